@@ -1,0 +1,51 @@
+"""The entry point: finds the commands and turns errors into messages and exit statuses."""
+
+import argparse
+import os
+import pkgutil
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from strainwatch.cli import commands
+from strainwatch.schemas.errors import StrainwatchError
+from strainwatch.schemas.version import __version__
+
+INTERRUPTED = 130
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="strainwatch",
+        description="Fatigue damage of bridges and tensile excursions in dams, from logger files.",
+        epilog="New here? Try: strainwatch demo",
+    )
+    parser.add_argument("--version", action="version", version=f"strainwatch {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in pkgutil.iter_modules(commands.__path__):
+        import_module(f"{commands.__name__}.{module.name}").add_parser(subparsers)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows pipe has a legacy code page, which lacks the engineers' symbols.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    arguments = build_parser().parse_args(argv)
+    try:
+        return int(arguments.run(arguments))
+    except StrainwatchError as error:
+        print(f"strainwatch: {error}", file=sys.stderr)
+        return error.exit_status
+    except BrokenPipeError:
+        # The reader left, as `head` does. Keep Python from complaining when it flushes.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"strainwatch: {place}{error.strerror or error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("strainwatch: interrupted. Nothing that was stored is lost.", file=sys.stderr)
+        return INTERRUPTED

@@ -1,0 +1,1 @@
+"""The outside world: logger files, streams and notifiers."""

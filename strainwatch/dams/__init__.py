@@ -1,0 +1,1 @@
+"""Tensile excursions in concrete dams, and the criteria that judge them."""

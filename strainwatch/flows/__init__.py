@@ -1,0 +1,1 @@
+"""Order, fan-out and retries. No arithmetic."""

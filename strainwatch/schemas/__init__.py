@@ -1,0 +1,1 @@
+"""The site file, the tables, units and errors."""

@@ -1,0 +1,47 @@
+"""Errors whose message is meant for the user: what is wrong, where, and how to mend it."""
+
+import difflib
+from collections.abc import Iterable
+from importlib import import_module
+from types import ModuleType
+
+
+class StrainwatchError(Exception):
+    """The work could not be done. The command line prints the message and no traceback."""
+
+    exit_status = 1
+
+
+class UsageError(StrainwatchError, ValueError):
+    """An argument or a setting is wrong."""
+
+    exit_status = 2
+
+
+class InputError(StrainwatchError):
+    """An input file is refused. The message gives the place and the mend; callers add the path."""
+
+
+class StoreError(StrainwatchError):
+    """The store cannot be read or written as it is."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """Return " Did you mean 'x'?" for the nearest known name, or "" where none is near."""
+    by_folded = {option.casefold(): option for option in known}
+    folded = name.casefold()
+    nearest = difflib.get_close_matches(folded, by_folded, n=1) or [
+        option for option in by_folded if folded and option.startswith(folded)
+    ]
+    return f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
+
+
+def import_extra(module: str, extra: str, error: type[StrainwatchError] = UsageError) -> ModuleType:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return import_module(module)
+    except ImportError as missing:
+        raise error(
+            f"this needs the '{extra}' extra. In the strainwatch folder, run: "
+            f'pip install ".[{extra}]"'
+        ) from missing

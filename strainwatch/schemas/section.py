@@ -1,0 +1,42 @@
+"""What every table of the site file has in common."""
+
+import hashlib
+import json
+from datetime import UTC, date, datetime
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict
+
+
+class Section(BaseModel):
+    """A table of the site file. A validator's ValueError is shown to the user after the key."""
+
+    # Building validators on first use keeps the commands that need few of them quick.
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+def parse_instant(value: Any) -> datetime:
+    """A date means its midnight in UTC. A time of day must state its offset."""
+    if isinstance(value, str):
+        try:
+            value = date.fromisoformat(value) if len(value) <= 10 else datetime.fromisoformat(value)
+        except ValueError:
+            value = None
+    if not isinstance(value, date):
+        raise ValueError("write a date, 2024-05-01, or a time, 2024-05-01T10:00:00+02:00")
+    if not 1700 <= value.year <= 2200:
+        raise ValueError("the year must be between 1700 and 2200")
+    if not isinstance(value, datetime):
+        return datetime(value.year, value.month, value.day, tzinfo=UTC)
+    if value.tzinfo is None:
+        raise ValueError(f"add the offset from UTC: {value.isoformat()}Z or ...+02:00")
+    return value.astimezone(UTC)
+
+
+Instant = Annotated[datetime, BeforeValidator(parse_instant)]
+
+
+def fingerprint(settings: Any) -> str:
+    """A short digest of JSON-like settings, to tell whether a result still follows them."""
+    text = json.dumps(settings, sort_keys=True, default=str)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

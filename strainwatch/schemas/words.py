@@ -1,0 +1,31 @@
+"""Figures and times as people read them."""
+
+import math
+
+from strainwatch.schemas.times import to_datetime
+
+
+def figure(value: float | None, digits: int = 3) -> str:
+    """A number with sensible digits; a dash where there is none."""
+    if value is None or math.isnan(value):
+        return "-"
+    if math.isinf(value):
+        return "infinite"
+    if 10 ** (digits - 1) <= abs(value) < 1e9:
+        return f"{value:,.0f}"
+    return f"{value:.{digits}g}"
+
+
+def percent(share: float | None) -> str:
+    """Never rounds a shortfall up to 100 %."""
+    if share is None:
+        return "-"
+    return f"{min(share * 100, 99.9) if share < 1 - 1e-9 else share * 100:.1f} %"
+
+
+def moment(time_ns: int | None) -> str:
+    return "-" if time_ns is None else f"{to_datetime(time_ns):%Y-%m-%d %H:%M:%S} UTC"
+
+
+def plural(count: float, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,1 @@
+"""From readings to stress: masks, calibration, quality checks and filters."""

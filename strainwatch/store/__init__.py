@@ -1,0 +1,1 @@
+"""The catalog, the Parquet files and the queries on them."""
