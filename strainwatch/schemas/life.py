@@ -1,0 +1,48 @@
+"""The keys of a detail that act only when results are read. Changing them recounts nothing."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from strainwatch.schemas.resistance import Cycles, Factor, Slope
+from strainwatch.schemas.section import Instant, Section
+
+
+class AashtoSettings(Section):
+    """The evaluation of the Manual for Bridge Evaluation, for a detail on an AASHTO curve."""
+
+    level: Literal["minimum", "evaluation-1", "evaluation-2", "mean"] = "minimum"
+    resistance_factor: Factor | None = None
+    partial_load_factor: Factor | None = None
+    maximum_range_factor: Factor = 2.2
+    traffic_cap_ratio: float | None = Field(None, ge=1, le=1000)
+    load_path_factor: float = Field(0.8, gt=0, le=1)
+    redundancy_factor: float = Field(0.9, gt=0, le=1)
+    importance_factor: float = Field(0.9, gt=0, le=1)
+
+
+class ReliabilitySettings(Section):
+    """The scatter of the lognormal model."""
+
+    log_n_deviation: float = Field(0.2, gt=0, le=2)
+    curve_deviations_below_mean: float = Field(2.0, ge=0, le=5)
+    miner_cov: float = Field(0.3, ge=0, le=2)
+    stress_cov: float = Field(0.1, ge=0, le=2)
+    target_index: float | None = Field(None, ge=0, le=8)
+
+
+class LifeSettings(Section):
+    design_life_years: float | None = Field(None, gt=0, le=1000)
+    in_service: Instant | None = None
+    damage_before: float | None = Field(None, ge=0)
+    traffic_growth_percent: float = Field(0.0, ge=0, le=50)
+    damage_limit: float = Field(1.0, gt=0, le=10)
+    fatigue_limit_holds: bool = False
+    resample_block: Literal["day", "week"] = "day"
+    short_record_days: float = Field(28.0, ge=0)
+    design_damage_per_year: float | None = Field(None, ge=0)
+    equivalent_slope: Slope | None = None
+    equivalent_cycles: Cycles = 2e6
+    shear_detail: str | None = None
+    aashto: AashtoSettings = Field(default_factory=AashtoSettings)
+    reliability: ReliabilitySettings = Field(default_factory=ReliabilitySettings)

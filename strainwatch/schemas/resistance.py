@@ -1,0 +1,88 @@
+"""The keys of a detail that turn cycles into damage."""
+
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from strainwatch.schemas.section import Section
+
+Slope = Annotated[float, Field(ge=1, le=30)]
+Cycles = Annotated[float, Field(ge=1, le=1e15)]
+Factor = Annotated[float, Field(ge=0.01, le=100)]
+Strength = Annotated[float, Field(ge=0.01, le=1e6)]
+
+
+class CurveTable(Section):
+    """An S-N curve of the user's own: a point on its first branch, its slopes and its knees."""
+
+    name: str = "custom"
+    range_mpa: Strength
+    cycles: Cycles = 2e6
+    slopes: tuple[Slope, ...] = Field(min_length=1)
+    knee_cycles: tuple[Cycles, ...] = ()
+    cutoff_cycles: Cycles | None = None
+    fatigue_limit_mpa: Strength | None = None
+    shear: bool = False
+
+    @model_validator(mode="after")
+    def _check_branches(self) -> Self:
+        if len(self.knee_cycles) != len(self.slopes) - 1:
+            raise ValueError(
+                "give one knee between each two slopes, as in slopes = [3, 5], knee_cycles = [5e6]"
+            )
+        ends = [*self.knee_cycles, *filter(None, [self.cutoff_cycles])]
+        if any(first >= second for first, second in pairwise(ends)):
+            raise ValueError("knee_cycles must rise, and cutoff_cycles must lie beyond them")
+        if ends and self.cycles > ends[0]:
+            raise ValueError(
+                f"range_mpa must lie on the first branch: give it at cycles = {ends[0]:g} or fewer"
+            )
+        return self
+
+
+class Resistance(Section):
+    curve: str | CurveTable
+    gamma_mf: Factor = 1.0
+    gamma_ff: Factor = 1.0
+    strength_factor: Factor = 1.0
+    thickness_mm: float | None = Field(None, gt=0, le=10_000)
+    reference_thickness_mm: float = Field(25.0, ge=1, le=10_000)
+    thickness_exponent: float | None = Field(None, ge=0, le=1)
+    compression_factor: float = Field(1.0, gt=0, le=1)
+    mean_stress_correction: Literal["none", "goodman", "gerber", "walker", "swt"] = "none"
+    ultimate_strength_mpa: Strength | None = None
+    walker_exponent: float | None = Field(None, gt=0, le=1)
+    aashto_cutoff_share: float = Field(0.45, ge=0, le=1)
+
+    @field_validator("curve", mode="before")
+    @classmethod
+    def _read_curve(cls, value: Any) -> Any:
+        """Choose the kind here, so that a mistake is reported once and not once for each kind."""
+        if isinstance(value, dict):
+            return CurveTable.model_validate(value)
+        if not isinstance(value, str | CurveTable):
+            raise ValueError('write a name such as "EN1993:71"; `strainwatch curves` lists them')
+        return value
+
+    @model_validator(mode="after")
+    def _check_corrections(self) -> Self:
+        method = self.mean_stress_correction
+        for key, methods in (
+            ("ultimate_strength_mpa", ("goodman", "gerber")),
+            ("walker_exponent", ("walker",)),
+        ):
+            if method in methods and getattr(self, key) is None:
+                raise ValueError(f"mean_stress_correction {method} needs {key}")
+            if method not in methods and getattr(self, key) is not None:
+                raise ValueError(
+                    f"{key} has no effect without mean_stress_correction {' or '.join(methods)}"
+                )
+        if method != "none" and self.compression_factor != 1:
+            raise ValueError(
+                "compression_factor and mean_stress_correction both allow for the mean stress: "
+                "keep one of them"
+            )
+        if self.thickness_exponent is not None and self.thickness_mm is None:
+            raise ValueError("thickness_exponent has no effect without thickness_mm")
+        return self
