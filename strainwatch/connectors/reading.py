@@ -40,3 +40,7 @@ class Reading:
     resume: dict[str, Any] | None = None
     # True where the end was left unread because it may be half-written: look again next run.
     has_unread_end: bool = False
+
+
+class CannotResume(Exception):
+    """What was appended changes how earlier rows are read: read the file again whole."""

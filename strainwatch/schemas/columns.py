@@ -1,0 +1,31 @@
+"""Column names as loggers write them and as people type them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+# "strain (µm/m)" and "force [kN]", but not Campbell's array element "temp(1)".
+_WITH_UNIT = re.compile(r"(.*\S)\s*[(\[]\s*(?![\d, ]+[)\]])([^()\[\]]+?)\s*[)\]]")
+
+
+def split_unit(name: str) -> tuple[str, str | None]:
+    """The name without a closing "(unit)" or "[unit]", and that unit."""
+    match = _WITH_UNIT.fullmatch(name.strip())
+    return (match[1], match[2]) if match else (name.strip(), None)
+
+
+def _fold(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def find_column(name: str, columns: Iterable[str]) -> str | None:
+    """The column that `name` means: the exact one, else the only one that differs in nothing but
+    letter case and spaces, else the only one that does so once its unit is left off."""
+    columns = list(columns)
+    if name in columns:
+        return name
+    wanted = _fold(name)
+    matches = [column for column in columns if _fold(column) == wanted] or [
+        column for column in columns if _fold(split_unit(column)[0]) == wanted
+    ]
+    return matches[0] if len(matches) == 1 else None

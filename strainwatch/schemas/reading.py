@@ -1,0 +1,166 @@
+"""The keys of a source that say how a file becomes timed rows."""
+
+import re
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from functools import cache
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from strainwatch.schemas.errors import suggest
+from strainwatch.schemas.section import Instant, Section
+from strainwatch.schemas.times import (
+    DAY_NS,
+    EARLIEST_NS,
+    LATEST_NS,
+    SECOND_NS,
+    to_datetime,
+    to_ns,
+)
+
+Names = Annotated[
+    tuple[str, ...], BeforeValidator(lambda value: (value,) if isinstance(value, str) else value)
+]
+
+
+@cache
+def parse_zone(name: str) -> tzinfo:
+    """A zone such as Europe/Amsterdam, a fixed offset such as +01:00, or UTC."""
+    if name.upper() in ("UTC", "Z", "GMT"):
+        return UTC
+    if match := re.fullmatch(r"(?:UTC)?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", name):
+        offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+        return timezone(offset if match[1] == "+" else -offset)
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(
+            f'{name!r} is no time zone. Write a zone such as "Europe/Amsterdam", an offset such '
+            f'as "+01:00", or "UTC".{suggest(name, available_timezones())}'
+        ) from None
+
+
+class ClockCorrection(Section):
+    """Add `add_s` to the stamps from `first` to `last`, both as the wrong clock logged them."""
+
+    first: Instant | None = None
+    last: Instant | None = None
+    add_s: float = Field(gt=-5e9, lt=5e9)
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.first and self.last and self.last < self.first:
+            raise ValueError("'last' is before 'first'")
+        return self
+
+    @property
+    def add_ns(self) -> int:
+        return round(self.add_s * 1_000_000) * (SECOND_NS // 1_000_000)
+
+    @property
+    def logged_ns(self) -> tuple[int, int]:
+        # The site file's times end at microseconds; stamps may be finer.
+        return (
+            to_ns(self.first) if self.first else EARLIEST_NS,
+            to_ns(self.last) + 999 if self.last else LATEST_NS,
+        )
+
+    def touches(self, first_ns: int, last_ns: int) -> bool:
+        """Whether rows of that time, corrected or not, can be among those it names."""
+        low, high = self.logged_ns
+        return any(low + add <= last_ns and first_ns <= high + add for add in (0, self.add_ns))
+
+
+class ReadSettings(Section):
+    """All are optional: what is left out is detected, or asked for where a file cannot tell."""
+
+    format: str | None = None
+    member: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: Literal[".", ","] | None = None
+    header_line: int | None = Field(None, ge=0, le=1000)
+    text_columns: Names = ()
+    missing_text: Names = ()
+    skip_bad_lines: bool = False
+    channel_column: str | None = None
+    value_column: str | None = None
+
+    time_column: Names | None = Field(None, max_length=6)
+    date_order: Literal["YMD", "DMY", "MDY", "YDM"] | None = None
+    time_format: str | None = None
+    time_unit: Literal["ns", "us", "ms", "s", "min", "h", "d", "excel"] | None = None
+    start_time: datetime | None = None
+    time_in_name: str | None = None
+    sample_rate_hz: float | None = Field(None, ge=1e-8, le=1e9)
+
+    timezone: str | None = None
+    clock_corrections: tuple[ClockCorrection, ...] = ()
+    first_pass: Names = ()
+    second_pass: Names = ()
+
+    @field_validator("timezone")
+    @classmethod
+    def _check_zone(cls, name: str | None) -> str | None:
+        if name is not None:
+            parse_zone(name)
+        return name
+
+    @field_validator("encoding")
+    @classmethod
+    def _check_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError(f'{name!r} is no encoding. Try "utf-8" or "cp1252"') from None
+        return name
+
+    @field_validator("separator")
+    @classmethod
+    def _check_separator(cls, separator: str | None) -> str | None:
+        if separator is None:
+            return None
+        separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(separator, separator)
+        if not re.fullmatch(r"[\t ,;|:^~!&@$*/\\]", separator):
+            raise ValueError('write one character such as ";", or "tab" or "space"')
+        return separator
+
+    @field_validator("start_time", mode="before")
+    @classmethod
+    def _check_start(cls, start: Any) -> Any:
+        if isinstance(start, date | str):
+            start = datetime.fromisoformat(str(start))
+        if start is not None and not (isinstance(start, datetime) and 1700 <= start.year <= 2200):
+            raise ValueError("write a time between 1700 and 2200, such as 2024-05-01T10:00:00Z")
+        return start
+
+    @field_validator("time_in_name")
+    @classmethod
+    def _check_name_pattern(cls, pattern: str | None) -> str | None:
+        if pattern is not None:
+            codes = re.findall("%(.?)", pattern.replace("%y", "%Y"))
+            is_sound = len(set(codes)) == len(codes) and set(codes) <= set("YmdjHMSf")
+            if not is_sound or "Y" not in codes:
+                raise ValueError('write the year and what follows it, as in "%Y%m%d-%H%M%S"')
+        return pattern
+
+    def affecting(self, first_ns: int, last_ns: int) -> dict[str, Any]:
+        """The settings that can matter to a file whose rows, held ones too, span that time."""
+        settings = self.model_dump(
+            mode="json", include=set(ReadSettings.model_fields), exclude_defaults=True
+        )
+        settings.pop("clock_corrections", None)
+        near = [each for each in self.clock_corrections if each.touches(first_ns, last_ns)]
+        if near:
+            settings["clock_corrections"] = [each.model_dump(mode="json") for each in near]
+        elif not self._may_change_offset(first_ns - DAY_NS, last_ns + DAY_NS):
+            settings.pop("first_pass", None)
+            settings.pop("second_pass", None)
+        return settings
+
+    def _may_change_offset(self, first_ns: int, last_ns: int) -> bool:
+        if last_ns - first_ns > 20 * DAY_NS:
+            return True
+        zone = parse_zone(self.timezone or "UTC")
+        return len({to_datetime(ns).astimezone(zone).utcoffset() for ns in (first_ns, last_ns)}) > 1
