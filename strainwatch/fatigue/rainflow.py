@@ -1,0 +1,199 @@
+"""Four-point rainflow counting that gives the same cycles however the record is cut."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from strainwatch.fatigue import kernels
+from strainwatch.fatigue.residue import CountedCycles, ResidueRule, residue_cycles
+from strainwatch.fatigue.series import as_series, checked_gate, refuse_infinity
+from strainwatch.schemas.errors import UsageError
+
+# Samples counted at a time, so that they and their turning points stay in the processor's cache.
+_BLOCK = 1 << 16
+
+
+class _OpenPoints(NamedTuple):
+    """The counter's stack at one moment: `start` points of an earlier moment, then these.
+
+    Sharing the unchanged part keeps a chunk's cost independent of the length of the residue.
+    """
+
+    earlier: "_OpenPoints | None"
+    start: int
+    values: np.ndarray
+    positions: np.ndarray
+
+    def replaced_from(self, start: int, values: np.ndarray, positions: np.ndarray) -> "_OpenPoints":
+        earlier: _OpenPoints | None = self
+        while earlier is not None and earlier.start >= start:
+            earlier = earlier.earlier
+        return _OpenPoints(earlier, start, values, positions)
+
+    def arrays(self) -> tuple[np.ndarray, np.ndarray]:
+        end = self.start + len(self.values)
+        values, positions = np.empty(end), np.empty(end, np.int64)
+        part: _OpenPoints | None = self
+        while part is not None:
+            values[part.start : end] = part.values[: end - part.start]
+            positions[part.start : end] = part.positions[: end - part.start]
+            end, part = part.start, part.earlier
+        return values, positions
+
+    def residue(self, gate: float) -> tuple[np.ndarray, np.ndarray]:
+        values, positions = self.arrays()
+        kept = turning_points(values, gate)
+        return values[kept], positions[kept]
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        return _OpenPoints, (None, 0, *self.arrays())
+
+
+@dataclass(frozen=True, eq=False)
+class Cycles:
+    """Closed cycles in the order they closed, and the residue left open.
+
+    `starts` and `ends` are the sample positions of each cycle's earlier and later turning point.
+    `samples` is the number of valid values counted and `missing` that of the gaps bridged.
+    """
+
+    ranges: np.ndarray
+    means: np.ndarray
+    starts: np.ndarray
+    ends: np.ndarray
+    samples: int
+    missing: int
+    _gate: float = field(repr=False)
+    _offset: int = field(repr=False)
+    _open: _OpenPoints = field(repr=False)
+
+    @property
+    def residue(self) -> np.ndarray:
+        """The values of the turning points that are in no closed cycle."""
+        return self._open.residue(self._gate)[0]
+
+    @property
+    def residue_positions(self) -> np.ndarray:
+        return self._open.residue(self._gate)[1]
+
+    def with_residue(self, rule: ResidueRule = "half") -> CountedCycles:
+        """The closed cycles followed by the residue's, each with its count."""
+        values, positions = self._open.residue(self._gate)
+        rest = residue_cycles(values, rule, self._gate)
+        return CountedCycles(
+            np.concatenate([self.ranges, rest.ranges]),
+            np.concatenate([self.means, rest.means]),
+            np.concatenate([np.ones(len(self.ranges)), rest.counts]),
+            np.concatenate([self.starts, positions[rest.starts]]),
+            np.concatenate([self.ends, positions[rest.ends]]),
+        )
+
+    @staticmethod
+    def total(parts: "Iterable[Cycles]") -> "Cycles":
+        """Gather what consecutive calls of one counter's `feed` returned."""
+        parts = list(parts) or [count_cycles([])]
+        if any(b._offset != a._offset + a.samples + a.missing for a, b in pairwise(parts)):
+            raise UsageError(
+                "these counts do not follow one another, and adding them would lose cycles. "
+                "Feed the chunks to one RainflowCounter and keep every result, in order."
+            )
+        return Cycles(
+            np.concatenate([part.ranges for part in parts]),
+            np.concatenate([part.means for part in parts]),
+            np.concatenate([part.starts for part in parts]),
+            np.concatenate([part.ends for part in parts]),
+            sum(part.samples for part in parts),
+            sum(part.missing for part in parts),
+            parts[0]._gate,
+            parts[0]._offset,
+            parts[-1]._open,
+        )
+
+
+class RainflowCounter:
+    """Count a record chunk by chunk. Only the residue is kept between chunks."""
+
+    def __init__(self, gate: float = 0.0) -> None:
+        self._gate = checked_gate(gate)
+        self._offset = 0
+        self._open = _OpenPoints(None, 0, np.empty(0), np.empty(0, np.int64))
+        # A working copy of `_open` for the kernel, with room to grow.
+        self._stack: tuple[np.ndarray, np.ndarray] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_stack": None}
+
+    @property
+    def residue(self) -> np.ndarray:
+        """The values of the turning points that are in no closed cycle yet."""
+        return self._open.residue(self._gate)[0]
+
+    def feed(self, chunk: Any) -> Cycles:
+        """Return the cycles that this chunk closes, with the residue of the record so far.
+
+        Positions count from the start of the record. A refused chunk changes nothing.
+        """
+        series = as_series(chunk)
+        stack, positions = self._stack or self._open.arrays()
+        self._stack = None  # stays so if this chunk fails half way
+        depth = untouched = self._open.start + len(self._open.values)
+        room = (depth + len(series)) // 2
+        columns = np.empty(room), np.empty(room), np.empty(room, np.int64), np.empty(room, np.int64)
+        found = np.empty(min(len(series), _BLOCK), np.int64)
+        closed = missing = 0
+        for start in range(0, len(series), _BLOCK):
+            block, offset = series[start : start + _BLOCK], self._offset + start
+            count, holes = kernels.find_turning_points(block, self._gate, found)
+            if holes:
+                refuse_infinity(block, offset)
+            if depth + count > len(stack):
+                stack, positions = (np.resize(a, 2 * (depth + count)) for a in (stack, positions))
+            depth, lowest, closed = kernels.close_cycles(
+                block, found[:count], offset, self._gate, stack, positions, depth, *columns, closed
+            )
+            untouched, missing = min(untouched, lowest), missing + holes
+        for column in columns:
+            column.resize(closed, refcheck=False)
+
+        changed = slice(untouched, depth)
+        now = self._open.replaced_from(untouched, stack[changed].copy(), positions[changed].copy())
+        cycles = Cycles(*columns, len(series) - missing, missing, self._gate, self._offset, now)
+        self._open, self._offset, self._stack = now, self._offset + len(series), (stack, positions)
+        return cycles
+
+
+def count_cycles(values: Any, gate: float = 0.0) -> Cycles:
+    """Count the closed cycles of a series by the four-point rule, and return the residue too.
+
+    NaN is a bridged gap, and a plateau is at its first sample. The gate leaves out cycles with
+    a range below it and changes no other.
+
+    >>> cycles = count_cycles([0, 100, 20, 60, -40])
+    >>> cycles.ranges.tolist(), cycles.residue.tolist()
+    ([40.0], [0.0, 100.0, -40.0])
+    """
+    return RainflowCounter(gate).feed(values)
+
+
+def turning_points(values: Any, gate: float = 0.0) -> np.ndarray:
+    """The positions of both ends and of the peaks and valleys that pass the gate.
+
+    Counting only these points, with the same gate, gives the count of the whole series.
+    """
+    series = as_series(values)
+    found = np.empty(len(series), np.int64)
+    count, holes = kernels.find_turning_points(series, checked_gate(gate), found)
+    if holes:
+        refuse_infinity(series)
+    return found[:count].copy()
+
+
+def join_residues(first: Any, second: Any, gate: float = 0.0) -> Cycles:
+    """Count across the border of two neighbouring pieces, from their residues.
+
+    Positions are indices into `first` followed by `second`.
+    """
+    return count_cycles(np.concatenate([as_series(first), as_series(second)]), gate)

@@ -1,0 +1,62 @@
+"""What the counting functions accept: a series of any common kind, and a gate."""
+
+import math
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from strainwatch.schemas.errors import UsageError
+
+
+def as_series(values: Any) -> np.ndarray:
+    """Return contiguous float64 values with NaN for whatever is missing, copying only if needed.
+
+    The result is always read-only, so that numba compiles each kernel once.
+    """
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind not in "biufO":
+            raise TypeError(f"found {array.dtype}")
+        if array.dtype.kind == "O":
+            array = _from_objects(array)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise UsageError(f"values must be one series of real numbers: {error}") from error
+    if array.ndim != 1:
+        raise UsageError(
+            f"values must be one series of numbers, such as a column, not of shape {array.shape}"
+        )
+    series = np.ascontiguousarray(array, dtype=np.float64)
+    if hasattr(values, "_mask"):  # a masked array, known without importing numpy.ma
+        series = np.where(np.ma.getmaskarray(values), np.nan, series)
+    series = series.view()
+    series.flags.writeable = False
+    return series
+
+
+def _from_objects(array: np.ndarray) -> np.ndarray:
+    numbers = [_as_number(value) for value in array.flat]
+    return np.array(numbers, dtype=np.float64).reshape(array.shape)
+
+
+def _as_number(value: Any) -> float:
+    if value is None or type(value).__name__ == "NAType":  # pandas.NA, without importing pandas
+        return math.nan
+    if isinstance(value, str | bytes):
+        raise TypeError(f"found the text {value!r}")
+    return float(value)
+
+
+def refuse_infinity(series: np.ndarray, offset: int = 0) -> None:
+    infinite = np.isinf(series)
+    if infinite.any():
+        raise UsageError(
+            f"the value at position {offset + infinite.argmax()} is infinite. "
+            "Replace it with NaN to bridge it as a gap."
+        )
+
+
+def checked_gate(gate: Any) -> float:
+    if not isinstance(gate, Real) or not float(gate) >= 0:
+        raise UsageError(f"the gate must be a range of zero or more, not {gate!r}")
+    return float(gate)
