@@ -34,6 +34,7 @@ class Curve:
     cycles: float = REFERENCE_CYCLES
     fatigue_limit_mpa: float | None = None
     thickness_exponent: float | None = None
+    deviations_below_mean: float = 2.0
     shear: bool = False
     name: str = "custom"
     standard: str = "user-defined"

@@ -103,9 +103,9 @@ class DamageRule:
         return float(damage ** (1 / self.slope) * strength_mpa)
 
     def is_under_fatigue_limit(self, largest_effective_range_mpa: float | None) -> bool | None:
-        """None where the curve has no constant-amplitude limit or nothing was measured."""
+        """None where the curve has no constant-amplitude limit or there is no cycle."""
         limit_mpa = self.curve.fatigue_limit_mpa
-        if limit_mpa is None or largest_effective_range_mpa is None:
+        if limit_mpa is None or not largest_effective_range_mpa:
             return None
         return bool(largest_effective_range_mpa < limit_mpa)
 

@@ -82,7 +82,12 @@ def _dnv(table: Mapping[str, tuple[float, ...]], environment: str) -> dict[str, 
 
 def _bs7608(deviations: float) -> dict[str, Curve]:
     return {
-        label: replace(_line(log_c - deviations * sd, m), slopes=(m, m + 2), knee_cycles=(1e7,))
+        label: replace(
+            _line(log_c - deviations * sd, m),
+            slopes=(m, m + 2),
+            knee_cycles=(1e7,),
+            deviations_below_mean=deviations,
+        )
         for label, (log_c, m, sd) in tables.BS7608.items()
     }
 

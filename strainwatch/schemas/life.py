@@ -25,7 +25,7 @@ class ReliabilitySettings(Section):
     """The scatter of the lognormal model."""
 
     log_n_deviation: float = Field(0.2, gt=0, le=2)
-    curve_deviations_below_mean: float = Field(2.0, ge=0, le=5)
+    curve_deviations_below_mean: float | None = Field(None, ge=0, le=5)
     miner_cov: float = Field(0.3, ge=0, le=2)
     stress_cov: float = Field(0.1, ge=0, le=2)
     target_index: float | None = Field(None, ge=0, le=8)
