@@ -1,0 +1,53 @@
+"""The keys of a source that mask samples, and periods of time."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from strainwatch.schemas.section import Instant, Section
+from strainwatch.schemas.times import EARLIEST_NS, LATEST_NS, to_ns
+
+
+class Period(Section):
+    """From `start` up to, but without, `end`. One that is left out leaves that side open."""
+
+    start: Instant | None = None
+    end: Instant | None = None
+
+    @property
+    def start_ns(self) -> int:
+        return EARLIEST_NS if self.start is None else to_ns(self.start)
+
+    @property
+    def end_ns(self) -> int:
+        return LATEST_NS if self.end is None else to_ns(self.end)
+
+    @model_validator(mode="after")
+    def _check_period(self) -> Self:
+        if self.end_ns <= self.start_ns:
+            raise ValueError("end must be after start; a whole day ends on the next day's date")
+        return self
+
+
+class Exclusion(Period):
+    reason: str = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _check_exclusion(self) -> Self:
+        if self.start is None and self.end is None:
+            raise ValueError("give start, end or both")
+        return self
+
+
+class SourceMasks(Section):
+    missing_values: tuple[float, ...] = ()
+    status_column: str | None = None
+    # None: a status is good where it says "OK" or all its numbers are zero.
+    good_status: tuple[float | str, ...] | None = Field(default=None, min_length=1)
+    exclude: tuple[Exclusion, ...] = ()
+
+    @model_validator(mode="after")
+    def _check_status(self) -> Self:
+        if self.good_status is not None and self.status_column is None:
+            raise ValueError("good_status needs status_column, the column that holds the status")
+        return self

@@ -1,0 +1,115 @@
+"""Units as site files and logger files spell them, and their way to MPa."""
+
+import math
+import re
+import unicodedata
+from typing import NamedTuple
+
+from strainwatch.schemas.errors import UsageError, suggest
+
+_PSI_MPA = 0.45359237 * 9.80665 / 25.4**2
+
+
+class Unit(NamedTuple):
+    """A value times `scale`, plus `offset`, is in the first unit of its quantity below."""
+
+    name: str
+    quantity: str
+    scale: float = 1.0
+    offset: float = 0.0
+
+
+_SPELLINGS = {
+    Unit("strain", "strain"): "m/m mm/mm in/in ε",
+    Unit("millistrain", "strain", 1e-3): "mm/m mε mstrain",
+    Unit("microstrain", "strain", 1e-6): "um/m ue uε ustrain ustr ueps uin/in microstrains",
+    Unit("MPa", "stress"): "N/mm2 MN/m2",
+    Unit("GPa", "stress", 1e3): "kN/mm2",
+    Unit("kN/cm2", "stress", 10.0): "",
+    Unit("kgf/cm2", "stress", 0.0980665): "",
+    Unit("kPa", "stress", 1e-3): "kN/m2",
+    Unit("Pa", "stress", 1e-6): "N/m2",
+    Unit("ksi", "stress", 1e3 * _PSI_MPA): "kip/in2",
+    Unit("psi", "stress", _PSI_MPA): "lbf/in2",
+    Unit("degC", "temperature"): "°C C celsius",
+    Unit("degF", "temperature", 5 / 9, -160 / 9): "°F fahrenheit",
+    Unit("K", "temperature", 1.0, -273.15): "kelvin",
+    Unit("V/V", "bridge output"): "",
+    Unit("mV/V", "bridge output", 1e-3): "",
+    Unit("uV/V", "bridge output", 1e-6): "",
+    Unit("Hz", "frequency"): "",
+    Unit("kHz", "frequency", 1e3): "",
+    Unit("digits", "squared frequency"): "digit",
+    Unit("Hz2", "squared frequency", 1e-3): "",
+    Unit("nm", "wavelength"): "",
+    Unit("pm", "wavelength", 1e-3): "",
+    Unit("ohm", "resistance"): "ohms Ω",
+    Unit("kohm", "resistance", 1e3): "kΩ",
+    Unit("V", "voltage"): "volt volts",
+    Unit("mV", "voltage", 1e-3): "",
+    Unit("mm", "length"): "",
+    Unit("m", "length", 1e3): "",
+    Unit("kN", "force"): "",
+    Unit("N", "force", 1e-3): "",
+    Unit("m/s2", "acceleration"): "",
+    Unit("g", "acceleration", 9.80665): "",
+}
+
+
+def _fold(text: str) -> str:
+    plain = unicodedata.normalize("NFKC", text.replace("º", "°")).casefold()
+    return re.sub(r"[\s^_\-\[\]()]", "", plain).replace("μ", "u")
+
+
+_UNITS = {
+    _fold(spelling): unit
+    for unit, others in _SPELLINGS.items()
+    for spelling in (unit.name, *others.split())
+}
+
+
+def find_unit(text: str) -> Unit | None:
+    """The unit that the text spells, or None where it is not understood."""
+    return _UNITS.get(_fold(text))
+
+
+def quantity_of(text: str) -> str | None:
+    unit = find_unit(text)
+    return unit.quantity if unit else None
+
+
+def unit_names(*quantities: str) -> list[str]:
+    return [unit.name for unit in _SPELLINGS if unit.quantity in quantities]
+
+
+def stress_per_unit_mpa(unit: str, youngs_modulus_mpa: float | None = None) -> float:
+    """The uniaxial stress in MPa that one unit of a reading stands for."""
+    found = find_unit(unit)
+    if found is None or found.quantity not in ("strain", "stress"):
+        names = unit_names("strain", "stress")
+        hint = "" if found else suggest(unit, names)
+        raise UsageError(
+            f"{unit!r} is not a unit of strain or stress.{hint} "
+            f"Use one of {', '.join(names)}, or give the channel a calibration"
+        )
+    if found.quantity == "stress":
+        return found.scale
+    if youngs_modulus_mpa is None:
+        raise UsageError(f"readings in {unit} need Young's modulus in MPa (steel: 210000)")
+    return found.scale * check_modulus(youngs_modulus_mpa)
+
+
+def check_modulus(youngs_modulus_mpa: float) -> float:
+    """Refuse a modulus in GPa or Pa, which would give a wrong stress that looks right."""
+    if not (math.isfinite(youngs_modulus_mpa) and 500 <= youngs_modulus_mpa <= 1.5e6):
+        raise UsageError(
+            f"Young's modulus of {youngs_modulus_mpa:g} MPa is no structural material's. "
+            "Give it in MPa (steel: 210000, concrete: about 30000)"
+        )
+    return youngs_modulus_mpa
+
+
+def units_contradict(stated_in_file: str, configured: str) -> bool:
+    """True only where both units are understood and they differ."""
+    stated, wanted = find_unit(stated_in_file), find_unit(configured)
+    return stated is not None and wanted is not None and stated != wanted

@@ -1,0 +1,194 @@
+"""From the channels of one window to its stress."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from strainwatch.schemas.channel import FlagKind
+from strainwatch.schemas.units import find_unit, quantity_of
+from strainwatch.signals import lowpass
+from strainwatch.signals.alignment import Alignment
+from strainwatch.signals.cleaning import Axis, Cleaned, Series, clean
+from strainwatch.signals.recipe import Input, Recipe
+from strainwatch.signals.sampling import GAP_STEPS, Marks, Times, Values, covered_ns
+
+__all__ = ["Flag", "Series", "Stress", "make_stress"]
+
+
+@dataclass(frozen=True)
+class Flag:
+    """The samples whose stress rests on a suspect reading, both ends included."""
+
+    kind: FlagKind
+    channel: str
+    start_ns: int
+    end_ns: int
+    is_removed: bool
+
+
+@dataclass(frozen=True)
+class Stress:
+    # These two include the margin, and may be the arrays passed in. NaN is a masked sample.
+    time_ns: Times
+    stress_mpa: Values
+    inside: slice
+    step_ns: int
+    # These three are of the inside only.
+    covered_ns: int
+    masked: dict[str, int]
+    flags: list[Flag]
+    # What the user should know, such as a filter that does not suit the rate.
+    notes: tuple[str, ...] = ()
+
+
+def make_stress(recipe: Recipe, series: Mapping[str, Series], start_ns: int, end_ns: int) -> Stress:
+    """The stress from `start_ns` up to `end_ns`, of series that reach `recipe.reach_ns` further."""
+    axis = Axis.of(series[recipe.channels[0]].time_ns, recipe.breaks_ns)
+    inside = slice(*axis.time_ns.searchsorted([start_ns, end_ns]).tolist())
+    cleaned = {
+        item.name: _on_time_base(recipe, item, series[item.name], axis) for item in recipe.inputs
+    }
+    terms = [_compensated(recipe, item, cleaned) for item in recipe.inputs]
+    components = [_weighted_sum(row, terms) for row in recipe.weights]
+    notes = _filter(recipe, components, cleaned, axis)
+    stress_mpa = components[0] if len(components) == 1 else _major_principal(*components)
+    if recipe.static_stress_mpa:
+        stress_mpa = stress_mpa + recipe.static_stress_mpa
+    masked, is_valid = _count_masked(cleaned, inside)
+    return Stress(
+        axis.time_ns,
+        stress_mpa,
+        inside,
+        axis.step_ns,
+        _covered_inside_ns(axis, inside, is_valid),
+        masked,
+        _list_flags(recipe, cleaned, axis.time_ns, inside),
+        notes,
+    )
+
+
+def _on_time_base(recipe: Recipe, item: Input, series: Series, base: Axis) -> Cleaned:
+    if item is recipe.inputs[0]:
+        return clean(item, series, base)
+    is_shared = series.time_ns is base.time_ns or np.array_equal(series.time_ns, base.time_ns)
+    axis = base if is_shared else Axis.of(series.time_ns, recipe.breaks_ns)
+    own = clean(item, series, axis)
+    is_temperature = quantity_of(item.channel.calibrated_unit) == "temperature"
+    if is_shared and not (is_temperature and own.masks):
+        moved = Cleaned(own.values, flags=own.flags)
+    elif is_temperature:
+        # It changes slowly, so it may be interpolated over gaps and masked readings.
+        moved = _interpolate(own, axis, base, ~np.isnan(own.values), item.max_gap_ns, recipe)
+    else:
+        max_gap_ns = min(item.max_gap_ns, int(GAP_STEPS * axis.step_ns))
+        moved = _interpolate(own, axis, base, slice(None), max_gap_ns, recipe)
+    moved.mask_non_finite(f"no reading of {item.name}")
+    return moved
+
+
+def _interpolate(
+    own: Cleaned, axis: Axis, base: Axis, used: Marks | slice, max_gap_ns: int, recipe: Recipe
+) -> Cleaned:
+    time_ns, values = axis.time_ns[used], own.values[used]
+    moved = Cleaned(np.full(len(base.time_ns), np.nan))
+    if len(time_ns):
+        alignment = Alignment.of(base.time_ns, time_ns, max_gap_ns, recipe.breaks_ns)
+        moved.values = alignment.values(values)
+    if own.flags:
+        # By all rows, since a removed reading is not among those used and is still reported.
+        alignment = Alignment.of(base.time_ns, axis.time_ns, max_gap_ns, recipe.breaks_ns)
+        moved.flags = {kind: alignment.marks(marks) for kind, marks in own.flags.items()}
+    return moved
+
+
+def _compensated(recipe: Recipe, item: Input, cleaned: Mapping[str, Cleaned]) -> Values:
+    values, compensation = cleaned[item.name].values, item.channel.compensation
+    if compensation is None:
+        return values
+    thermometer = recipe.inputs[recipe.channels.index(compensation.channel)]
+    unit = find_unit(thermometer.channel.calibrated_unit)
+    assert unit is not None, "a recipe checks that this is a temperature"
+    apparent = cleaned[thermometer.name].values * unit.scale
+    apparent += unit.offset - compensation.reference_degc
+    apparent *= compensation.apparent_per_degc
+    return np.subtract(values, apparent, out=apparent)
+
+
+def _weighted_sum(weights: tuple[float, ...], terms: list[Values]) -> Values:
+    if weights == (1.0,):
+        return terms[0]
+    total = weights[0] * terms[0]
+    # The temperatures come last and have no weight.
+    for weight, term in zip(weights[1:], terms[1:], strict=False):
+        total += weight * term
+    return total
+
+
+def _major_principal(sigma_x: Values, sigma_y: Values, tau_xy: Values) -> Values:
+    return (sigma_x + sigma_y) / 2 + np.sqrt(((sigma_x - sigma_y) / 2) ** 2 + tau_xy**2)
+
+
+def _filter(
+    recipe: Recipe, components: list[Values], cleaned: Mapping[str, Cleaned], axis: Axis
+) -> tuple[str, ...]:
+    """Replace the components by filtered ones and widen the flags to match. Returns notes."""
+    cut_off_hz = recipe.low_pass_hz
+    if cut_off_hz is None or not (rate_hz := lowpass.mean_rate_hz(axis.time_ns, axis.gaps)):
+        return ()
+    if cut_off_hz >= rate_hz / 2:
+        return (
+            f"low_pass_hz = {cut_off_hz:g} filters nothing from samples at {rate_hz:g} Hz. "
+            f"Give less than half the rate, {rate_hz / 2:g} Hz, or leave it out",
+        )
+    taps = lowpass.design(cut_off_hz, rate_hz)
+    borders = lowpass.cut_at_masked(axis.borders, components[0])
+    components[:] = [lowpass.low_pass(values, borders, taps) for values in components]
+    for channel in cleaned.values():
+        for kind, marks in channel.flags.items():
+            channel.flags[kind] = lowpass.widen(marks, borders, len(taps) - 1)
+    return ()
+
+
+def _count_masked(
+    cleaned: Mapping[str, Cleaned], inside: slice
+) -> tuple[dict[str, int], Marks | None]:
+    """The number of samples under each reason, and which are valid (None: all)."""
+    masks = [mask for channel in cleaned.values() for mask in channel.masks]
+    if not masks:
+        return {}, None
+    counts: Counter[str] = Counter()
+    is_valid = np.ones(inside.stop - inside.start, bool)
+    for reason, is_bad in masks:
+        counts[reason] += int(np.count_nonzero(is_valid & is_bad[inside]))
+        is_valid &= ~is_bad[inside]
+    return dict(+counts), is_valid
+
+
+def _covered_inside_ns(axis: Axis, inside: slice, is_valid: Marks | None) -> int:
+    if inside.stop <= inside.start:
+        return 0
+    gaps = axis.gaps[(axis.gaps > inside.start) & (axis.gaps < inside.stop)] - inside.start
+    total_ns = covered_ns(axis.time_ns[inside], is_valid, axis.step_ns, gaps)
+    # The last sample's next row lies in the margin.
+    has_next = inside.stop < len(axis.time_ns) and inside.stop not in axis.gaps
+    if has_next and (is_valid is None or is_valid[-1]):
+        total_ns += int(axis.time_ns[inside.stop] - axis.time_ns[inside.stop - 1]) - axis.step_ns
+    return total_ns
+
+
+def _list_flags(
+    recipe: Recipe, cleaned: Mapping[str, Cleaned], time_ns: Times, inside: slice
+) -> list[Flag]:
+    flags = []
+    for item in recipe.inputs:
+        for kind, marks in cleaned[item.name].flags.items():
+            edges = np.flatnonzero(np.diff(marks[inside], prepend=False, append=False))
+            edges += inside.start
+            starts_ns, ends_ns = time_ns[edges[::2]].tolist(), time_ns[edges[1::2] - 1].tolist()
+            flags += [
+                Flag(kind, item.name, start_ns, end_ns, kind in item.channel.quality.remove)
+                for start_ns, end_ns in zip(starts_ns, ends_ns, strict=True)
+            ]
+    return sorted(flags, key=lambda flag: flag.start_ns)
