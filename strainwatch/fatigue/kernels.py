@@ -1,10 +1,19 @@
-"""The compiled loops of cycle counting. Callers check the input and own the buffers."""
+"""The compiled loops of cycle counting. Callers check the input and own the buffers.
+
+Noise defeats the processor's branch prediction, so the loops choose with `_pick` where they can.
+Indices are cast to unsigned, which spares numba's test for a negative index.
+"""
 
 from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
+from numba.extending import intrinsic, register_jitable
+from numpy import uint64
+
+# Samples tested at once for being unable to move the gate's state.
+_STRIDE = 64
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -15,56 +24,135 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(nogil=True)(function)
 
 
-@kernel
-def find_turning_points(values: np.ndarray, gate: float, found: np.ndarray) -> tuple[int, int]:
-    """Write the positions that pass the gate. Return their number and that of non-finite values."""
-    size = len(values)
-    holes = 0
-    for i in range(size):
-        holes += not np.isfinite(values[i])
-    if holes == size:
-        return 0, holes
-    gate = max(gate, 5e-324)
+@intrinsic
+def _pick(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+    """`chosen if condition else otherwise`, which the compiler may not turn into a branch."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        choice = builder.select(*arguments)
+        choice.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return choice
+
+    return chosen(condition, chosen, chosen), emit
+
+
+@register_jitable
+def _first_valid(values: np.ndarray) -> int:
     first = 0
-    while np.isnan(values[first]):
+    while first < len(values) and np.isnan(values[first]):
         first += 1
-    low = high = i = first
-    while i < size and not values[high] - values[low] >= gate:
-        if values[i] > values[high]:
-            high = i
-        if values[i] < values[low]:
-            low = i
-        i += 1
-    found[0] = first
-    count = 1
-    if min(low, high) > first:
-        found[1] = min(low, high)
-        count = 2
-    at = max(low, high)
-    sign = 1.0 if high > low else -1.0
-    for j in range(i, size):
-        if sign * values[j] > sign * values[at]:
-            at = j
-        elif sign * (values[at] - values[j]) >= gate:
-            found[count] = at
-            count += 1
-            at = j
-            sign = -sign
-    if at > first:
-        found[count] = at
-        count += 1
-    last = size - 1
+    return first
+
+
+@kernel
+def find_reversals(values: np.ndarray, found: np.ndarray) -> tuple[int, int]:
+    """Write the positions of both ends and of every reversal. Return their number and the NaNs'."""
+    at = missing = _first_valid(values)
+    if at == len(values):
+        return 0, missing
+    found[0], previous = at, values[at]
+    top, direction = 0, -1  # 1 rising, 0 falling, -1 not yet known
+    for i in range(at + 1, len(values)):
+        value = values[uint64(i)]
+        if np.isnan(value):
+            missing += 1
+            continue
+        level = value == previous
+        heading = _pick(level, direction, np.int64(value > previous))
+        at = _pick(level, at, i)
+        # The top point moves along with the signal, and is left behind where the signal turns.
+        top += heading != direction
+        found[uint64(top)] = at
+        direction, previous = heading, value
+    return top + 1, missing
+
+
+@register_jitable
+def _stays_within(values: np.ndarray, start: int, sign: float, top: float, width: float) -> bool:
+    """Whether `sign * values` stays less than `width` under `top` for a stride. Vectorised."""
+    outside = 0
+    for i in range(start, min(start + _STRIDE, len(values))):
+        drop = top - sign * values[uint64(i)]
+        outside += not (drop >= 0) & (drop < width)
+    return outside == 0
+
+
+@register_jitable
+def _opening(values: np.ndarray, first: int, gate: float) -> tuple[int, int, int, int]:
+    """Read up to the first swing as wide as the gate.
+
+    Return the positions of the minimum, the maximum and the next sample, and the number of NaNs.
+    """
+    low = high = values[first]
+    low_at = high_at = first
+    missing = 0
+    for start in range(first, len(values), _STRIDE):
+        if _stays_within(values, start, 1.0, high, high - low):
+            continue
+        for i in range(start, min(start + _STRIDE, len(values))):
+            value = values[uint64(i)]
+            if value > high:
+                high, high_at = value, i
+            elif value < low:
+                low, low_at = value, i
+            elif np.isnan(value):
+                missing += 1
+            if high - low >= gate:
+                return low_at, high_at, i + 1, missing
+    return low_at, high_at, len(values), missing
+
+
+@register_jitable
+def _last_plateau(values: np.ndarray) -> int:
+    """The first sample of the last level, in a series with a valid value."""
+    last = len(values) - 1
     while np.isnan(values[last]):
         last -= 1
-    if values[last] != values[at]:
-        for j in range(last, at, -1):
-            if values[j] == values[last]:
-                last = j
-            elif not np.isnan(values[j]):
-                break
-        found[count] = last
-        count += 1
-    return count, holes
+    for i in range(last - 1, -1, -1):
+        if values[i] == values[last]:
+            last = i
+        elif not np.isnan(values[i]):
+            break
+    return last
+
+
+@kernel
+def find_swings(values: np.ndarray, gate: float, found: np.ndarray) -> tuple[int, int]:
+    """Like `find_reversals`, for the reversals of swings at least as wide as a positive gate.
+
+    A series without such a swing keeps its minimum and maximum, since a neighbour may need them.
+    """
+    first = _first_valid(values)
+    if first == len(values):
+        return 0, first
+    low_at, high_at, resume, missing = _opening(values, first, gate)
+    found[0], count = first, 1
+    if min(low_at, high_at) > first:
+        found[1], count = min(low_at, high_at), 2
+
+    # Mirrored by `sign`, the signal is always on its way up to a peak.
+    at, sign = max(low_at, high_at), 1.0 if high_at > low_at else -1.0
+    peak = sign * values[at]
+    for start in range(resume, len(values), _STRIDE):
+        if _stays_within(values, start, sign, peak, gate):
+            continue
+        for i in range(start, min(start + _STRIDE, len(values))):
+            value = sign * values[uint64(i)]
+            if peak - value < gate:
+                at = _pick(value > peak, i, at)
+                peak = _pick(value > peak, value, peak)
+            elif np.isnan(value):
+                missing += 1
+            else:
+                found[uint64(count)] = at
+                count += 1
+                at, peak, sign = i, -value, -sign
+
+    for point in (at, _last_plateau(values)):
+        if values[point] != values[found[count - 1]]:
+            found[count] = point
+            count += 1
+    return count, first + missing
 
 
 @kernel
@@ -82,28 +170,36 @@ def close_cycles(
     ends: np.ndarray,
     closed: int,
 ) -> tuple[int, int, int]:
-    """Push `values[points]` on the stack of open points and write the cycles they close."""
-    untouched = depth
-    for point in points:
-        d, position = values[point], point + offset
-        if depth >= 1 and d == stack[depth - 1]:
-            continue
-        if depth >= 2 and (d > stack[depth - 1]) == (stack[depth - 1] > stack[depth - 2]):
-            depth -= 1
+    """Push `values[points]` on the stack of open points and write the cycles that they close.
+
+    Return the new depth, the depth below which nothing changed, and the new number of cycles.
+    """
+    untouched, sign = depth, 1.0
+    for i, point in enumerate(points):
+        d, position = values[uint64(point)], point + offset
+        sign = -sign  # 1 at a peak, -1 at a valley
+        if i < 2 and depth > 0:  # the ends that meet here may not be turning points after all
+            c = stack[depth - 1]
+            if d == c:
+                continue
+            sign = 1.0 if d > c else -1.0
+            if depth > 1 and sign * c > sign * stack[depth - 2]:
+                depth -= 1
         while depth >= 3:
-            a, b, c = stack[depth - 3], stack[depth - 2], stack[depth - 1]
-            if min(b, c) < min(a, d) or max(b, c) > max(a, d):
+            a, b, c = stack[uint64(depth - 3)], stack[uint64(depth - 2)], stack[uint64(depth - 1)]
+            # The four-point rule, on values: differences would be rounded.
+            if sign * d < sign * b or sign * a > sign * c:
                 break
             depth -= 2
             if abs(b - c) >= gate:
-                ranges[closed] = abs(b - c)
-                means[closed] = 0.5 * (b + c)
-                starts[closed] = stack_positions[depth]
-                ends[closed] = stack_positions[depth + 1]
+                ranges[uint64(closed)] = abs(b - c)
+                means[uint64(closed)] = 0.5 * (b + c)
+                starts[uint64(closed)] = stack_positions[uint64(depth)]
+                ends[uint64(closed)] = stack_positions[uint64(depth + 1)]
                 closed += 1
-            elif d == b:
+            elif d == b:  # as in find_swings, the first of two equal peaks stands for both
                 position = stack_positions[depth]
         untouched = min(untouched, depth)
-        stack[depth], stack_positions[depth] = d, position
+        stack[uint64(depth)], stack_positions[uint64(depth)] = d, position
         depth += 1
     return depth, untouched, closed

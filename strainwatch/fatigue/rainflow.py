@@ -1,7 +1,8 @@
 """Four-point rainflow counting that gives the same cycles however the record is cut."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -45,7 +46,7 @@ class _OpenPoints(NamedTuple):
 
     def residue(self, gate: float) -> tuple[np.ndarray, np.ndarray]:
         values, positions = self.arrays()
-        kept = turning_points(values, gate)
+        kept = turning_points(values, gate)  # the borders of chunks leave ranges below the gate
         return values[kept], positions[kept]
 
     def __reduce__(self) -> tuple[type, tuple]:
@@ -66,22 +67,30 @@ class Cycles:
     ends: np.ndarray
     samples: int
     missing: int
-    _gate: float = field(repr=False)
-    _offset: int = field(repr=False)
-    _open: _OpenPoints = field(repr=False)
+    _gate: float
+    _offset: int
+    _open: _OpenPoints
+
+    @cached_property
+    def _residue(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._open.residue(self._gate)
 
     @property
     def residue(self) -> np.ndarray:
         """The values of the turning points that are in no closed cycle."""
-        return self._open.residue(self._gate)[0]
+        return self._residue[0]
 
     @property
     def residue_positions(self) -> np.ndarray:
-        return self._open.residue(self._gate)[1]
+        return self._residue[1]
+
+    def __repr__(self) -> str:
+        shown = ("ranges", "means", "starts", "ends", "residue", "samples", "missing")
+        return f"Cycles({', '.join(f'{name}={getattr(self, name)}' for name in shown)})"
 
     def with_residue(self, rule: ResidueRule = "half") -> CountedCycles:
         """The closed cycles followed by the residue's, each with its count."""
-        values, positions = self._open.residue(self._gate)
+        values, positions = self._residue
         rest = residue_cycles(values, rule, self._gate)
         return CountedCycles(
             np.concatenate([self.ranges, rest.ranges]),
@@ -142,23 +151,24 @@ class RainflowCounter:
         depth = untouched = self._open.start + len(self._open.values)
         room = (depth + len(series)) // 2
         columns = np.empty(room), np.empty(room), np.empty(room, np.int64), np.empty(room, np.int64)
-        found = np.empty(min(len(series), _BLOCK), np.int64)
+        # A gate leaves few points, and they need no blocks to stay in the cache.
+        step = max(len(series), 1) if self._gate else _BLOCK
+        found = np.empty(min(len(series), step), np.int64)
         closed = missing = 0
-        for start in range(0, len(series), _BLOCK):
-            block, offset = series[start : start + _BLOCK], self._offset + start
-            count, holes = kernels.find_turning_points(block, self._gate, found)
-            if holes:
-                refuse_infinity(block, offset)
+        for start in range(0, len(series), step):
+            block, offset = series[start : start + step], self._offset + start
+            count, gaps = _find_points(block, self._gate, found)
             if depth + count > len(stack):
-                stack, positions = (np.resize(a, 2 * (depth + count)) for a in (stack, positions))
+                stack, positions = (_grown(a, depth, count) for a in (stack, positions))
             depth, lowest, closed = kernels.close_cycles(
                 block, found[:count], offset, self._gate, stack, positions, depth, *columns, closed
             )
-            untouched, missing = min(untouched, lowest), missing + holes
+            untouched, missing = min(untouched, lowest), missing + gaps
         for column in columns:
             column.resize(closed, refcheck=False)
 
         changed = slice(untouched, depth)
+        refuse_infinity(stack[changed], series, self._offset)
         now = self._open.replaced_from(untouched, stack[changed].copy(), positions[changed].copy())
         cycles = Cycles(*columns, len(series) - missing, missing, self._gate, self._offset, now)
         self._open, self._offset, self._stack = now, self._offset + len(series), (stack, positions)
@@ -185,10 +195,10 @@ def turning_points(values: Any, gate: float = 0.0) -> np.ndarray:
     """
     series = as_series(values)
     found = np.empty(len(series), np.int64)
-    count, holes = kernels.find_turning_points(series, checked_gate(gate), found)
-    if holes:
-        refuse_infinity(series)
-    return found[:count].copy()
+    count, _ = _find_points(series, checked_gate(gate), found)
+    found.resize(count, refcheck=False)
+    refuse_infinity(series[found], series)
+    return found
 
 
 def join_residues(first: Any, second: Any, gate: float = 0.0) -> Cycles:
@@ -197,3 +207,15 @@ def join_residues(first: Any, second: Any, gate: float = 0.0) -> Cycles:
     Positions are indices into `first` followed by `second`.
     """
     return count_cycles(np.concatenate([as_series(first), as_series(second)]), gate)
+
+
+def _find_points(series: np.ndarray, gate: float, found: np.ndarray) -> tuple[int, int]:
+    if gate:
+        return kernels.find_swings(series, gate, found)
+    return kernels.find_reversals(series, found)
+
+
+def _grown(array: np.ndarray, used: int, more: int) -> np.ndarray:
+    grown = np.empty(2 * used + more, array.dtype)
+    grown[:used] = array[:used]
+    return grown

@@ -37,9 +37,8 @@ def check_choice(what: str, choice: str, choices: Any) -> None:
     """Refuse a name that the Literal type `choices` does not list."""
     known = get_args(choices)
     if choice not in known:
-        raise UsageError(
-            f"unknown {what} {choice!r}; use one of {', '.join(known)}.{suggest(str(choice), known)}"
-        )
+        hint = suggest(str(choice), known)
+        raise UsageError(f"unknown {what} {choice!r}; use one of {', '.join(known)}.{hint}")
 
 
 def as_loop(values: np.ndarray) -> np.ndarray:

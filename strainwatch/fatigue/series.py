@@ -47,11 +47,11 @@ def _as_number(value: Any) -> float:
     return float(value)
 
 
-def refuse_infinity(series: np.ndarray, offset: int = 0) -> None:
-    infinite = np.isinf(series)
-    if infinite.any():
+def refuse_infinity(extremes: np.ndarray, series: np.ndarray, offset: int = 0) -> None:
+    """An infinity is always among the extremes of a series, so only these need be looked at."""
+    if np.isinf(extremes).any():
         raise UsageError(
-            f"the value at position {offset + infinite.argmax()} is infinite. "
+            f"the value at position {offset + np.isinf(series).argmax()} is infinite. "
             "Replace it with NaN to bridge it as a gap."
         )
 
