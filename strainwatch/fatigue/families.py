@@ -188,19 +188,19 @@ FAMILIES = (
         for suffix, environment, covers in _DNV_ENVIRONMENTS
     ),
     Family(
-        "IIW", "IIW XIII-1965-03", "2005", "welded steel, variable amplitude",
+        "IIW", "IIW XIII-1965-03", "2005 draft", "welded steel, variable amplitude",
         _numbered(partial(Curve, slopes=(3, 5), knee_cycles=(1e7,)), tables.IIW_CLASSES),
         note=_IIW_NOTE,
     ),
     Family(
-        "IIW-constant", "IIW XIII-1965-03", "2005", "welded steel, constant amplitude only",
+        "IIW-constant", "IIW XIII-1965-03", "2005 draft", "welded steel, constant amplitude only",
         _numbered(partial(Curve, slopes=(3, 22), knee_cycles=(1e7,)), tables.IIW_CLASSES),
         note="Unsafe under traffic or any other variable amplitude: use the IIW family there.",
     ),
     Family(
-        "IIW-shear", "IIW XIII-1965-03", "2005", "welded steel, shear stress",
+        "IIW-shear", "IIW XIII-1965-03", "2005 draft", "welded steel, shear stress",
         _numbered(partial(Curve, slopes=(5, 9), knee_cycles=(1e8,), shear=True), (100, 80)),
-        note=_IIW_NOTE,
+        note=f"{_IIW_NOTE} Check the classes and the second slope too.",
     ),
     Family("BS7608", "BS 7608", "1993", "steel, design curves", _bs7608(2), note=_BS7608_NOTE),
     Family("BS7608-mean", "BS 7608", "1993", "steel, mean curves", _bs7608(0), note=_BS7608_NOTE),
@@ -220,10 +220,11 @@ def find_curve(name: str) -> Curve:
     if curve:
         return curve
     families = [family] if family else FAMILIES
-    nearest = _nearest_category(family, label) or suggest(
-        f"EN1993:{name}" if name.isdigit() else name,
-        [f"{each.name}:{known}" for each in families for known in each.classes],
-    )
+    names = [f"{each.name}:{known}" for each in families for known in each.classes]
+    nearest = ""
+    if label or not family:
+        typed = f"EN1993:{name}" if name.isdigit() else name
+        nearest = _nearest_category(family, label) or suggest(typed, names)
     if family is None:
         choices = "`strainwatch curves` lists them."
     elif family.open_class:

@@ -32,7 +32,7 @@ class Spectrum:
 
     @property
     def upper_edges_mpa(self) -> Floats:
-        return self.bins * self.width_mpa
+        return self.bins.astype(np.float64) * self.width_mpa
 
     @property
     def exceedances(self) -> Floats:
@@ -125,7 +125,7 @@ def level_crossings(
         return np.cumsum(change)[:-1]
 
     one_way = np.where(weights % 1 == 0.5, np.where(rising, 0.5, -0.5), 0)
-    levels = (lowest + 1 + np.arange(size)) * float(step_mpa)
+    levels = np.arange(lowest + 1, highest + 1, dtype=np.float64) * step_mpa
     return Crossings(levels, crossed(weights + one_way), crossed(weights - one_way))
 
 

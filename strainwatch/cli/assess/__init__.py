@@ -1,0 +1,1 @@
+"""The subcommands of `assess`: one module each, found automatically."""

@@ -1,0 +1,191 @@
+"""`strainwatch assess traffic`: damage and safe life under the lorries of EN 1991-2."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from strainwatch.cli.output import print_table
+from strainwatch.cli.resistance_flags import resistance_from
+from strainwatch.cli.safe_life import add_safe_life_flags, life_settings_from, positive, show
+from strainwatch.fatigue import lorries
+from strainwatch.schemas.errors import UsageError
+
+if TYPE_CHECKING:
+    from strainwatch.cli.small_table import SmallTable
+    from strainwatch.fatigue.assessment import Bands
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "traffic",
+        help="damage and safe life under fatigue load model 3 or 4 of EN 1991-2",
+        description="Run a year of EN 1991-2 lorries over an influence line or wheel stresses.",
+    )
+    group = parser.add_argument_group("structure")
+    source = group.add_mutually_exclusive_group(required=True)
+    source.add_argument(
+        "--influence-line",
+        type=Path,
+        metavar="FILE",
+        help="columns position_m and stress_mpa_per_kn, the stress for 1 kN of axle load",
+    )
+    source.add_argument(
+        "--wheel-stresses",
+        type=Path,
+        metavar="FILE",
+        help="columns wheel_type, wheel_load_kn and stress_mpa; each wheel is one cycle",
+    )
+    group.add_argument(
+        "--transverse-shares",
+        type=_percentages,
+        metavar="P,P,...",
+        help="percentage of the traffic for each of several stress columns, such as 7,18,50,18,7",
+    )
+    group.add_argument(
+        "--ignore-compression", action="store_true", help="leave out compressive wheel stresses"
+    )
+    group.add_argument(
+        "--amplification",
+        type=positive,
+        default=1.0,
+        metavar="FACTOR",
+        help="multiplies every stress, as near an expansion joint (default 1)",
+    )
+    group.add_argument(
+        "--static-stress-mpa",
+        type=float,
+        metavar="S",
+        help="stress without traffic; needed where the mean matters",
+    )
+    group = parser.add_argument_group("traffic")
+    group.add_argument("--model", type=int, choices=[3, 4], default=4, help="(default 4)")
+    volume = group.add_mutually_exclusive_group(required=True)
+    volume.add_argument(
+        "--category",
+        type=int,
+        choices=list(lorries.LORRIES_PER_YEAR),
+        help="2, 0.5, 0.125 or 0.05 million lorries a year in the slow lane",
+    )
+    volume.add_argument("--lorries-per-year", type=positive, metavar="N", help="any other number")
+    group.add_argument(
+        "--mix",
+        type=lambda text: lorries.MIXES_PERCENT.get(text.casefold()) or _percentages(text),
+        help="model 4: long, medium or local, or the five lorries' percentages",
+    )
+    group.add_argument(
+        "--second-lorry-m",
+        type=positive,
+        metavar="M",
+        help="model 3: a lorry with 36 kN axles follows at this distance, 40 or more",
+    )
+    add_safe_life_flags(parser)
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from strainwatch.cli.small_table import SmallTable
+    from strainwatch.fatigue.assessment import Assessment
+    from strainwatch.fatigue.damage import DamageRule
+
+    rule = DamageRule.from_settings(resistance_from(arguments))
+    settings = life_settings_from(arguments)
+    static_mpa = arguments.static_stress_mpa
+    if rule.needs_means and static_mpa is None:
+        raise UsageError("the mean stress matters here: give --static-stress-mpa, even if it is 0")
+    if not abs(static_mpa or 0) < 1e6:
+        raise UsageError("--static-stress-mpa: write a stress in MPa")
+    if arguments.ignore_compression and arguments.influence_line:
+        raise UsageError("--ignore-compression is for --wheel-stresses; see --compression-factor")
+    yearly = arguments.lorries_per_year or lorries.LORRIES_PER_YEAR[arguments.category]
+    traffic = _traffic(arguments, yearly)
+
+    table = SmallTable(arguments.influence_line or arguments.wheel_stresses)
+    suffix = "mpa_per_kn" if arguments.influence_line else "mpa"
+    shares = _shares(table, suffix, arguments.transverse_shares)
+    with table.blamed():
+        bands = _bands(table, traffic, shares, arguments)
+        if static_mpa and bands.means_mpa is not None:
+            bands = replace(bands, means_mpa=bands.means_mpa + static_mpa)
+        assessment = Assessment(rule, bands, settings=settings)
+
+    wheels = lorries.wheel_counts(traffic)
+    if not arguments.json:
+        counted = wheels if arguments.wheel_stresses else {k.name: n for k, n in traffic.items()}
+        rows = [(str(load), f"{count:,.12g}") for load, count in counted.items()]
+        title = f"EN 1991-2 fatigue load model {arguments.model}, {yearly:,.12g} lorries a year"
+        if arguments.amplification != 1:
+            title += f", stresses × {arguments.amplification:g}"
+        print_table(title, ["Load", "Passages a year"], rows)
+    described = {
+        "model": arguments.model,
+        "lorries_per_year": yearly,
+        "mix_percent": arguments.mix,
+        "second_lorry_m": arguments.second_lorry_m,
+        "transverse_shares_percent": shares,
+        "ignore_compression": arguments.ignore_compression,
+        "amplification": arguments.amplification,
+        "static_stress_mpa": static_mpa,
+        "wheels": [
+            {"wheel_type": wheel.kind, "wheel_load_kn": wheel.load_kn, "count": count}
+            for wheel, count in wheels.items()
+        ],
+    }
+    show(assessment, arguments, traffic=described)
+    return 0
+
+
+def _percentages(text: str) -> tuple[float, ...]:
+    try:
+        return tuple(float(part) for part in text.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a list of percentages with commas between them (see --help)"
+        ) from None
+
+
+def _traffic(arguments: argparse.Namespace, yearly: float) -> lorries.Traffic:
+    if arguments.model == 3:
+        if arguments.mix:
+            raise UsageError("--mix is for model 4; model 3 has one lorry")
+        return lorries.model_3(yearly, arguments.second_lorry_m)
+    if arguments.second_lorry_m:
+        raise UsageError("--second-lorry-m is for --model 3")
+    if not arguments.mix:
+        raise UsageError("model 4 needs --mix: long, medium, local or five percentages")
+    return lorries.model_4(yearly, arguments.mix)
+
+
+def _shares(table: SmallTable, suffix: str, given: tuple[float, ...] | None) -> dict[str, float]:
+    """The percentage of the traffic for each stress column."""
+    names = [name for name in table.names if name.startswith("stress")] or [f"stress_{suffix}"]
+    if unfit := [name for name in names if not name.endswith(f"_{suffix}")]:
+        raise table.error(f"column {unfit[0]} must state its unit, with a name ending in _{suffix}")
+    if given is None and len(names) > 1:
+        raise UsageError(f"give --transverse-shares: a percentage for each of {', '.join(names)}")
+    shares = lorries.checked_percentages(given or (100.0,), len(names), "stress column")
+    return dict(zip(names, shares, strict=True))
+
+
+def _bands(
+    table: SmallTable,
+    traffic: lorries.Traffic,
+    shares: dict[str, float],
+    arguments: argparse.Namespace,
+) -> Bands:
+    from strainwatch.fatigue.traffic import influence_bands, wheel_bands
+
+    columns = [table.numbers(name) * arguments.amplification for name in shares]
+    percentages = list(shares.values())
+    if arguments.influence_line:
+        return influence_bands(traffic, table.numbers("position_m"), columns, percentages)
+    stresses = {}
+    kinds, loads_kn = table.texts("wheel_type"), table.numbers("wheel_load_kn", signed=False)
+    for kind, load_kn, *row in zip(kinds, loads_kn, *columns, strict=True):
+        wheel = lorries.Wheel(kind.upper(), load_kn)
+        if wheel in stresses:
+            raise table.error(f"wheel {wheel} has two rows. Keep one")
+        stresses[wheel] = row
+    return wheel_bands(traffic, stresses, percentages, arguments.ignore_compression)

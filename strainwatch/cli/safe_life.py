@@ -1,0 +1,119 @@
+"""What `assess spectrum` and `assess traffic` share: their flags and their printed result."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from typing import TYPE_CHECKING, Any
+
+from strainwatch.cli.output import print_json, print_table, tell
+from strainwatch.cli.resistance_flags import add_resistance_flags, settings_from_flags
+
+if TYPE_CHECKING:
+    from strainwatch.fatigue.assessment import Assessment
+    from strainwatch.schemas.life import LifeSettings
+
+MOST_PRINTED_BANDS = 100
+
+
+def positive(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not 0 < value < 1e15:
+        raise argparse.ArgumentTypeError(f"write a number above 0, not {text!r}")
+    return value
+
+
+def add_safe_life_flags(parser: argparse.ArgumentParser) -> None:
+    add_resistance_flags(parser)
+    group = parser.add_argument_group("result")
+    group.add_argument(
+        "--design-life-years", type=positive, metavar="YEARS", help="judge the safe life by it"
+    )
+    group.add_argument(
+        "--damage-limit", type=positive, metavar="D", help="damage that ends the life (default 1)"
+    )
+    group.add_argument("--json", action="store_true", help="print JSON")
+
+
+def life_settings_from(arguments: argparse.Namespace) -> LifeSettings:
+    from strainwatch.schemas.life import LifeSettings
+
+    keys = ("design_life_years", "damage_limit")
+    return settings_from_flags(LifeSettings, {key: getattr(arguments, key) for key in keys})
+
+
+def show(assessment: Assessment, arguments: argparse.Namespace, **more_json: Any) -> None:
+    for warning in assessment.warnings:
+        tell(f"Warning: {warning}")
+    if arguments.json:
+        print_json(assessment.as_json() | more_json)
+        return
+    _print_bands(assessment)
+    lines = _summary(assessment)
+    width = max(map(len, lines))
+    for name, text in lines.items():
+        print(f"{name:<{width}}  {text}")
+
+
+def _print_bands(assessment: Assessment) -> None:
+    import numpy as np
+
+    from strainwatch.schemas.words import figure, percent
+
+    bands, effective = assessment.bands, assessment.effective_ranges_mpa
+    shown = np.sort(np.lexsort((effective, assessment.miner_terms))[-MOST_PRINTED_BANDS:])
+    damage = assessment.band_damage[shown]
+    columns = {
+        "Band": [bands.labels[row] if bands.labels else str(row + 1) for row in shown],
+        "Range, MPa": [figure(value, 4) for value in bands.ranges_mpa[shown]],
+        "Effective, MPa": [figure(value, 4) for value in effective[shown]],
+        "Cycles": [_cycles(value) for value in bands.counts[shown]],
+        "Endurance": [figure(n, 4) for n in assessment.rule.curve.endurance(effective[shown])],
+        "Damage": [figure(value, 4) for value in damage],
+        "Share": [percent(value / assessment.damage if value else None) for value in damage],
+    }
+    if np.array_equal(effective, bands.ranges_mpa):
+        del columns["Effective, MPa"]
+    title = ""
+    if shown.size < effective.size:
+        title = f"The {shown.size} most damaging of {effective.size:,} bands; --json gives all"
+    print_table(title, list(columns), zip(*columns.values(), strict=True))
+
+
+def _summary(assessment: Assessment) -> dict[str, str]:
+    from strainwatch.schemas.words import figure
+
+    rule, settings, years = assessment.rule, assessment.settings, assessment.period_years
+    period = f"in {years:g} year{'' if years == 1 else 's'}"
+    equivalent_mpa = rule.equivalent_range_mpa(assessment.damage)
+    lines = {
+        "Curve": str(rule),
+        "Cycles": f"{_cycles(assessment.bands.counts.sum())} {period}",
+        "Damage": f"{figure(assessment.damage, 6)} {period}",
+    }
+    if assessment.under_fatigue_limit:
+        lines["Damage"] = (
+            "0: every effective range is under the constant-amplitude limit of "
+            f"{figure(rule.curve.fatigue_limit_mpa, 4)} MPa"
+        )
+        lines["Miner sum"] = (
+            f"{figure(assessment.miner_terms.sum(), 6)} {period}, "
+            "which counts once a single range reaches that limit"
+        )
+    if not assessment.damage:
+        return lines | {"Safe life": "infinite under this spectrum"}
+    lines["Equivalent range"] = f"{figure(equivalent_mpa, 4)} MPa at 2e6 cycles"
+    lines["Safe life"] = (
+        f"{figure(assessment.safe_life_years, 4)} years, to a damage of {settings.damage_limit:g}"
+    )
+    if settings.design_life_years:
+        word = "meets" if assessment.verdict == "meets-design-life" else "falls short of"
+        lines["Verdict"] = f"{word} the design life of {settings.design_life_years:g} years"
+    return lines
+
+
+def _cycles(count: float) -> str:
+    return f"{count:,.12g}"

@@ -1,0 +1,76 @@
+"""The columns of a table typed by hand, checked cell by cell."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from strainwatch.connectors.inputs import read_table
+from strainwatch.schemas.errors import InputError, UsageError
+
+LARGEST_VALUE = 1e15
+
+
+class SmallTable:
+    """Case and punctuation of headers are free: "Stress range (MPa)" is stress_range_mpa."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        frame = read_table(path).fill_nan(None)
+        if frame.width:
+            frame = frame.filter(pl.any_horizontal(pl.all().is_not_null()))
+        self._columns = [(_plain(column.name), column) for column in frame]
+        if frame.is_empty():
+            raise self.error("the table has no rows")
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name, _ in self._columns]
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.path}: {message}")
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Name this file in the complaints of the arithmetic about its content."""
+        try:
+            yield
+        except UsageError as error:
+            raise self.error(str(error)) from None
+
+    def texts(self, name: str) -> list[str]:
+        return [str(cell).strip() for cell in self._column(name)]
+
+    def numbers(self, name: str, signed: bool = True) -> NDArray[np.float64]:
+        column = self._column(name)
+        if column.dtype == pl.String:
+            column = column.str.strip_chars()
+        values = column.cast(pl.Float64, strict=False).to_numpy()
+        lowest = -LARGEST_VALUE if signed else 0
+        if (wrong := np.flatnonzero(~((values >= lowest) & (values <= LARGEST_VALUE)))).size:
+            row = int(wrong[0])
+            raise self.error(
+                f"{name} is {column[row]!r} in data row {row + 1}. "
+                f"Write a number from {lowest:g} to {LARGEST_VALUE:g}, or remove the row"
+            )
+        return values
+
+    def _column(self, name: str) -> pl.Series:
+        found = [column for plain, column in self._columns if plain == name]
+        if len(found) != 1:
+            headers = ", ".join(repr(column.name) for _, column in self._columns)
+            raise self.error(f"one column must be named {name}. The columns are {headers}")
+        if found[0].has_nulls():
+            row = found[0].is_null().arg_true()[0]
+            raise self.error(f"{name} is empty in data row {row + 1}. Fill it or remove the row")
+        return found[0]
+
+
+def _plain(header: str) -> str:
+    header = header.casefold().replace("/", " per ")
+    # A sign tells the transverse positions -13 and +13 apart.
+    return "_".join(re.findall(r"[-+]?\d[^\W_]*|[^\W_]+", header))
