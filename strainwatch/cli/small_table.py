@@ -71,6 +71,6 @@ class SmallTable:
 
 
 def _plain(header: str) -> str:
-    header = header.casefold().replace("/", " per ")
+    header = re.sub(r"(?<![a-z])n/mm\^?[2²]", "mpa", header.casefold()).replace("/", " per ")
     # A sign tells the transverse positions -13 and +13 apart.
     return "_".join(re.findall(r"[-+]?\d[^\W_]*|[^\W_]+", header))

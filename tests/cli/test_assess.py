@@ -54,7 +54,7 @@ def test_the_fatigue_limit_is_judged_on_the_factored_ranges_that_occur(spectrum)
 
 
 def test_a_curve_of_ones_own_and_headers_as_people_write_them(spectrum):
-    text = "Count,Note,Stress range (MPa)\n1000,a,100\n,,\n"
+    text = "Count,Note,Stress range [N/mm²]\n1000,a,100\n,,\n"
     result = spectrum(text, "--curve", "{range_mpa=50, slopes=[4]}", "--json").json()
     assert result["damage"] == approx(1000 * 16 / 2e6)
 

@@ -47,19 +47,19 @@ def run(arguments: argparse.Namespace) -> int:
     elif family:
         _print_curves(family, curves)
     else:
-        rows = [(f.name, f"{f.standard}, {f.edition}", f.covers, _classes(f)) for f in families]
-        print_table(
-            "S-N curves, named FAMILY:CLASS", ["Family", "Standard", "For", "Classes"], rows, 4
-        )
+        print("S-N curves are named FAMILY:CLASS.\n")
+        print(*map(_entry, families), sep="\n", end="\n\n")
         header = ["Table", "Detail", "Stress", "Curve"]
         print_table("Orthotropic deck details of EN 1993-1-9, 2005", header, decks, 4)
         print("For the constants of a family or a curve: strainwatch curves EN1993:71")
     return 0
 
 
-def _classes(family: Family) -> str:
-    text = ("any, such as " if family.open_class else "") + " ".join(family.classes)
-    return textwrap.fill(text, 40, break_on_hyphens=False)
+def _entry(family: Family) -> str:
+    """Plain lines, because a table would break the long names on a narrow screen."""
+    classes = ("any, such as " if family.open_class else "") + " ".join(family.classes)
+    wrapped = textwrap.indent(textwrap.fill(classes, 74, break_on_hyphens=False), "    ")
+    return f"{family.name}: {family.covers} ({family.standard}, {family.edition})\n{wrapped}"
 
 
 def _describe(curve: Curve) -> dict[str, Any]:
