@@ -75,10 +75,10 @@ class Calibration(Period):
     @model_validator(mode="after")
     def _check_keys(self) -> Self:
         kind = _KINDS[self.kind]
-        given = self.model_fields_set - {"kind", "start", "end"}
-        if lacking := [key for key in kind.needs if key not in given]:
+        if lacking := [key for key in kind.needs if key not in self.model_fields_set]:
             raise ValueError(f"a {self.kind} calibration needs {' and '.join(lacking)}")
-        if foreign := sorted(given - {*kind.needs, *kind.takes}):
+        own = {"kind", "start", "end", *kind.needs, *kind.takes}
+        if foreign := sorted(self.model_dump(exclude=own, exclude_defaults=True)):
             raise ValueError(
                 f"a {self.kind} calibration has no {foreign[0]}; "
                 f"its keys are {', '.join(kind.needs + kind.takes)}"

@@ -96,7 +96,8 @@ def stress_per_unit_mpa(unit: str, youngs_modulus_mpa: float | None = None) -> f
         return found.scale
     if youngs_modulus_mpa is None:
         raise UsageError(f"readings in {unit} need Young's modulus in MPa (steel: 210000)")
-    return found.scale * check_modulus(youngs_modulus_mpa)
+    # Rounded, so that 5 microstrain at 200000 MPa are 1 MPa and not a hair under the gate.
+    return float(f"{found.scale * check_modulus(youngs_modulus_mpa):.15g}")
 
 
 def check_modulus(youngs_modulus_mpa: float) -> float:

@@ -1,13 +1,18 @@
 """One channel on its own time axis: masked, calibrated and checked."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from strainwatch.schemas.channel import FlagKind
 from strainwatch.schemas.masks import Period
+from strainwatch.signals import limits
 from strainwatch.signals.calibration import calibrate
+from strainwatch.signals.flats import find_flat_tops, find_stuck
+from strainwatch.signals.jumps import find_jumps
 from strainwatch.signals.recipe import Input
 from strainwatch.signals.sampling import (
     Marks,
@@ -66,7 +71,8 @@ class Cleaned:
     def mask_non_finite(self, reason: str) -> None:
         is_finite = np.isfinite(self.values)
         if not is_finite.all():
-            self.mask(reason, ~is_finite)
+            self.masks.append((reason, ~is_finite))
+            self.mask(reason, np.isinf(self.values))
 
 
 def clean(item: Input, series: Series, axis: Axis) -> Cleaned:
@@ -75,7 +81,20 @@ def clean(item: Input, series: Series, axis: Axis) -> Cleaned:
     _mask(cleaned, item, series.status, axis)
     if item.channel.calibrations:
         _calibrate(cleaned, item, axis)
+    quality = item.channel.quality
+    for kind, marks in _check(cleaned.values, logged, item, axis).items():
+        if kind in quality.checks and marks is not None and marks.any():
+            cleaned.flags[kind] = marks
+    for kind in quality.remove:
+        cleaned.mask(f"removed as {kind}", cleaned.flags.get(kind))
     return cleaned
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """numba compiles anew for arrays that can be written to, so give it one kind only."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
 
 
 def _as_logged(number: float) -> set[float]:
@@ -110,3 +129,24 @@ def _calibrate(cleaned: Cleaned, item: Input, axis: Axis) -> None:
         values[during] = calibrate(cleaned.values[during], item.channel.unit, calibration)
     cleaned.values = values
     cleaned.mask_non_finite("no valid calibration")
+
+
+def _check(values: Values, logged: Values, item: Input, axis: Axis) -> dict[FlagKind, Marks | None]:
+    values, logged, time_ns = map(read_only, (values, logged, axis.time_ns))
+    checks = item.channel.quality.checks
+    found: dict[FlagKind, Marks | None] = {}
+    if item.min_jump and ("spike" in checks or "step" in checks):
+        found.update(find_jumps(values, axis.borders, item.min_jump))
+    if limit_ns := limits.stuck_ns(item.channel, axis.step_ns):
+        hole_ns = limits.stuck_hole_ns(limit_ns, axis.step_ns)
+        found["stuck"] = find_stuck(values, time_ns, axis.borders, axis.step_ns, limit_ns, hole_ns)
+    if item.min_jump and "clipped" in checks:
+        min_flank = limits.FLANK_SHARE * item.min_jump
+        found["clipped"] = find_flat_tops(values, logged, time_ns, axis.borders, min_flank)
+    for end in item.channel.valid_range or ():
+        for spelling in _as_logged(end):
+            if (is_at_end := logged == spelling).any():
+                is_at_end &= ~np.isnan(values)
+                so_far = found.get("clipped")
+                found["clipped"] = is_at_end if so_far is None else is_at_end | so_far
+    return found

@@ -8,7 +8,8 @@ from strainwatch.schemas.units import find_unit, quantity_of
 from strainwatch.signals.sampling import GAP_STEPS
 
 INTERPOLATION_GAP_S = 60
-TEMPERATURE_GAP_S = 1200
+# Hourly weather readings pass, with some jitter.
+TEMPERATURE_GAP_S = 3900
 
 MIN_JUMP_STRAIN = 300e-6
 # Turns that strain into a stress, where no modulus is given.
@@ -21,6 +22,8 @@ _STUCK_STEPS = 300
 # Slower readings of a massive structure may well stay the same for days.
 _SLOWEST_STUCK_STEP_NS = 60 * SECOND_NS
 
+# The smallest change on the flanks of a flat top, as a share of the smallest jump.
+FLANK_SHARE = 1 / 300
 FLAT_TOP_LONGEST_NS = SECOND_NS
 FLAT_TOP_CONTEXT_NS = 2 * SECOND_NS
 

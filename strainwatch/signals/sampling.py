@@ -53,13 +53,13 @@ def covered_ns(
         return 0
     if gaps is None:
         gaps = find_gaps(time_ns, step_ns)
-    if is_valid is None:
-        lost_ns = (time_ns[gaps] - time_ns[gaps - 1] - step_ns).sum()
-        return int(time_ns[-1] - time_ns[0] + step_ns - lost_ns)
-    spans_ns = np.empty(len(time_ns), np.int64)
-    np.subtract(time_ns[1:], time_ns[:-1], out=spans_ns[:-1])
-    spans_ns[gaps - 1] = spans_ns[-1] = step_ns
-    return int(spans_ns.sum(where=is_valid))
+    lost_ns = (time_ns[gaps] - time_ns[gaps - 1] - step_ns).sum()
+    if is_valid is not None:
+        masked = np.flatnonzero(~is_valid)
+        spans_ns = time_ns.take(masked + 1, mode="clip") - time_ns[masked]
+        is_cut = (spans_ns > int(GAP_STEPS * step_ns)) | (masked == len(time_ns) - 1)
+        lost_ns += np.where(is_cut, step_ns, spans_ns).sum()
+    return int(time_ns[-1] - time_ns[0] + step_ns - lost_ns)
 
 
 def spread_stamps(time_ns: Times, sample_rate_hz: float | None = None) -> Times:

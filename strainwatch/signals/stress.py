@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from strainwatch.schemas.channel import FlagKind
+from strainwatch.schemas.times import to_ns
 from strainwatch.schemas.units import find_unit, quantity_of
 from strainwatch.signals import lowpass
-from strainwatch.signals.alignment import Alignment
-from strainwatch.signals.cleaning import Axis, Cleaned, Series, clean
+from strainwatch.signals.alignment import crossable, interpolate
+from strainwatch.signals.cleaning import Axis, Cleaned, Series, clean, read_only
 from strainwatch.signals.recipe import Input, Recipe
 from strainwatch.signals.sampling import GAP_STEPS, Marks, Times, Values, covered_ns
 
@@ -52,7 +53,7 @@ def make_stress(recipe: Recipe, series: Mapping[str, Series], start_ns: int, end
     }
     terms = [_compensated(recipe, item, cleaned) for item in recipe.inputs]
     components = [_weighted_sum(row, terms) for row in recipe.weights]
-    notes = _filter(recipe, components, cleaned, axis)
+    notes = _status_notes(recipe, series) + _filter(recipe, components, cleaned, axis)
     stress_mpa = components[0] if len(components) == 1 else _major_principal(*components)
     if recipe.static_stress_mpa:
         stress_mpa = stress_mpa + recipe.static_stress_mpa
@@ -69,6 +70,17 @@ def make_stress(recipe: Recipe, series: Mapping[str, Series], start_ns: int, end
     )
 
 
+def _status_notes(recipe: Recipe, series: Mapping[str, Series]) -> tuple[str, ...]:
+    return tuple(
+        f"status_column {item.masks.status_column!r} is not among the columns of source "
+        f"{item.channel.source!r}, so it masks nothing of {item.name}. Check its spelling"
+        for item in recipe.inputs
+        if item.masks.status_column
+        and series[item.name].status is None
+        and len(series[item.name].values)
+    )
+
+
 def _on_time_base(recipe: Recipe, item: Input, series: Series, base: Axis) -> Cleaned:
     if item is recipe.inputs[0]:
         return clean(item, series, base)
@@ -78,28 +90,34 @@ def _on_time_base(recipe: Recipe, item: Input, series: Series, base: Axis) -> Cl
     is_temperature = quantity_of(item.channel.calibrated_unit) == "temperature"
     if is_shared and not (is_temperature and own.masks):
         moved = Cleaned(own.values, flags=own.flags)
-    elif is_temperature:
-        # It changes slowly, so it may be interpolated over gaps and masked readings.
-        moved = _interpolate(own, axis, base, ~np.isnan(own.values), item.max_gap_ns, recipe)
     else:
-        max_gap_ns = min(item.max_gap_ns, int(GAP_STEPS * axis.step_ns))
-        moved = _interpolate(own, axis, base, slice(None), max_gap_ns, recipe)
+        moved = _interpolated(recipe, item, own, axis, base.time_ns, is_temperature)
     moved.mask_non_finite(f"no reading of {item.name}")
     return moved
 
 
-def _interpolate(
-    own: Cleaned, axis: Axis, base: Axis, used: Marks | slice, max_gap_ns: int, recipe: Recipe
+def _interpolated(
+    recipe: Recipe, item: Input, own: Cleaned, axis: Axis, wanted_ns: Times, is_temperature: bool
 ) -> Cleaned:
-    time_ns, values = axis.time_ns[used], own.values[used]
-    moved = Cleaned(np.full(len(base.time_ns), np.nan))
-    if len(time_ns):
-        alignment = Alignment.of(base.time_ns, time_ns, max_gap_ns, recipe.breaks_ns)
-        moved.values = alignment.values(values)
-    if own.flags:
-        # By all rows, since a removed reading is not among those used and is still reported.
-        alignment = Alignment.of(base.time_ns, axis.time_ns, max_gap_ns, recipe.breaks_ns)
-        moved.flags = {kind: alignment.marks(marks) for kind, marks in own.flags.items()}
+    used: Marks | slice = slice(None)
+    max_gap_ns, breaks_ns = min(item.max_gap_ns, int(GAP_STEPS * axis.step_ns)), recipe.breaks_ns
+    if is_temperature:
+        # It changes slowly, so it is interpolated over gaps, masked readings and others' breaks.
+        used = ~np.isnan(own.values)
+        max_gap_ns, breaks_ns = item.max_gap_ns, tuple(map(to_ns, item.channel.breaks))
+
+    def move(values: Values, rows: Marks | slice) -> Values:
+        time_ns = axis.time_ns[rows]
+        is_crossable = crossable(time_ns, max_gap_ns, breaks_ns)
+        return interpolate(
+            read_only(wanted_ns), read_only(time_ns), read_only(values[rows]), is_crossable
+        )
+
+    moved = Cleaned(move(own.values, used))
+    for kind, marks in own.flags.items():
+        # A removed reading may not be among those used, and is still reported.
+        shares = marks.astype(np.float64)
+        moved.flags[kind] = (move(shares, used) > 0) | (move(shares, slice(None)) > 0)
     return moved
 
 
@@ -144,7 +162,7 @@ def _filter(
         )
     taps = lowpass.design(cut_off_hz, rate_hz)
     borders = lowpass.cut_at_masked(axis.borders, components[0])
-    components[:] = [lowpass.low_pass(values, borders, taps) for values in components]
+    components[:] = [lowpass.low_pass(read_only(values), borders, taps) for values in components]
     for channel in cleaned.values():
         for kind, marks in channel.flags.items():
             channel.flags[kind] = lowpass.widen(marks, borders, len(taps) - 1)
