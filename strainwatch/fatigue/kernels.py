@@ -24,8 +24,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(nogil=True)(function)
 
 
-@intrinsic
-def _pick(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+def _select(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
     """`chosen if condition else otherwise`, which the compiler may not turn into a branch."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -34,6 +33,9 @@ def _pick(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
         return choice
 
     return chosen(condition, chosen, chosen), emit
+
+
+_pick: Callable[..., Any] = intrinsic(_select)
 
 
 @register_jitable

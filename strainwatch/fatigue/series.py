@@ -27,7 +27,7 @@ def as_series(values: Any) -> np.ndarray:
             f"values must be one series of numbers, such as a column, not of shape {array.shape}"
         )
     series = np.ascontiguousarray(array, dtype=np.float64)
-    if hasattr(values, "_mask"):  # a masked array, known without importing numpy.ma
+    if isinstance(values, np.ma.MaskedArray):
         series = np.where(np.ma.getmaskarray(values), np.nan, series)
     series = series.view()
     series.flags.writeable = False
