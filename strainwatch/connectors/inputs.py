@@ -1,32 +1,23 @@
-"""From a file to timed rows."""
+"""From a file to timed rows: unpack it, find its reader, and put its clock right."""
 
-import gzip
+import copy
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
+from strainwatch.connectors import formats, limits
+from strainwatch.connectors.clock import Clock
+from strainwatch.connectors.files import InputFile, plain_file, unpack
 from strainwatch.connectors.reading import Reading, Rows
+from strainwatch.connectors.spool import Spool
+from strainwatch.connectors.tracks import join_tracks
 from strainwatch.schemas.errors import InputError
-from strainwatch.schemas.reading import ReadSettings, parse_zone
-
-
-def _parse(data: bytes) -> tuple[pl.DataFrame, dict[str, str]]:
-    if data[:2] == b"\x1f\x8b":
-        data = gzip.decompress(data)
-    units = {}
-    if data.startswith(b'"TOA5"'):
-        _, names, stated, _, body = data.split(b"\n", 4)
-        cells = [line.decode().strip().replace('"', "").split(",") for line in (names, stated)]
-        units = {name: unit for name, unit in zip(*cells, strict=True) if unit}
-        data = names + b"\n" + body
-    separator = max(",;\t", key=data.partition(b"\n")[0].decode().count)
-    frame = pl.read_csv(data, separator=separator, infer_schema=False)
-    for name in frame.columns:
-        numbers = frame[name].str.strip_chars().cast(pl.Float64, strict=False)
-        if numbers.null_count() == frame[name].null_count():
-            frame = frame.with_columns(numbers.fill_null(float("nan")))
-    return frame, units
+from strainwatch.schemas.reading import ReadSettings
+from strainwatch.schemas.times import EARLIEST_NS
 
 
 def read_input(
@@ -38,32 +29,124 @@ def read_input(
     is_settled: bool = True,
     needs_time: bool = True,
 ) -> Reading:
-    try:
-        frame, units = _parse(path.read_bytes()[:size])
-        if frame.is_empty():
-            return Reading("text", iter(()))
-        if not needs_time:
-            return Reading("text", iter([Rows(frame, None)]), units=units)
-        stamps = frame.to_series().str.replace("T", " ").str.replace("Z", "+00:00")
-        has_offset = stamps[0][-6] in "+-"
-        pattern = "%Y-%m-%d %H:%M:%S%.f" + "%:z" * has_offset
-        times = stamps.str.to_datetime(pattern, time_unit="ns")
-        if not has_offset:
-            if settings.timezone is None:
-                raise InputError("the stamps have no offset from UTC: set timezone")
-            zone = parse_zone(settings.timezone)
-            if offset := zone.utcoffset(None):
-                times = times - offset
-            else:
-                times = times.dt.replace_time_zone(str(zone))
-    except (pl.exceptions.PolarsError, ValueError, EOFError) as error:
-        raise InputError(str(error)) from error
-    rows = Rows(frame.drop(stamps.name), times.cast(pl.Int64).to_numpy())
-    return Reading("text", iter([rows]), True, units)
+    """Read the first `size` bytes of a file, or what they add to the pass that gave `resume`.
+
+    Times are UTC and never decrease among the rows that are not held. Without `needs_time` they
+    are as logged, or None; no row is held, and channels with times of their own come one after
+    the other. `is_settled` says that nobody is writing to the file. InputError and CannotResume
+    can come from this call or from the batches.
+    """
+    file = replace(
+        plain_file(path, size),
+        is_settled=is_settled,
+        needs_time=needs_time,
+        state=copy.deepcopy(resume or {}),
+    )
+    members = _find_members(file, settings)
+    if len(members) == 1:
+        return _read(*members[0], settings)
+    reading = Reading("zip", iter(()))
+    reading.batches = _read_members(members, settings, reading)
+    return reading
 
 
 def read_table(path: Path) -> pl.DataFrame:
+    """A small table, with all its columns, whatever they mean."""
+    settings = ReadSettings(time_column=(), channel_column="")
     try:
-        return _parse(path.read_bytes())[0]
-    except (pl.exceptions.PolarsError, ValueError, EOFError) as error:
+        frames = [rows.columns for rows in read_input(path, settings, needs_time=False).batches]
+    except InputError as error:
         raise InputError(f"{path}: {error}") from error
+    return pl.concat(frames, how="diagonal_relaxed") if frames else pl.DataFrame()
+
+
+def _find_members(
+    file: InputFile, settings: ReadSettings, depth: int = 0
+) -> list[tuple[InputFile, formats.Format]]:
+    format = formats.detect(file)
+    inside = None if format else unpack(file, settings.member)
+    if inside is None:
+        return [
+            (file, formats.named(settings.format) if settings.format else format or formats.TEXT)
+        ]
+    if depth == limits.PACKING_DEPTH:
+        raise InputError(f"it is packed more than {depth} times over. Unpack it first.")
+    members = []
+    for member in inside:
+        members += _find_members(member, settings, depth + 1)
+        if len(members) > limits.ZIP_MEMBERS:
+            raise InputError(f"it holds more than {limits.ZIP_MEMBERS:,} files. Unpack it first.")
+    return members
+
+
+def _read(file: InputFile, format: formats.Format, settings: ReadSettings) -> Reading:
+    reading = format.read(file, settings)
+    reading.batches = _timed(reading.batches, file, settings, reading)
+    return reading
+
+
+def _timed(
+    batches: Iterator[Rows], file: InputFile, settings: ReadSettings, reading: Reading
+) -> Iterator[Rows]:
+    def to_utc(batches: Iterator[Rows], state: dict[str, Any]) -> Iterator[Rows]:
+        return Clock(settings, reading, file.name, state).to_utc(
+            batches, needs_time=file.needs_time
+        )
+
+    batches = filter(len, batches)
+    first = next(batches, None)
+    if first is None:
+        return
+    has_tracks = first.track is not None
+    batches = chain([first], batches)
+    del first
+    if not has_tracks:
+        yield from to_utc(batches, file.state.setdefault("clock", {}))
+        return
+    # Tracks may come one after the other, so none is complete before the file ends.
+    with Spool() as spool:
+        for rows in batches:
+            spool.add(rows, rows.track)
+        reading.resume = None
+        tracks = [to_utc(spool.drain(track), {}) for track in spool.tracks]
+        yield from join_tracks(tracks) if file.needs_time else chain(*tracks)
+
+
+def _read_members(
+    members: list[tuple[InputFile, formats.Format]], settings: ReadSettings, whole: Reading
+) -> Iterator[Rows]:
+    """The files of an archive as one record, in the order of their first times."""
+
+    def batches(file: InputFile, format: formats.Format) -> Iterator[Rows]:
+        try:
+            reading = _read(replace(file, state={}), format, settings)
+            for rows in reading.batches:
+                whole.is_utc, whole.is_relative = reading.is_utc, reading.is_relative
+                yield replace(rows, held=rows.held and f"{file.name}: {rows.held}")
+        except InputError as error:
+            error.args = (f"{file.name}: {error} To read only some files, set member.",)
+            raise
+        for column, unit in reading.units.items():
+            if whole.units.setdefault(column, unit) != unit:
+                raise InputError(f"its files give {column!r} different units. Set member.")
+        for note in reading.notes:
+            whole.note(f"{file.name}: {note}")
+
+    def start_ns(member: tuple[InputFile, formats.Format]) -> int:
+        rows = next((rows for rows in batches(*member) if not rows.held), None)
+        is_timed = rows is not None and rows.time_ns is not None and not whole.is_relative
+        return int(rows.times[0]) if rows and is_timed else EARLIEST_NS
+
+    latest_ns, latest_name = EARLIEST_NS, ""
+    for file, format in sorted(members, key=start_ns):
+        end_ns = latest_ns
+        for rows in batches(file, format):
+            if not rows.held and rows.time_ns is not None and not whole.is_relative:
+                if rows.times[0] < latest_ns:
+                    raise InputError(
+                        f"{file.name} and {latest_name} in it cover the same time. Unpack it, or "
+                        "set member to the files to read."
+                    )
+                end_ns = int(rows.times[-1])
+            yield rows
+        latest_ns, latest_name = end_ns, file.name

@@ -1,12 +1,17 @@
 """What the readers hand to the rest of the program."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
+
+from strainwatch.schemas.errors import InputError
+
+Times = NDArray[np.int64]
+_MOST_NOTES = 20
 
 
 @dataclass(frozen=True)
@@ -19,9 +24,39 @@ class Rows:
     """
 
     columns: pl.DataFrame
-    time_ns: NDArray[np.int64] | None
+    time_ns: Times | None
     # Why these rows are kept apart from the record, such as a clock that jumped back.
     held: str | None = None
+    # The line of the file that each row stands on, for messages.
+    lines: NDArray[np.int64] | None = None
+    # Set by a reader whose channels have times of their own: one name for each such group.
+    track: str | None = None
+    # Set by a reader that counts time on from a wall-clock start: its offset from UTC stays.
+    start_ns: int | None = None
+
+    def __len__(self) -> int:
+        return self.columns.height if self.time_ns is None else len(self.time_ns)
+
+    @property
+    def times(self) -> Times:
+        assert self.time_ns is not None
+        return self.time_ns
+
+    def take(self, which: slice | NDArray[np.bool_]) -> "Rows":
+        is_slice = isinstance(which, slice)
+        columns = self.columns
+        if columns.width:
+            columns = columns[which] if is_slice else columns.filter(pl.Series(which))
+        return replace(
+            self,
+            columns=columns,
+            time_ns=None if self.time_ns is None else self.time_ns[which],
+            lines=None if self.lines is None else self.lines[which],
+        )
+
+    def place(self, index: int) -> str:
+        """ "line 12: " to start a message with, or nothing in a format without lines."""
+        return "" if self.lines is None else f"line {self.lines[index]}: "
 
 
 @dataclass
@@ -40,7 +75,27 @@ class Reading:
     resume: dict[str, Any] | None = None
     # True where the end was left unread because it may be half-written: look again next run.
     has_unread_end: bool = False
+    # True where the times count from an unknown start, which only needs_time=False lets pass.
+    is_relative: bool = False
+
+    def note(self, text: str) -> None:
+        if text not in self.notes and len(self.notes) <= _MOST_NOTES:
+            self.notes.append(text if len(self.notes) < _MOST_NOTES else "There is more like this.")
 
 
 class CannotResume(Exception):
     """What was appended changes how earlier rows are read: read the file again whole."""
+
+
+class Unfinished(InputError):
+    """The file ends too early, as one does that is still being copied."""
+
+
+class NeedsSetting(InputError):
+    """The file cannot tell something that the key `setting` would. `choices` are the values
+    that fit, where they are few."""
+
+    def __init__(self, message: str, setting: str = "", choices: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.setting = setting
+        self.choices = choices

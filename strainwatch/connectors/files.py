@@ -1,0 +1,178 @@
+"""The bytes of an input, whether plain, in gzip or in a zip archive."""
+
+import gzip
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
+from functools import cached_property, partial
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+from strainwatch.connectors import limits
+from strainwatch.connectors.reading import Unfinished
+from strainwatch.schemas.errors import InputError
+
+_NOT_DATA = re.compile(r"(^|/)(\.|__macosx|readme|licen[cs]e|thumbs\.db)|\.(md|pdf|png|jpe?g)$|/$")
+
+
+@dataclass
+class InputFile:
+    """What a reader is given."""
+
+    name: str
+    # A seekable stream, which ends where the pass must end.
+    open: Callable[[], AbstractContextManager[IO[bytes]]]
+    # Bytes on the disk, of the archive where the file is packed.
+    size: int
+    # None where the file is packed.
+    path: Path | None = None
+    is_settled: bool = True
+    needs_time: bool = True
+    # JSON from the earlier pass, or empty. A reader that can go on later keeps its place here,
+    # and hands it back as `Reading.resume`.
+    state: dict[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def head(self) -> bytes:
+        """The first bytes, to tell the format by."""
+        with self.open() as stream:
+            return stream.read(4096)
+
+
+class _Bounded(io.RawIOBase):
+    """The first `size` bytes of a stream."""
+
+    def __init__(self, stream: IO[bytes], size: int) -> None:
+        self._stream, self._size = stream, size
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        if whence == io.SEEK_END:
+            offset, whence = self._size + offset, io.SEEK_SET
+        return self._stream.seek(offset, whence)
+
+    def read(self, size: int = -1) -> bytes:
+        left = max(self._size - self._stream.tell(), 0)
+        return self._stream.read(left if size is None or size < 0 else min(size, left))
+
+    def readinto(self, buffer: Any) -> int:
+        data = self.read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
+
+class _Unpacking(_Bounded):
+    """A stream that must not grow past `size` bytes."""
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return self._stream.seek(offset, whence)
+
+    def read(self, size: int = -1) -> bytes:
+        left = self._size + 1 - self._stream.tell()
+        data = self._stream.read(left if size is None or size < 0 else min(size, left))
+        _check_unpacked(self._stream.tell(), self._size)
+        return data
+
+
+def plain_file(path: Path, size: int | None) -> InputFile:
+    size = path.stat().st_size if size is None else size
+
+    @contextmanager
+    def open_plain() -> Iterator[Any]:
+        with path.open("rb") as stream:
+            yield _Bounded(stream, size)
+
+    return InputFile(path.name, open_plain, size, path)
+
+
+def unpack(file: InputFile, member: str | None) -> list[InputFile] | None:
+    """The files inside, or None where this is no archive."""
+    packed = partial(replace, file, path=None, is_settled=True)
+    if file.head.startswith(b"\x1f\x8b"):
+        return [packed(open=partial(_open_gzip, file), state={})]
+    if not file.head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return None
+    with _open_archive(file) as archive:
+        entries = archive.infolist()
+    if len(entries) > limits.ZIP_MEMBERS:
+        raise InputError(f"the archive has more than {limits.ZIP_MEMBERS:,} members. Unpack it.")
+    chosen = [entry for entry in entries if _is_chosen(entry.filename, member)]
+    if member and not chosen:
+        names = ", ".join(repr(entry.filename) for entry in entries[:10])
+        raise InputError(f"no member of the archive matches member = {member!r}. It has {names}.")
+    if any(entry.flag_bits & 1 for entry in chosen):
+        raise InputError("the archive needs a password. Unpack it first.")
+    _check_unpacked(sum(entry.file_size for entry in chosen), _most_unpacked(file))
+    return [
+        packed(
+            name=PurePosixPath(entry.filename).name,
+            open=partial(_open_member, file, entry),
+            state={},
+        )
+        for entry in chosen
+    ]
+
+
+def _is_chosen(name: str, member: str | None) -> bool:
+    if member is None:
+        return not _NOT_DATA.search(name.lower())
+    names = (name, PurePosixPath(name).name)
+    return not name.endswith("/") and any(n == member or fnmatchcase(n, member) for n in names)
+
+
+def _most_unpacked(file: InputFile) -> int:
+    by_ratio = max(file.size * limits.UNPACKED_RATIO, limits.UNPACKED_FLOOR_BYTES)
+    return min(by_ratio, limits.UNPACKED_BYTES)
+
+
+def _check_unpacked(size: int, most: int) -> None:
+    if size > most:
+        raise InputError(
+            f"it unpacks to more than {most >> 20:,} MB, the limit for an archive of its size. "
+            "If it really holds measurements, unpack it first."
+        )
+
+
+@contextmanager
+def _open_gzip(file: InputFile) -> Iterator[Any]:
+    try:
+        with file.open() as packed, gzip.open(packed) as stream:
+            yield _Unpacking(stream, _most_unpacked(file))  # type: ignore[arg-type]
+    except EOFError:
+        raise Unfinished("the gzip file ends too early. Is it still being copied?") from None
+    except (gzip.BadGzipFile, zlib.error) as error:
+        raise InputError(f"the gzip file is damaged ({error}). Copy it again.") from None
+
+
+@contextmanager
+def _open_archive(file: InputFile) -> Iterator[zipfile.ZipFile]:
+    with file.open() as packed:
+        try:
+            archive = zipfile.ZipFile(packed)
+        except (zipfile.BadZipFile, ValueError, OSError, NotImplementedError):
+            raise Unfinished(
+                "the zip archive is cut short or damaged. Is it still being copied?"
+            ) from None
+        with archive:
+            yield archive
+
+
+@contextmanager
+def _open_member(file: InputFile, entry: zipfile.ZipInfo) -> Iterator[IO[bytes]]:
+    try:
+        with _open_archive(file) as archive, archive.open(entry) as stream:
+            yield stream
+    except (zipfile.BadZipFile, zlib.error, EOFError, UnicodeDecodeError, OSError) as error:
+        raise InputError(f"the zip archive is damaged ({error}). Copy it again.") from None
+    except NotImplementedError:
+        raise InputError("the zip archive is packed in an unusual way. Unpack it first.") from None

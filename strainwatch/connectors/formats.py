@@ -1,0 +1,51 @@
+"""The formats that can be read. To add one, write its module in readers/ and add a row here.
+
+A module has `read(file: InputFile, settings: ReadSettings) -> Reading`, and is imported only when
+a file needs it. Its times are as logged: zone, corrections and order are seen to afterwards.
+"""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+
+from strainwatch.connectors.files import InputFile
+from strainwatch.connectors.reading import Reading
+from strainwatch.schemas.errors import UsageError, suggest
+from strainwatch.schemas.reading import ReadSettings
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    module: str
+    matches: Callable[[InputFile], bool]
+
+    def read(self, file: InputFile, settings: ReadSettings) -> Reading:
+        return import_module(f"strainwatch.connectors.readers.{self.module}").read(file, settings)
+
+
+def _text_starts(word: bytes) -> Callable[[InputFile], bool]:
+    """Whatever byte-order mark, quotes, blank lines or 16-bit encoding a re-saving has added."""
+    pattern = re.compile(rb'[\xef\xbb\xbf\xfe\xff"\s]*' + word)
+    return lambda file: bool(pattern.match(file.head[:200].replace(b"\0", b"")))
+
+
+# Tried in this order, and before unpacking, as some formats are zip archives themselves.
+FORMATS = (
+    Format("toa5", "toa5", _text_starts(b"TOA5")),
+    Format("lvm", "lvm", _text_starts(b"LabVIEW Measurement")),
+    Format("catman-text", "catman_text", _text_starts(b"HBM_CATMAN_DATAFILE")),
+)
+TEXT = Format("text", "delimited", lambda _: True)
+
+
+def detect(file: InputFile) -> Format | None:
+    return next((format for format in FORMATS if format.matches(file)), None)
+
+
+def named(name: str) -> Format:
+    known = {format.name: format for format in (TEXT, *FORMATS)}
+    if name not in known:
+        raise UsageError(f"format {name!r} is not one of {', '.join(known)}.{suggest(name, known)}")
+    return known[name]

@@ -1,0 +1,11 @@
+"""What no logger's file exceeds. Past these a file is refused before it can use up the machine."""
+
+LINE_BYTES = 1 << 20
+COLUMNS = 10_000
+HEADER_LINES = 1_000
+ZIP_MEMBERS = 10_000
+PACKING_DEPTH = 3
+UNPACKED_BYTES = 100 << 30
+# Measurements pack to a tenth or so. Below the floor, any ratio is harmless.
+UNPACKED_RATIO = 300
+UNPACKED_FLOOR_BYTES = 64 << 20

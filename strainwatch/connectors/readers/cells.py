@@ -1,0 +1,225 @@
+"""What a cell of text holds, and columns of such cells as numbers or text."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any, Literal
+
+import polars as pl
+
+from strainwatch.connectors.readers.stamps import CLOCK, STAMP
+from strainwatch.connectors.reading import NeedsSetting, Rows
+from strainwatch.schemas.columns import find_column
+from strainwatch.schemas.reading import ReadSettings
+
+Kind = Literal["missing", "number", "stamp", "text"]
+
+MISSING = frozenset(
+    {"", "-", "--", "---", "–", "—", "?", "na", "n/a", "n.a.", "#n/a", "#nv", "null", "none"}
+    | {"nan", "+nan", "-nan", "nat", "1.#qnan", "-1.#ind", "-nan(ind)", "\\n"}
+)
+TRIM = " \t\r\"'\u00a0\u202f"
+_SPACES = " '’\u00a0\u202f"
+_NUMBER = re.compile(
+    r"[-+−]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][-+−]?\d+)?|(?i:inf(?:inity)?)"
+    rf"|[1-9]\d{{0,2}}([.,{_SPACES[1:]}])\d{{3}}(?:\1\d{{3}})*(?:[.,]\d+)?"
+    r"|[1-9]\d{0,2}(?: \d{3})+[.,]\d+)",
+    re.ASCII,
+)
+_STAMP = re.compile(f"{STAMP}|{re.sub(r'[?]P<[a-z_]+>', '?:', CLOCK)}")
+_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+# Columns in which words beside numbers are no fault.
+_LABEL = re.compile(
+    r"(?i)comment|remark|note|kommentar|bemerkung|opmerking|status|flag|quality|error|label|event"
+    r"|message|descr|(^|[^a-z])(id|qc|code)$"
+)
+
+
+def kind_of(cell: str) -> Kind:
+    cell = cell.strip(TRIM)
+    if _NUMBER.fullmatch(cell):
+        return "number"
+    if cell.lower() in MISSING:
+        return "missing"
+    return "stamp" if len(cell) < 64 and _STAMP.fullmatch(cell) else "text"
+
+
+def find_decimal(columns: Iterable[Sequence[str]], separator: str) -> str | None:
+    """The decimal mark of these cells: None where they have none, "?" where the only marks could
+    as well be grouping thousands."""
+    sure: Counter[str] = Counter()
+    likely = set()
+    for column in columns:
+        numbers = [cell for cell in column if _NUMBER.fullmatch(cell)]
+        has_whole = any(cell.lstrip("+-").isdigit() and len(cell) > 1 for cell in numbers)
+        for cell in numbers:
+            mark = "," if cell.rfind(",") > cell.rfind(".") else "."
+            if cell.count(mark) > 1:
+                sure[".,"[mark == "."]] += 1
+            elif _MAYBE_THOUSANDS.fullmatch(cell):
+                is_odd = mark == separator or (has_whole and (mark == "," or separator == ";"))
+                likely.add("?" if is_odd else mark)
+            elif mark in cell:
+                sure[mark] += 1
+        if sure.total() > 20:
+            break
+    if sure:
+        return sure.most_common(1)[0][0]
+    return "?" if len(likely) > 1 else next(iter(likely), None)
+
+
+class ColumnTypes:
+    """Decides for each column, over the whole file, between numbers and text.
+
+    A column with no text is numeric. One that has both is refused, as a reading may hide in the
+    text. `state` is JSON and carries the decisions into a later pass.
+    """
+
+    def __init__(self, settings: ReadSettings, state: dict[str, Any], separator: str = "") -> None:
+        self._settings, self._state, self._separator = settings, state, separator
+        self._missing = [*MISSING, *(text.strip().lower() for text in settings.missing_text)]
+        # "number", "text", or "label" for text that may hold numbers; absent while all is missing.
+        self.kinds: dict[str, str] = state.setdefault("kinds", {})
+        self.decimal = state.get("decimal") or settings.decimal
+
+    @property
+    def decimal(self) -> str | None:
+        return self._state["decimal"]
+
+    @decimal.setter
+    def decimal(self, mark: str | None) -> None:
+        self._state["decimal"] = mark
+
+    def prime(self, names: Sequence[str], sample: Sequence[Sequence[str]]) -> None:
+        """Take what the settings and some rows say, which spares parsing every cell as text."""
+        settings = self._settings
+        labels = [*settings.text_columns, settings.channel_column or ""]
+        labels += (settings.time_column or ()) if settings.time_format else ()
+        for label in filter(None, labels):
+            if name := find_column(label, names):
+                self.kinds[name] = "label"
+        columns = [[row[i] for row in sample if i < len(row)] for i in range(len(names))]
+        for name, cells in zip(names, columns, strict=True):
+            cell = next((cell for cell in cells if cell.lower() not in self._missing), "")
+            kind = kind_of(cell)
+            # A float would round nanoseconds since 1970.
+            if kind == "stamp" or (len(cell) == 19 and cell.isdigit() and name == names[0]):
+                self.kinds.setdefault(name, "label")
+            elif kind != "missing":
+                self.kinds.setdefault(name, kind)
+        if self.decimal is None:
+            numeric = [c for n, c in zip(names, columns, strict=True) if not self.is_text(n)]
+            mark = find_decimal(numeric, self._separator)
+            self.decimal = None if mark == "?" else mark
+
+    def is_text(self, name: str) -> bool:
+        return self.kinds.get(name) in ("text", "label")
+
+    def convert(self, rows: Rows) -> Rows:
+        """Turn columns of text into Float64 where they are numeric. Empty cells stay null."""
+        frame = rows.columns
+        pending = []
+        for name, dtype in frame.schema.items():
+            if dtype == pl.String and self.kinds.get(name) != "label":
+                pending.append(name)
+            elif name not in self.kinds and frame[name].is_not_nan().any():
+                self.kinds[name] = "number"
+        if not pending:
+            return rows
+        cells = pl.DataFrame([frame[name].str.strip_chars(TRIM) for name in pending])
+        if self.decimal is None:
+            self._find_decimal(cells)
+        columns = [self._convert(cells[name], rows) for name in pending]
+        return replace(rows, columns=frame.with_columns(columns))
+
+    def _find_decimal(self, cells: pl.DataFrame) -> None:
+        marked = [
+            column.filter(column.str.contains(r"^\S*\d[.,]\d[\d.,eE+-]*$")) for column in cells
+        ]
+        samples = [
+            [*some.head(500), *column.drop_nulls().head(500)]
+            for some, column in zip(marked, cells, strict=True)
+            if len(some)
+        ]
+        self.decimal = find_decimal(samples, self._separator)
+        if self.decimal == "?":
+            example = next(c for s in samples for c in s if _MAYBE_THOUSANDS.fullmatch(c))
+            raise NeedsSetting(
+                f"the mark in {example!r} could be a decimal mark or could group thousands. "
+                'Set decimal = "." or decimal = ",".',
+                "decimal",
+                (".", ","),
+            )
+
+    def _convert(self, cells: pl.Series, rows: Rows) -> pl.Series:
+        name = cells.name
+        numbers, is_text = self._parse(cells)
+        kind = self.kinds.get(name)
+        is_number = numbers.is_not_nan().fill_null(False)
+        has_text = is_text.any()
+        has_number = is_number.any()
+        if not (has_text or kind == "text"):
+            if has_number:
+                self.kinds[name] = "number"
+            return numbers
+        self.kinds[name] = "text"
+        if has_number or kind == "number":
+            if not _LABEL.search(name):
+                raise self._mixed(cells, is_text if has_text else is_number, rows)
+            self.kinds[name] = "label"
+        return cells
+
+    def _parse(self, cells: pl.Series) -> tuple[pl.Series, pl.Series]:
+        """The numbers, and which cells are neither a number nor missing."""
+        plain = cells
+        if self.decimal == ",":
+            plain = cells.str.replace_many([".", ","], ["!", "."])
+        numbers = plain.cast(pl.Float64, strict=False)
+        is_text = numbers.is_null() & cells.is_not_null()
+        if is_text.any():
+            odd = cells.filter(is_text).unique()
+            odd = odd.filter(
+                odd.str.contains(r"^[-+−]?[\d.,]") | odd.str.to_lowercase().is_in(self._missing)
+            )
+            known = {cell: value for cell in odd if (value := self._spelled(cell)) is not None}
+            if known:
+                spelled = cells.replace_strict(known, default=None, return_dtype=pl.Float64)
+                numbers = numbers.fill_null(spelled)
+                is_text = numbers.is_null() & cells.is_not_null()
+        return numbers, is_text
+
+    def _spelled(self, cell: str) -> float | None:
+        """A missing marker, or a number with grouped thousands or an unusual sign."""
+        if cell.lower() in self._missing:
+            return float("nan")
+        if not _NUMBER.fullmatch(cell):
+            return None
+        mark = self.decimal or "."
+        other = ".,"[mark == "."]
+        whole, _, fraction = cell.partition(mark)
+        if other in cell:
+            is_sure = bool(fraction or self._settings.decimal) or whole.count(other) > 1
+            if not (is_sure and re.fullmatch(rf"[-+−]?[1-9]\d{{0,2}}([{other}]\d{{3}})+", whole)):
+                return None
+        table = str.maketrans(f"−dD{mark}", "-ee.", other + _SPACES)
+        try:
+            return float(cell.translate(table))
+        except ValueError:
+            return None
+
+    def _mixed(self, cells: pl.Series, is_odd: pl.Series, rows: Rows) -> NeedsSetting:
+        index = is_odd.arg_max() or 0
+        cell = cells[index][:40]
+        start = f"{rows.place(index)}column {cells.name!r} has {cell!r}"
+        if kind_of(cell) == "number" and self._spelled(cell) is None:
+            return NeedsSetting(
+                f"{start}, but the decimal mark is taken to be {self.decimal!r}. Mend the cell, "
+                "or set decimal.",
+                "decimal",
+            )
+        return NeedsSetting(
+            f"{start}, and so mixes numbers and text. If the text means that a reading is missing, "
+            "add it to missing_text; if the column holds no readings, add it to text_columns.",
+            "missing_text",
+        )

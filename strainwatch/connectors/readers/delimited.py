@@ -1,0 +1,92 @@
+"""Delimited text, with its layout found from its first lines, and read on where it was left."""
+
+from collections.abc import Iterator
+
+from strainwatch.connectors import limits
+from strainwatch.connectors.files import InputFile
+from strainwatch.connectors.readers.dialect import SPACES, SplitLines, find_separator
+from strainwatch.connectors.readers.header import Layout, find_layout
+from strainwatch.connectors.readers.lines import Block, Text
+from strainwatch.connectors.readers.parser import Parser
+from strainwatch.connectors.readers.table import read_columns
+from strainwatch.connectors.reading import CannotResume, Reading, Rows
+from strainwatch.schemas.errors import InputError
+from strainwatch.schemas.reading import ReadSettings
+from strainwatch.schemas.section import fingerprint
+
+_LONGEST_BARE_HEADER = 60
+
+
+def read(file: InputFile, settings: ReadSettings) -> Reading:
+    reading = Reading("text", iter(()))
+    text = Text(file, settings.encoding)
+    lines = text.head()
+    if "".join(lines[:3]).lstrip().startswith(("<", "{", "[{", "%PDF")):
+        raise InputError("this is not a table of delimited text. Export it as CSV.")
+    separator = find_separator(lines, settings)
+    layout = find_layout(
+        SplitLines(lines, separator), settings.header_line, is_spaced=separator == SPACES
+    )
+    if layout is None and len(lines) > _LONGEST_BARE_HEADER:
+        raise InputError(
+            f"no row of numbers is found in its first {min(len(lines), limits.HEADER_LINES):,} "
+            "lines. If it is a table, set separator."
+        )
+    if layout is None:
+        if len(lines) > 5:
+            reading.note("No row of numbers is found.")
+        return reading
+    batches = read_body(text, layout, separator, file, settings, reading)
+    reading.batches = read_columns(batches, file, settings, reading, layout.above)
+    return reading
+
+
+def read_body(
+    text: Text,
+    layout: Layout,
+    separator: str,
+    file: InputFile,
+    settings: ReadSettings,
+    reading: Reading,
+) -> Iterator[Rows]:
+    """The rows below the header, or those that are new, as columns without times."""
+    reading.units.update(layout.units)
+    # The layout is found anew in each pass, as more lines may tell more.
+    known = fingerprint([layout.names, layout.first_row, separator])
+    place = file.state.setdefault("text", {"layout": known, "offset": 0, "line": 1, "open": False})
+    if place["layout"] != known:
+        raise CannotResume
+    parser = Parser(layout, separator, settings, reading, file.state.setdefault("types", {}))
+    reading.resume = file.state if text.can_resume else None
+
+    def batches() -> Iterator[Rows]:
+        for block in text.blocks(place["offset"], place["line"]):
+            if place["open"] and (block.data[:1] or block.rest[:1].encode()) not in b"\r\n":
+                raise CannotResume
+            takes_rest = takes_last_line(block, parser, file, reading)
+            place["offset"] = block.end + takes_rest * block.rest_bytes
+            place["line"] = block.first_line + block.line_count
+            place["open"] = takes_rest or (place["open"] and not block.data)
+            data = block.data + block.rest.encode() + b"\n" if takes_rest else block.data
+            count = block.line_count + takes_rest
+            skipped = min(max(layout.first_row + 1 - block.first_line, 0), count)
+            data = data.split(b"\n", skipped)[-1] if skipped else data
+            if count > skipped:
+                yield parser.parse(data, block.first_line + skipped, count - skipped)
+
+    return batches()
+
+
+def takes_last_line(block: Block, parser: Parser, file: InputFile, reading: Reading) -> bool:
+    """Whether to read what follows the last newline, which the logger may still be writing."""
+    if not block.rest.strip():
+        return False
+    line = f"line {block.first_line + block.line_count}"
+    is_whole = parser.looks_whole(block.rest, block.data)
+    if parser.has_all_fields(block.rest) and (is_whole or file.is_settled):
+        if is_whole is False:
+            reading.note(f"{line} has no line end and may be cut short: {block.rest[-40:]!r}.")
+        return True
+    reading.has_unread_end = True
+    reading.note(f"{line} may be unfinished, and is left for now: {block.rest[-40:]!r}.")
+    return False

@@ -1,0 +1,118 @@
+"""Splitting lines into cells, and telling which separator a file uses."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from typing import overload
+
+from strainwatch.connectors.readers.cells import TRIM, kind_of
+from strainwatch.connectors.readers.header import COMMENT
+from strainwatch.connectors.reading import NeedsSetting
+from strainwatch.schemas.reading import ReadSettings
+
+SPACES = " "
+_SPACED_CELL = re.compile(r'"[^"]*"|\S+')
+_LINES_IN_A_CELL = 20
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    if separator == SPACES:
+        cells = _SPACED_CELL.findall(line)
+    elif '"' in line and len(line) < csv.field_size_limit():
+        plain = line.replace("\r", "")
+        cells = next(csv.reader([plain], delimiter=separator, skipinitialspace=True))
+    else:
+        cells = line.split(separator)
+    return [cell.strip(TRIM) for cell in cells]
+
+
+def join_quoted(lines: list[str], separator: str) -> list[str]:
+    """Bring a quoted cell that runs over several lines onto the first, leaving the others empty."""
+    opening = re.compile(rf'(^|{re.escape(separator)})"([^"]|"")*$')
+    lines = list(lines)
+    for index, line in enumerate(lines):
+        if '"' in line and line.count('"') % 2 and opening.search(line):
+            following = lines[index + 1 : index + _LINES_IN_A_CELL]
+            count = next((n for n, each in enumerate(following, 1) if each.count('"') % 2), 0)
+            # Rows between two stray quotes must not vanish into a cell.
+            inner = [each.partition('"')[0] for each in following[:count]]
+            if count and all(
+                kind_of(each.partition(separator)[0]) == "text" or separator not in each
+                for each in inner
+            ):
+                lines[index] = " ".join(each.rstrip("\r") for each in [line, *following[:count]])
+                lines[index + 1 : index + 1 + count] = [""] * count
+    return lines
+
+
+class SplitLines(Sequence[list[str]]):
+    """Lines as cells, split only when they are looked at."""
+
+    def __init__(self, lines: list[str], separator: str) -> None:
+        self._lines, self._separator = join_quoted(lines, separator), separator
+
+    def __len__(self) -> int:
+        return len(self._lines)
+
+    @overload
+    def __getitem__(self, index: int) -> list[str]: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[list[str]]: ...
+    def __getitem__(self, index: int | slice) -> list[str] | list[list[str]]:
+        if isinstance(index, slice):
+            return [split_line(line, self._separator) for line in self._lines[index]]
+        return split_line(self._lines[index], self._separator)
+
+
+def find_separator(lines: list[str], settings: ReadSettings) -> str:
+    """The separator that turns most of the last lines' characters into numbers and stamps."""
+    if settings.separator:
+        return settings.separator
+    sample = list(islice(_with_digits(reversed(lines)), 5))
+    text = "\n".join(sample)
+    candidates = [mark for mark in "\t;|, " if mark in text]
+    if not candidates:
+        return ","
+    if len(candidates) == 1 and candidates != [","] and candidates != [SPACES]:
+        return candidates[0]
+    # A tab that is not there stands for a file with one column.
+    scores = {mark: _score(sample, mark) for mark in dict.fromkeys([*candidates, "\t"])}
+    best = max(scores, key=lambda mark: scores[mark])
+    if best == "," and "\t" not in candidates and scores["\t"] == scores[","]:
+        return _comma_or_one_column(lines, sample, settings)
+    if best == SPACES and all(len(line.split()) == 1 for line in sample[:2]):
+        return "\t"
+    return best
+
+
+def _with_digits(lines: Iterable[str]) -> Iterator[str]:
+    return (line for line in lines if re.search(r"\d", line) and not COMMENT.match(line))
+
+
+def _score(sample: list[str], separator: str) -> int:
+    cells = (cell for line in sample for cell in split_line(line, separator)[:50])
+    return -sum(sum(map(str.isdigit, cell)) for cell in cells if kind_of(cell) == "text")
+
+
+def _comma_or_one_column(lines: list[str], sample: list[str], settings: ReadSettings) -> str:
+    """Lines such as 12,5 are two whole numbers or one with a decimal comma."""
+    if settings.decimal:
+        return "\t" if settings.decimal == "," else ","
+    numbers = [line for line in sample if kind_of(line) == "number" and '"' not in line]
+    if not numbers:
+        return ","
+    first = next(index for index, line in enumerate(lines) if kind_of(line) == "number")
+    above = [line for line in lines[:first] if line.strip() and not COMMENT.match(line)]
+    if above:
+        return "," if "," in above[-1] else "\t"
+    if any("," not in line for line in numbers):
+        return "\t"
+    if any("." in line for line in numbers):
+        return ","
+    raise NeedsSetting(
+        f"line {first + 1}: {lines[first].strip()!r} could be two columns, or one with a decimal "
+        'comma. Set decimal = "." for two, or decimal = "," for one.',
+        "decimal",
+        (".", ","),
+    )

@@ -1,0 +1,198 @@
+"""Blocks of delimited lines as typed columns: by Polars alone where every line is regular."""
+
+import re
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from strainwatch.connectors.readers.cells import ColumnTypes, kind_of
+from strainwatch.connectors.readers.dialect import SPACES, join_quoted, split_line
+from strainwatch.connectors.readers.header import COMMENT, Layout, trim
+from strainwatch.connectors.reading import Reading, Rows
+from strainwatch.schemas.errors import InputError
+from strainwatch.schemas.reading import ReadSettings
+
+
+class Parser:
+    """Empty cells come out as null."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        separator: str,
+        settings: ReadSettings,
+        reading: Reading,
+        state: dict[str, Any],
+    ) -> None:
+        self._layout, self._separator = layout, separator
+        self._settings, self._reading = settings, reading
+        self._needed = layout.needed
+        # Fields in a usual line, which trailing separators make more than there are names.
+        self._width = max(len(layout.names), len(layout.sample[0]) if layout.sample else 0)
+        self._headers = {tuple(trim(row)) for row in layout.above}
+        self._firsts = {row[0] for row in self._headers if row}
+        self._starts_with_word = any(kind_of(row[0]) == "text" for row in layout.sample)
+        self.types = ColumnTypes(settings, state, separator)
+        self.types.prime(layout.names, layout.sample)
+
+    def parse(self, data: bytes, first_line: int, line_count: int) -> Rows:
+        lines = np.arange(first_line, first_line + line_count)
+        frame = None
+        if self._separator != SPACES and not (b"#" in data and re.search(rb"(?m)^#", data)):
+            frame = self._parse_regular(data, line_count, self._separator, self._width)
+        if frame is None:
+            data, lines = self._tidy(data.decode(), first_line)
+            width = len(self._layout.names)
+            frame = self._parse_regular(data, len(lines), "\t", width)
+        if frame is None:
+            frame = _read_csv(data, "\t", dict.fromkeys(self._layout.names, pl.String), False)
+        rows = Rows(frame, None, lines=lines)
+        if frame.to_series().has_nulls():
+            is_filled = frame.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
+            rows = rows.take(is_filled.to_numpy())
+        return self.types.convert(rows)
+
+    def _parse_regular(
+        self, data: bytes, line_count: int, separator: str, width: int
+    ) -> pl.DataFrame | None:
+        """None unless the result is beyond doubt: Polars pads short lines, lets a stray quote
+        swallow lines, and takes a point for a decimal comma."""
+        names, types = self._layout.names, self.types
+        spare = [f"\0{index}" for index in range(width - len(names))]
+        schema = {name: pl.String if types.is_text(name) else pl.Float64 for name in names}
+        if not line_count:
+            return pl.DataFrame(schema=schema)
+        try:
+            frame = _read_csv(
+                data, separator, schema | dict.fromkeys(spare, pl.String), types.decimal == ","
+            )
+        except pl.exceptions.PolarsError:
+            return None
+        if frame.height != line_count or any(frame[name].count() for name in spare):
+            return None
+        texts = [frame[name] for name in names if types.is_text(name)]
+
+        def outside_text(mark: str) -> int:
+            inside = sum(cells.str.count_matches(mark, literal=True).sum() for cells in texts)
+            return data.count(mark.encode()) - int(inside)
+
+        may_be_short = frame[names[self._needed - 1]].has_nulls()
+        if may_be_short and outside_text(separator) != line_count * (width - 1):
+            return None
+        if types.decimal != "." and b"." in data and outside_text("."):
+            return None
+        return frame[names] if spare else frame
+
+    def _tidy(self, text: str, first_line: int) -> tuple[bytes, NDArray[np.int64]]:
+        """Only the lines of data, each with all its fields between tabs, and their numbers."""
+        separator, width = self._separator, len(self._layout.names)
+        kept, numbers = [], []
+        for number, line in enumerate(join_quoted(text.split("\n"), separator), first_line):
+            line = line.replace("\0", "\ufffd") if "\0" in line else line
+            plain = line.split() if separator == SPACES else line.rstrip("\r").split(separator)
+            # Most lines need no closer look.
+            is_usual = (
+                len(plain) == width and plain[0][:1] in _NUMERIC and plain[0] not in self._firsts
+            )
+            if is_usual and '"' not in line and (separator in "\t " or "\t" not in line):
+                kept.append("\t".join(plain))
+            elif (cells := self._data_cells(line, number)) is not None:
+                cells = (
+                    [re.sub('[\t"\r]', " ", cell) for cell in cells]
+                    if re.search('[\t"\r]', "".join(cells))
+                    else cells
+                )
+                kept.append("\t".join(cells + [""] * (width - len(cells))))
+            else:
+                continue
+            numbers.append(number)
+        return "".join(line + "\n" for line in kept).encode(), np.array(numbers, np.int64)
+
+    def _data_cells(self, line: str, number: int) -> list[str] | None:
+        cells = split_line(line, self._separator)
+        filled, width = list(trim(cells)), len(self._layout.names)
+        if (
+            not filled
+            or COMMENT.match(line)
+            or tuple(filled) in self._headers
+            or filled[0] == "TOA5"
+        ):
+            return None
+        is_words = len(filled) == 1 < width or (self._separator == SPACES and width > 1)
+        if (
+            is_words
+            and filled[0][:1].isalpha()
+            and kind_of(filled[0]) == "text"
+            and not self._starts_with_word
+        ):
+            self._reading.note(f"line {number}: the text {line.strip()[:40]!r} is left out.")
+            return None
+        if self._needed <= len(cells) and len(filled) <= width:
+            return filled
+        count = len(filled) if len(filled) > width else len(cells)
+        fault = f"line {number} has {count} fields where {width} are expected"
+        if not self._settings.skip_bad_lines:
+            raise InputError(
+                f"{fault}: {line.strip()[:60]!r}. Mend it, or set skip_bad_lines = true."
+            )
+        self._reading.note(f"{fault}, and is left out.")
+        return None
+
+    def has_all_fields(self, line: str) -> bool:
+        """Whether a last line without a newline can be a whole row, or is no row at all."""
+        cells = split_line(line, self._separator)
+        if (
+            not any(cells)
+            or COMMENT.match(line)
+            or (line[0].isalpha() and len(cells) == 1 < self._needed and not self._starts_with_word)
+        ):
+            return True
+        is_cut = line.count('"') % 2 or re.fullmatch(
+            r"[-+.]|[-+]?[\d.,]+[eE][-+]?|(?i:n|in?)", cells[-1]
+        )
+        return len(cells) >= self._needed and not is_cut
+
+    def looks_whole(self, line: str, before: bytes) -> bool | None:
+        """Whether the line's end shows that it is whole; None where it cannot show either way.
+
+        `before` are the lines before it.
+        """
+        cells = split_line(line, self._separator)
+        if line.endswith("\r") or (len(cells) >= self._width and line.endswith('"')):
+            return True
+        if len(cells) > len(self._layout.names):
+            return True
+        recent = [
+            split_line(each, self._separator)
+            for each in before[-8192:].decode(errors="ignore").split("\n")[1:-1]
+        ]
+        column = [
+            row[-1]
+            for row in [*self._layout.sample, *recent]
+            if len(row) == self._width == len(cells) and row != cells
+        ]
+        endings = {_ending(cell) for cell in column if kind_of(cell) == "number"}
+        if len(column) < 2 or len(endings) != 1 or endings == {""}:
+            return None
+        return _ending(cells[-1]) in endings if kind_of(cells[-1]) == "number" else None
+
+
+_NUMERIC = frozenset("0123456789+-")
+
+
+def _ending(number: str) -> str:
+    """The shape of a number from its decimal mark on, such as ".000" or ".00e+00"."""
+    return re.sub(r"\d", "0", number.lstrip("+-0123456789")).replace("-", "+")
+
+
+def _read_csv(data: bytes, separator: str, schema: dict[str, Any], has_comma: bool) -> pl.DataFrame:
+    return pl.read_csv(
+        data,
+        has_header=False,
+        separator=separator,
+        schema=schema,
+        decimal_comma=has_comma,
+        raise_if_empty=False,
+    )

@@ -1,0 +1,172 @@
+"""Dates and times of day, in the ways that people and programs spell them."""
+
+import re
+from datetime import datetime, timedelta
+
+import polars as pl
+
+from strainwatch.connectors.reading import NeedsSetting
+from strainwatch.schemas.times import SECOND_NS
+
+# These patterns are used by both Python and Polars.
+_ZONE = r"\s*(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?)?"
+CLOCK = (
+    r"(?P<hour>\d\d?):(?P<minute>\d\d?)(?::(?P<second>\d\d?)(?P<fraction>[.,]\d+|:\d{3})?)?"
+    rf"\s*(?P<half>[AaPp]\.?[Mm]\.?)?{_ZONE}"
+)
+_MONTH = r"(?i:jan|feb|m[aä]r|mrz|apr|ma[iy]|mei|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-zA-Z]{0,6}"
+_DATE = (
+    r"(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? )?"
+    rf"(?P<a>\d{{4}}|\d\d?|{_MONTH})(?:[-/.年]|\.? )(?P<b>\d\d?|{_MONTH})(?:[-/.月]|[.,]? )"
+    r"(?P<c>\d{4}|\d\d?)[.日]?"
+)
+_FULL = rf"{_DATE}(?:(?:[T_-]|,?\s+){CLOCK})?"
+# 20240501T100000, and 2024-05-01_10-00-00, which are brought into the form above first.
+_COMPACT = r"^(\d{4})(\d\d)(\d\d)(?:[T_ -]?(\d\d):?(\d\d):?(\d\d)?)?"
+_DASHED = r"([T_ ]\d\d)[-.](\d\d)[-.](\d\d)"
+STAMP = (
+    rf"(?:{_FULL}|\d{{8}}[T_ -]\d\d:?\d\d:?\d\d(?:\.\d+)?(?:Z|[+-][\d:]+)?"
+    r"|\d\d?\d?\d?[-/.]\d\d[-/.]\d\d\d?\d?[T_ ]\d\d[-.]\d\d[-.]\d\d(?:\.\d+)?)"
+)
+_MONTHS = {
+    name: number
+    for number, names in enumerate(
+        ("jan", "feb", "mar mär mrz", "apr", "may mai mei", "jun", "jul", "aug", "sep", "oct okt", "nov", "dec dez"),
+        start=1,
+    )
+    for name in names.split()
+}  # fmt: skip
+_USUAL = re.compile(
+    r"(\d{4}|\d\d?)([-/.])\d\d?\2(\d{4}|\d\d?)([T ])\d\d?:\d\d:\d\d(?:\.\d+)?(Z|[+-]\d\d:?\d\d)?"
+)
+# Nanoseconds reach from 1678 to 2262. A stamp beyond these is put on them, and held as wild.
+_RANGE_US = (-8_520_336_000_000_000, 7_258_118_400_000_000)
+_PLAUSIBLE_US = -5_364_662_400_000_000  # the year 1800
+
+
+def _standard(text: str) -> str:
+    match = re.match(_COMPACT, text)
+    if match:
+        year, month, day, hour, minute, second = match.groups("00")
+        return f"{year}-{month}-{day} {hour}:{minute}:{second}{text[match.end() :]}"
+    return re.sub(_DASHED, r"\1:\2:\3", text)
+
+
+def match_stamp(text: str) -> re.Match[str] | None:
+    return re.fullmatch(_FULL, _standard(text.strip()))
+
+
+def date_orders(text: str, stated: str | None) -> list[str]:
+    """The orders of year, month and day that a stamp spelled like this one can have."""
+    match = match_stamp(text)
+    if match is None:
+        return [stated or "YMD"]
+    first, second, third = match.group("a", "b", "c")
+    if not first.isdigit():
+        return ["MDY"]
+    if len(first) == 4:
+        return ["YDM" if stated == "YDM" and second.isdigit() else "YMD"]
+    if not second.isdigit():
+        return ["YMD" if stated == "YMD" and len(third) < 4 else "DMY"]
+    orders = ["DMY", "MDY"]
+    if len(third) < 4 and (stated or (len(first) == 2 and text[2] != ".")):
+        orders += ["YMD", "YDM"] if stated else ["YMD"]
+    return [stated] if stated in orders else orders
+
+
+def parse_stamps(texts: pl.Series, order: str, has_offset: bool) -> pl.Series:
+    """Nanoseconds, in UTC where stamps have an offset. Null where a cell is no such stamp."""
+    match = _USUAL.fullmatch(texts[0] or "") if len(texts) else None
+    if (
+        match
+        and len(match[1] if order[0] == "Y" else match[3]) == 4
+        and bool(match[5]) == has_offset
+    ):
+        date = match[2].join("%" + code for code in order.replace("M", "m").replace("D", "d"))
+        zone = "Z" if match[5] == "Z" else "%#z" if has_offset else ""
+        times = parse_with_format(texts, f"{date}{match[4]}%H:%M:%S%.f{zone}")
+        # A two-digit year gets through "%Y" as one in antiquity.
+        if not times.null_count() and times.min() > _PLAUSIBLE_US * 1000:  # type: ignore[operator]
+            return times
+    return _parse_any(texts, order, has_offset)
+
+
+def parse_with_format(texts: pl.Series, pattern: str) -> pl.Series:
+    # Polars lets nanoseconds overflow silently, so they are parsed only to add the last digits.
+    times = texts.str.to_datetime(pattern, time_unit="us", strict=False, cache=False)
+    times = times.to_physical().clip(*_RANGE_US) * 1000
+    is_long = (texts.str.len_bytes().max() or 0) > 26  # type: ignore[operator]
+    if is_long and texts.str.contains(r"\.\d{7}").any():
+        digits = texts.str.extract(r"\.\d{6}(\d{1,3})").str.pad_end(3, "0")
+        times += digits.cast(pl.Int64).fill_null(0)
+    return times
+
+
+def _whole(name: str) -> pl.Expr:
+    return pl.col(name).cast(pl.Int64, strict=False)
+
+
+def _time_of_day_ns() -> pl.Expr:
+    hour, minute, second = (_whole(name).fill_null(0) for name in ("hour", "minute", "second"))
+    half = pl.col("half").str.slice(0, 1).str.to_lowercase()
+    is_sound = (minute < 60) & (second <= 60) & (hour * 60 + minute <= 24 * 60)
+    is_sound &= half.is_null() | (hour <= 12)
+    hour = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "p"))
+    fraction = pl.col("fraction").str.slice(1, 9).str.pad_end(9, "0").cast(pl.Int64).fill_null(0)
+    zone = pl.col("zone").str.extract_groups(r"([+-])(\d\d?):?(\d\d)?$").struct
+    offset = zone[1].cast(pl.Int64) * 60 + zone[2].cast(pl.Int64).fill_null(0)
+    offset = pl.when(zone[0] == "-").then(-offset).otherwise(offset).fill_null(0)
+    return pl.when(is_sound).then(
+        ((hour * 60 + minute - offset) * 60 + second) * SECOND_NS + fraction
+    )
+
+
+def parse_times_of_day(texts: pl.Series) -> pl.Series:
+    parts = texts.str.strip_chars().str.extract_groups(f"^{CLOCK}$").struct.unnest()
+    return parts.select(pl.when(pl.col("hour").is_not_null()).then(_time_of_day_ns())).to_series()
+
+
+def _parse_any(texts: pl.Series, order: str, has_offset: bool) -> pl.Series:
+    texts = texts.str.strip_chars(" \t\"'\u00a0").str.replace_all("[\u00a0\u202f]", " ")
+    if texts.str.contains(_COMPACT).any():
+        texts = texts.str.replace(_COMPACT, "$1-$2-$3 $4:$5:$6").str.replace(r"( ::|:)$", "")
+    texts = texts.str.replace(_DASHED, "$1:$2:$3")
+    parts = texts.str.extract_groups(f"^{_FULL}$").struct.unnest()
+    year, month, day = ("abc"[order.index(code)] for code in "YMD")
+    named = pl.col(month).str.slice(0, 3).str.to_lowercase().replace_strict(_MONTHS, default=None)
+    years = _whole(year)
+    century = pl.when(years < 70).then(2000).when(years < 100).then(1900).otherwise(0)
+    date = pl.format("{}-{}-{}", years + century, pl.coalesce(_whole(month), named), _whole(day))
+    days_us = date.str.to_date("%Y-%m-%d", strict=False).cast(pl.Int64) * 86_400_000_000
+    is_alike = (pl.col("zone").is_not_null() == has_offset) & (pl.col(year).str.len_bytes() > 1)
+    times = pl.when(is_alike).then(days_us.clip(*_RANGE_US) * 1000 + _time_of_day_ns())
+    return parts.select(times).to_series()
+
+
+def narrow_by_name(orders: list[str], text: str, file_name: str) -> list[str]:
+    """Keep the orders under which a stamp has the date that the file's name spells year first."""
+    found = re.search(r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)", file_name)
+    match = match_stamp(text)
+    if not (found and match and all(part.isdigit() for part in match.group("a", "b", "c"))):
+        return orders
+    named = [int(part) % 100 for part in found.groups()]
+
+    def fits(order: str) -> bool:
+        return [int(match["abc"[order.index(code)]]) % 100 for code in "YMD"] == named
+
+    return [order for order in orders if fits(order)] or orders
+
+
+def ambiguous_date(text: str, orders: list[str], place: str = "") -> NeedsSetting:
+    readings = []
+    for order in orders:
+        match = match_stamp(text)
+        time_ns = parse_stamps(pl.Series([text]), order, bool(match and match["zone"]))[0]
+        date = datetime(1970, 1, 1) + timedelta(microseconds=(time_ns or 0) // 1000)
+        readings.append(f'"{order}" ({date.day} {date:%B %Y})')
+    return NeedsSetting(
+        f"{place}the order of day and month in {text!r} is ambiguous. Set date_order to "
+        f"{' or '.join(readings)}.",
+        "date_order",
+        tuple(orders),
+    )

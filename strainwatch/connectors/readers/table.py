@@ -1,0 +1,212 @@
+"""From the columns of any table to timed rows: its time columns, and wide or long form.
+
+A reader of typed columns calls `read_columns`; one of a sheet of cells calls `read_cells`.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+import polars as pl
+
+from strainwatch.connectors import limits
+from strainwatch.connectors.files import InputFile
+from strainwatch.connectors.readers.cells import ColumnTypes
+from strainwatch.connectors.readers.header import Cells, find_layout
+from strainwatch.connectors.readers.starts import Start, parse_start, start_in_header, stated_start
+from strainwatch.connectors.readers.time_columns import (
+    TimePlan,
+    is_time_name,
+    plan_time,
+    require_column,
+)
+from strainwatch.connectors.readers.timing import Timing, has_values
+from strainwatch.connectors.reading import NeedsSetting, Reading, Rows
+from strainwatch.schemas.errors import InputError
+from strainwatch.schemas.reading import ReadSettings
+
+_CHANNEL = re.compile(
+    r"(?i)(channel|chan|ch|sensor|gauge|gage|tag|signal|variable|parameter|series|point|kanal"
+    r"|messstelle|instrument)([ _-]?(name|id|no|nr))?|name|id"
+)
+_VALUE = re.compile(r"(?i)_?(value|val|reading|measurement|wert|messwert|waarde|valeur)(\W.*)?")
+_UNIT = re.compile(r"(?i)units?|einheit|eenheid")
+_TRACK_ROWS = 1 << 15
+
+
+def read_cells(
+    cells: pl.DataFrame, file: InputFile, settings: ReadSettings, reading: Reading
+) -> Iterator[Rows]:
+    """Timed rows from a sheet whose cells are all text, header and titles included."""
+    head = cells.head(limits.HEADER_LINES + 50).rows()
+    layout = find_layout([[(c or "").strip() for c in row] for row in head], settings.header_line)
+    if layout is None:
+        return iter(())
+    reading.units.update(layout.units)
+    body = cells[layout.first_row :, : len(layout.names)]
+    body.columns = layout.names
+    types = ColumnTypes(settings, {})
+    types.prime(layout.names, layout.sample)
+    rows = Rows(body, None, lines=np.arange(body.height) + layout.first_row + 1)
+    rows = types.convert(rows.take(has_values(body)))
+    return read_columns(iter([rows]), file, settings, reading, layout.above)
+
+
+def read_columns(
+    batches: Iterator[Rows],
+    file: InputFile,
+    settings: ReadSettings,
+    reading: Reading,
+    above: Sequence[Cells] = (),
+) -> Iterator[Rows]:
+    """Timed rows from batches of named columns without times. Null numbers become NaN.
+
+    `above` are the rows over the data, which may state a start.
+    """
+    batches = filter(len, batches)
+    first = next(batches, None)
+    if first is None:
+        return
+    frame = first.columns.head(1000)
+    batches = chain([first], batches)
+    del first
+    saved = file.state.get("time")
+    plan = TimePlan(**saved) if saved else plan_time(frame, reading.units, settings)
+
+    def find_start() -> Start | None:
+        start = stated_start(settings, file.name)
+        if start is None and file.needs_time:
+            text = start_in_header(above, needs_clock=plan.kind != "time of day")
+            return parse_start(text, settings, file.name) if text else None
+        return start
+
+    def timed(plan: TimePlan, batches: Iterator[Rows]) -> Iterator[Rows]:
+        return map(
+            _missing_as_nan, Timing(plan, file, settings, reading, find_start).apply(batches)
+        )
+
+    groups = _time_groups(frame.columns, plan) if settings.time_column is None else []
+    long = None if groups or saved else _find_long(frame, plan, settings)
+    if groups:
+        for rows in batches:
+            for group in groups:
+                part = replace(rows, columns=rows.columns[group], track=group[0])
+                yield from timed(replace(plan, columns=group[:1]), iter([part]))
+    elif long:
+        if plan.kind == "rate" and file.needs_time:
+            raise NeedsSetting("a long table needs a time column. Set time_column.", "time_column")
+        yield from _by_channel(timed(plan, batches), *long, reading)
+    else:
+        yield from timed(plan, batches)
+    file.state["time"] = vars(plan)
+    for name in plan.columns:
+        reading.units.pop(name, None)
+
+
+def _missing_as_nan(rows: Rows) -> Rows:
+    frame = rows.columns
+    filled = [
+        (cells if cells.dtype.is_float() else cells.cast(pl.Float64)).fill_null(float("nan"))
+        for cells in frame
+        if cells.has_nulls() and cells.dtype.is_numeric()
+    ]
+    return replace(rows, columns=frame.with_columns(filled)) if filled else rows
+
+
+def _time_groups(names: list[str], plan: TimePlan) -> list[list[str]]:
+    """Where a table repeats its time column (time, a, time, b): each with the columns after it."""
+    if len(plan.columns) != 1 or plan.columns[0] != names[0] or not is_time_name(names[0]):
+        return []
+    stems = [re.sub(r"[\W\d_]", "", name) for name in names]
+    groups: list[list[str]] = []
+    for name, stem in zip(names, stems, strict=True):
+        if stem == stems[0]:
+            groups.append([])
+        groups[-1].append(name)
+    return groups if len(groups) > 1 and min(map(len, groups)) > 1 else []
+
+
+def _find_long(
+    frame: pl.DataFrame, plan: TimePlan, settings: ReadSettings
+) -> tuple[str, list[str]] | None:
+    """The column that names the channel and those with its values, if the table is long."""
+    if settings.channel_column == "":
+        return None
+    schema = {name: dtype for name, dtype in frame.schema.items() if name not in plan.columns}
+    numeric = [name for name, dtype in schema.items() if dtype.is_numeric()]
+    values = [name for name in numeric if _VALUE.fullmatch(name)]
+    if settings.value_column:
+        values = [require_column(settings.value_column, frame, "value_column")]
+    if settings.channel_column:
+        channel = require_column(settings.channel_column, frame, "channel_column")
+        return channel, values or [name for name in numeric if name != channel]
+    for name in sorted(schema, key=lambda name: (name in numeric, name.lower() in ("id", "name"))):
+        is_named = bool(_CHANNEL.fullmatch(name))
+        if name in numeric:
+            cells = frame[name]
+            is_label = (
+                is_named and values and cells.n_unique() < len(cells) and (cells % 1 == 0).all()
+            )
+        elif is_named:
+            is_label = values or frame[name].n_unique() > 1
+        else:
+            is_label = len(schema) == 2 and _takes_turns(frame, name, plan)
+        if is_label and (found := values or [each for each in numeric if each != name]):
+            return name, found
+    if settings.value_column:
+        raise NeedsSetting("set channel_column beside value_column.", "channel_column")
+    return None
+
+
+def _takes_turns(frame: pl.DataFrame, name: str, plan: TimePlan) -> bool:
+    """Whether each time has several rows, which only this column tells apart."""
+    if not plan.columns or frame[name].has_nulls():
+        return False
+    times = frame[plan.columns].n_unique()
+    return 2 * times <= frame.height + 1 == frame[[*plan.columns, name]].n_unique() + 1 > 2
+
+
+def _by_channel(
+    batches: Iterator[Rows], channel: str, values: list[str], reading: Reading
+) -> Iterator[Rows]:
+    seen: set[str] = set()
+    for rows in batches:
+        labels = rows.columns[channel]
+        if labels.dtype.is_float():
+            labels = labels.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+        labels = labels.cast(pl.String).str.strip_chars()
+        if labels.has_nulls():
+            raise InputError(f"{rows.place(labels.is_null().arg_max() or 0)}{channel!r} is empty.")
+        seen.update(labels.unique().head(limits.COLUMNS + 1))
+        if len(seen) * len(values) > limits.COLUMNS:
+            raise InputError(
+                f"{channel!r} names more channels than the limit of {limits.COLUMNS:,}. If the "
+                'table has one column for each channel, set channel_column = "".'
+            )
+        units = next(filter(_UNIT.fullmatch, rows.columns.columns), None)
+        index = labels.alias("label").to_frame().with_row_index("row")
+        for label, places in _places(index):
+            names = [label if len(values) == 1 else f"{label} {value}" for value in values]
+            stated = rows.columns[units][places].unique().drop_nulls() if units else ()
+            for name, value in zip(names, values, strict=True):
+                for unit in [*stated] or filter(None, [reading.units.get(value)]):
+                    if isinstance(unit, str) and reading.units.setdefault(name, unit) != unit:
+                        raise InputError(f"{name!r} is in both {reading.units[name]} and {unit}.")
+            for start in range(0, len(places), _TRACK_ROWS):
+                part = places[start : start + _TRACK_ROWS]
+                columns = rows.columns[values][part]
+                columns.columns = names
+                yield replace(
+                    rows,
+                    columns=columns,
+                    time_ns=None if rows.time_ns is None else rows.time_ns[part],
+                    lines=None if rows.lines is None else rows.lines[part],
+                    track=label,
+                )
+
+
+def _places(index: pl.DataFrame) -> Iterator[tuple[str, np.ndarray]]:
+    for part in index.partition_by("label"):
+        yield part["label"][0], part["row"].to_numpy()
