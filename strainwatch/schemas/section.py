@@ -5,7 +5,10 @@ import json
 from datetime import UTC, date, datetime
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+from pydantic_core import PydanticCustomError
+
+from strainwatch.schemas.errors import suggest
 
 
 class Section(BaseModel):
@@ -13,6 +16,18 @@ class Section(BaseModel):
 
     # Building validators on first use keeps the commands that need few of them quick.
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, table: Any) -> Any:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in table if isinstance(table, dict) else ():
+            if key not in known:
+                mend = suggest(str(key), known) or f" The keys here are: {', '.join(known)}."
+                raise PydanticCustomError(
+                    "unknown_key", "unknown key '{key}'.{mend}", {"key": key, "mend": mend}
+                )
+        return table
 
 
 def parse_instant(value: Any) -> datetime:

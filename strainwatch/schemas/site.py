@@ -1,0 +1,78 @@
+"""The site file: one structure, its loggers, its details and its alerts."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, PositiveInt, PrivateAttr, SecretStr, field_validator
+
+from strainwatch.schemas.channel import Channel
+from strainwatch.schemas.life import LifeSettings
+from strainwatch.schemas.masks import SourceMasks
+from strainwatch.schemas.reading import ReadSettings
+from strainwatch.schemas.resistance import Resistance
+from strainwatch.schemas.section import Section
+from strainwatch.schemas.stress import StressSettings
+
+MINUTES_A_DAY = 24 * 60
+
+
+def as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+Text = Annotated[str, Field(min_length=1)]
+
+
+class SiteHeader(Section):
+    name: Text
+    store: Text = "store"
+    catalog: SecretStr | None = None
+    workers: PositiveInt | None = None
+
+
+class Source(ReadSettings, SourceMasks):
+    path: Annotated[tuple[Text, ...], BeforeValidator(as_list), Field(min_length=1)]
+    segment_minutes: PositiveInt | None = None
+
+    @field_validator("segment_minutes")
+    @classmethod
+    def _segments_fill_a_day(cls, minutes: int | None) -> int | None:
+        if minutes and MINUTES_A_DAY % minutes:
+            raise ValueError("must divide a day: 10, 60 or 1440, for example")
+        return minutes
+
+
+class Detail(StressSettings, Resistance, LifeSettings):
+    gate_mpa: float = Field(1.0, ge=0)
+    residue: Literal["half", "repeated"] = "half"
+
+
+class Site(Section):
+    site: SiteHeader
+    sources: dict[str, Source] = Field(default_factory=dict)
+    channels: dict[str, Channel] = Field(default_factory=dict)
+    details: dict[str, Detail] = Field(default_factory=dict)
+
+    _path: Path = PrivateAttr()
+    _digest: str = PrivateAttr()
+
+    @property
+    def name(self) -> str:
+        return self.site.name
+
+    @property
+    def path(self) -> Path:
+        return self._path
+
+    @property
+    def folder(self) -> Path:
+        """Where relative paths start."""
+        return self._path.parent
+
+    @property
+    def digest(self) -> str:
+        """Changes whenever the file's text does."""
+        return self._digest
+
+    def column_of(self, channel: str) -> str:
+        return self.channels[channel].column or channel

@@ -1,0 +1,134 @@
+"""Reading a site file, and saying what is wrong with it."""
+
+import codecs
+import json
+import os
+import re
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from strainwatch.schemas.errors import UsageError, suggest
+from strainwatch.schemas.section import fingerprint
+from strainwatch.schemas.site import Site
+from strainwatch.schemas.version import __version__
+
+DEFAULT_NAME = "site.toml"
+
+_PLAIN_WORDS = {
+    "missing": "this key is required",
+    "dict_type": "must be a table, written as a [heading] with keys below it",
+    "model_type": "must be a table, written as a [heading] with keys below it",
+    "tuple_type": "must be a list, in square brackets",
+    "list_type": "must be a list, in square brackets",
+    "string_type": "must be text, in quotes",
+    "float_parsing": "must be a number, such as 1.5",
+    "float_type": "must be a number, such as 1.5",
+}
+
+
+def load_site(path: str | os.PathLike[str]) -> Site:
+    """Read a site file, or the `site.toml` of a folder."""
+    path = Path(path).absolute()
+    if path.is_dir():
+        path /= DEFAULT_NAME
+    try:
+        text = _decode(path.read_bytes())
+        document = tomllib.loads(text)
+    except OSError as error:
+        raise UsageError(
+            f"{path}: {error.strerror}. `strainwatch init FILE...` writes a site file."
+        ) from error
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise UsageError(f"{path}: line {line} is not UTF-8. Save the file as UTF-8.") from error
+    except tomllib.TOMLDecodeError as error:
+        raise UsageError(f"{path}: not valid TOML: {error}. {_toml_mend(error)}") from error
+    return build_site(document, path, fingerprint([text, __version__]))
+
+
+def build_site(document: Mapping[str, Any], path: Path, digest: str) -> Site:
+    try:
+        site = Site.model_validate(document)
+    except ValidationError as error:
+        # Not chained: pydantic's own message repeats the values, which may be secrets.
+        raise site_error(path, [_explain(problem) for problem in error.errors()]) from None
+    if problems := list(_broken_references(site)):
+        raise site_error(path, problems)
+    site._path, site._digest = path, digest
+    return site
+
+
+def site_error(path: Path, problems: Sequence[str]) -> UsageError:
+    separator = " " if len(problems) == 1 else "\n  "
+    return UsageError(f"{path}:{separator}{separator.join(problems)}")
+
+
+def key_path(*keys: str | int) -> str:
+    """Keys joined as TOML writes them."""
+    parts = [
+        f"[{key + 1}]"
+        if isinstance(key, int)
+        else "." + (key if re.fullmatch(r"[\w-]+", key) else json.dumps(key, ensure_ascii=False))
+        for key in keys
+    ]
+    return "".join(parts).removeprefix(".")
+
+
+def below(table: str, error: Exception) -> str:
+    """Place a message that may start with "key: " under its table."""
+    return f"{table}{'.' if re.match(r'[a-z_.]+: ', str(error)) else ': '}{error}"
+
+
+def expand_variables(text: str, key: str) -> str:
+    """Fill in ${NAME} from the environment, at the moment of use so that it is kept nowhere."""
+
+    def look_up(match: re.Match[str]) -> str:
+        if match[1] not in os.environ:
+            raise UsageError(f"{key}: set the environment variable {match[1]}")
+        return os.environ[match[1]]
+
+    return re.sub(r"\$\{(\w+)\}", look_up, text)
+
+
+def _decode(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16")
+    return data.decode("utf-8-sig")
+
+
+def _toml_mend(error: Exception) -> str:
+    if re.search("Unescaped|hex value|Unicode scalar", str(error)):
+        return r"Write a Windows path with / or in single quotes: 'C:\data\*.dat'."
+    return 'Write key = "text" in straight quotes, and numbers with a decimal point.'
+
+
+def _explain(problem: Any) -> str:
+    # Pydantic puts the member of a union among the keys, by its type's name.
+    keys = [key for key in problem["loc"] if not re.search(r"^\w+(-\w+)?\[.*\]$", str(key))]
+    message = _PLAIN_WORDS.get(problem["type"], problem["msg"])
+    message = message.removeprefix("Value error, ").replace("Input should be", "must be")
+    if problem["type"] == "unknown_key":
+        keys.append(problem["ctx"]["key"])
+        message = f"unknown key.{problem['ctx']['mend']}"
+    elif problem["type"] == "literal_error" and isinstance(problem["input"], str):
+        options = re.findall(r"'([^']*)'", problem["ctx"]["expected"])
+        message += "." + suggest(problem["input"], options)
+    return below(key_path(*keys), ValueError(message)) if keys else message
+
+
+def unknown_name(key: str, name: str | None, known: Mapping[str, Any]) -> Iterator[str]:
+    if name is not None and name not in known:
+        mend = suggest(name, known) or f" Defined: {', '.join(known) or 'none'}."
+        yield f"{key}: {name!r} is not defined.{mend}"
+
+
+def _broken_references(site: Site) -> Iterator[str]:
+    for name, channel in site.channels.items():
+        yield from unknown_name(key_path("channels", name, "source"), channel.source, site.sources)
+    for name, detail in site.details.items():
+        key = key_path("details", name, "shear_detail")
+        yield from unknown_name(key, detail.shear_detail, site.details)

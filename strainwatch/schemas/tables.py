@@ -1,0 +1,46 @@
+"""The columns of the stored and exported tables."""
+
+import polars as pl
+
+UTC_TIME = pl.Datetime("ns", "UTC")
+
+# A samples file has these two, then the logger's own columns.
+TIME = "time_utc"
+INPUT_ID = "input_id"
+
+# A closed cycle is its two turning points; range and mean follow from them.
+CYCLES = pl.Schema(
+    {
+        "detail": pl.String(),
+        "start_utc": UTC_TIME,
+        "end_utc": UTC_TIME,
+        "start_stress_mpa": pl.Float64(),
+        "end_stress_mpa": pl.Float64(),
+        "damage": pl.Float64(),
+        "is_suspect": pl.Boolean(),
+    }
+)
+
+# The same cycles, summed in the bins of `fatigue.tally`, so that a figure need not read them all.
+BINS = pl.Schema(
+    {
+        "detail": pl.String(),
+        "range_bin": pl.Int32(),
+        "mean_bin": pl.Int32(),
+        "count": pl.Float64(),
+        "damage": pl.Float64(),
+    }
+)
+
+FLAGS = pl.Schema(
+    {
+        **dict.fromkeys(("detail", "channel", "kind"), pl.String()),
+        **dict.fromkeys(("start_utc", "end_utc"), UTC_TIME),
+        "is_removed": pl.Boolean(),
+    }
+)
+
+
+def utc(time_ns: int) -> pl.Expr:
+    """An instant to compare with: a Python datetime would act at microsecond precision."""
+    return pl.lit(time_ns, pl.Int64).cast(UTC_TIME)
