@@ -1,0 +1,131 @@
+"""Cycles with their times, and the sums of them that add up over any stretch of time."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from strainwatch.fatigue.aashto import retained_sums
+from strainwatch.fatigue.damage import DamageRule
+from strainwatch.fatigue.residue import ResidueRule, residue_cycles
+from strainwatch.schemas.times import DAY_NS
+
+# Both are stored as bytes in the catalog, so their layout is part of the store's format.
+POINT = np.dtype([("time_ns", "<i8"), ("stress_mpa", "<f8"), ("is_suspect", "?")])
+CYCLE = np.dtype(
+    [
+        ("start_ns", "<i8"),
+        ("end_ns", "<i8"),
+        ("start_mpa", "<f8"),
+        ("end_mpa", "<f8"),
+        ("count", "<f8"),
+        ("damage", "<f8"),
+        ("is_suspect", "?"),
+    ]
+)
+Records = NDArray[Any]
+
+# Bins serve the figures only, and are part of the store's format too. The lower edge is closed.
+RANGE_BINS_A_DECADE = 40
+MEAN_BIN_MPA = 2.0
+
+
+def pair_up(points: Records, starts: Records, ends: Records, counts: Records | float) -> Records:
+    """The cycles between pairs of points, not yet weighed."""
+    cycles = np.zeros(len(starts), CYCLE)
+    for end, at in (("start", starts), ("end", ends)):
+        cycles[f"{end}_ns"], cycles[f"{end}_mpa"] = points["time_ns"][at], points["stress_mpa"][at]
+    cycles["count"] = counts
+    cycles["is_suspect"] = points["is_suspect"][starts] | points["is_suspect"][ends]
+    return cycles
+
+
+def open_cycles(residue: Records, rule: ResidueRule, gate_mpa: float) -> Records:
+    counted = residue_cycles(residue["stress_mpa"], rule, gate_mpa)
+    return pair_up(residue, counted.starts, counted.ends, counted.counts)
+
+
+def ranges_and_means(cycles: Records) -> tuple[Records, Records]:
+    start_mpa, end_mpa = cycles["start_mpa"], cycles["end_mpa"]
+    return np.abs(end_mpa - start_mpa), 0.5 * (start_mpa + end_mpa)
+
+
+def weigh(
+    cycles: Records, rule: DamageRule, range_limit_mpa: float | None, steps_ns: Records
+) -> Records:
+    """Fill in the damage. A cycle is suspect too where it spans a step or passes the limit."""
+    ranges_mpa, means_mpa = ranges_and_means(cycles)
+    cycles["damage"] = cycles["count"] * rule.damage(ranges_mpa, means_mpa)
+    if range_limit_mpa is not None:
+        cycles["is_suspect"] |= ranges_mpa > range_limit_mpa
+    if rule.needs_means:
+        cycles["is_suspect"] |= rule.undefined(ranges_mpa, means_mpa)
+    if len(steps_ns):
+        before_start = np.searchsorted(steps_ns, cycles["start_ns"])
+        cycles["is_suspect"] |= before_start != np.searchsorted(steps_ns, cycles["end_ns"])
+    return cycles
+
+
+def by_day(cycles: Records) -> Iterator[tuple[int, Records]]:
+    """A cycle belongs to the UTC day of its second turning point."""
+    days_ns = cycles["end_ns"] // DAY_NS * DAY_NS
+    order = np.argsort(days_ns, kind="stable")
+    found, firsts = np.unique(days_ns[order], return_index=True)
+    yield from zip(found.tolist(), np.split(cycles[order], firsts[1:]), strict=False)
+
+
+def binned(cycles: Records) -> dict[str, Records]:
+    """Count and damage by range and mean; the columns of `schemas.tables.BINS`."""
+    ranges_mpa, means_mpa = ranges_and_means(cycles)
+    range_bins = np.floor(np.log10(ranges_mpa) * RANGE_BINS_A_DECADE).astype(np.int64)
+    mean_bins = np.floor(means_mpa / MEAN_BIN_MPA).clip(-(2**30), 2**30).astype(np.int64)
+    keys, members = np.unique((range_bins << 32) + mean_bins + 2**31, return_inverse=True)
+    return {
+        "range_bin": keys >> 32,
+        "mean_bin": (keys & 0xFFFF_FFFF) - 2**31,
+        "count": np.bincount(members, cycles["count"]),
+        "damage": np.bincount(members, cycles["damage"]),
+    }
+
+
+class Tally(NamedTuple):
+    cycles: float = 0.0
+    damage: float = 0.0
+    suspect_damage: float = 0.0
+    # What the AASHTO evaluation keeps of the cycles.
+    retained_cycles: float = 0.0
+    retained_cubes_mpa3: float = 0.0
+    max_effective_range_mpa: float = 0.0
+    max_range_mpa: float = 0.0
+    max_range_end_ns: int | None = None
+
+    @classmethod
+    def of(cls, cycles: Records, rule: DamageRule) -> Self:
+        if len(cycles) == 0:
+            return cls()
+        ranges_mpa, means_mpa = ranges_and_means(cycles)
+        largest = ranges_mpa.argmax()
+        return cls(
+            float(cycles["count"].sum()),
+            float(cycles["damage"].sum()),
+            float(cycles["damage"][cycles["is_suspect"]].sum()),
+            *retained_sums(rule, ranges_mpa, means_mpa, cycles["count"]),
+            float(rule.effective_ranges(ranges_mpa, means_mpa).max()),
+            float(ranges_mpa[largest]),
+            int(cycles["end_ns"][largest]),
+        )
+
+    @classmethod
+    def from_row(cls, row: Any) -> Self:
+        return cls(*(getattr(row, name) for name in cls._fields))
+
+    @classmethod
+    def total(cls, tallies: Iterable[Self]) -> Self:
+        """Exactly rounded sums, so that the order of the parts changes nothing."""
+        parts = [cls(), *tallies]
+        *sums, effective_mpa, ranges_mpa, ends_ns = zip(*parts, strict=True)
+        largest = ranges_mpa.index(max(ranges_mpa))
+        totals = [math.fsum(column) for column in sums]
+        return cls._make([*totals, max(effective_mpa), ranges_mpa[largest], ends_ns[largest]])

@@ -1,0 +1,132 @@
+"""Connecting to the catalog, SQLite or PostgreSQL, and bringing it to the current format."""
+
+import uuid
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any, TypeVar
+
+from sqlalchemy import (
+    URL,
+    Connection,
+    Engine,
+    Table,
+    create_engine,
+    event,
+    inspect,
+    make_url,
+    select,
+)
+from sqlalchemy.exc import ArgumentError
+
+from strainwatch.schemas.errors import StoreError, UsageError, import_extra
+from strainwatch.store import schema
+
+BUSY_TIMEOUT_S = 120
+CONNECT_TIMEOUT_S = 20
+
+T = TypeVar("T")
+
+
+def sqlite_url(path: Path | None) -> URL:
+    return URL.create("sqlite", database=str(path) if path else None)
+
+
+def postgres_url(text: str) -> URL:
+    try:
+        url = make_url(text)
+    except (ArgumentError, ValueError):
+        url = None
+    if url is None or url.get_backend_name() not in ("postgresql", "postgres"):
+        raise UsageError("site.catalog: write postgresql://USER:${PASSWORD}@HOST/DATABASE")
+    import_extra("psycopg", "postgres")
+    return url.set(drivername="postgresql+psycopg")
+
+
+def connect(url: URL) -> Engine:
+    """Each transaction sees one snapshot. `execution_options(writes=True)` marks a writing one."""
+    if url.get_backend_name() != "sqlite":
+        options = {"connect_timeout": CONNECT_TIMEOUT_S}
+        return create_engine(url, connect_args=options, pool_pre_ping=True, hide_parameters=True)
+    engine = create_engine(url, connect_args={"timeout": BUSY_TIMEOUT_S}, hide_parameters=True)
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: Any, _: Any) -> None:
+        # The driver would begin a transaction only at the first write.
+        connection.isolation_level = None
+        connection.execute("PRAGMA synchronous=FULL")
+
+    @event.listens_for(engine, "begin")
+    def begin(connection: Connection) -> None:
+        writes = connection.get_execution_options().get("writes")
+        connection.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")
+
+    return engine
+
+
+def let_readers_in(engine: Engine) -> None:
+    """With a write-ahead log, `status` does not wait for a run."""
+    if engine.dialect.name == "sqlite":
+        with engine.connect() as connection:
+            connection.connection.cursor().execute("PRAGMA journal_mode=WAL")
+
+
+def stored_format(connection: Connection) -> str | None:
+    if not inspect(connection).has_table(schema.format_version.name):
+        return None
+    return connection.scalar(select(schema.format_version.c.version_num))
+
+
+def create_catalog(connection: Connection) -> None:
+    schema.metadata.create_all(connection, checkfirst=False)
+    connection.execute(schema.format_version.insert(), {"version_num": schema.FORMAT})
+    connection.execute(schema.header.insert(), {"store_id": uuid.uuid4().hex})
+
+
+def migrate(connection: Connection, found: str) -> None:
+    if found > schema.FORMAT:
+        raise StoreError(
+            f"the store has format {found}, and this strainwatch reads up to {schema.FORMAT}. "
+            "Upgrade strainwatch."
+        )
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", "strainwatch.store:migrations")
+    command.upgrade(config, "head")
+
+
+def insert_into(connection: Connection, table: Table) -> Any:
+    """An INSERT that has `on_conflict_...`, which both databases spell alike."""
+    if connection.dialect.name == "sqlite":
+        from sqlalchemy.dialects import sqlite
+
+        return sqlite.insert(table)
+    from sqlalchemy.dialects import postgresql
+
+    return postgresql.insert(table)
+
+
+def insert_rows(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
+    if rows:
+        connection.execute(table.insert(), rows)
+
+
+def upsert_rows(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Insert rows, or set their given columns where the key exists."""
+    if not rows:
+        return
+    statement = insert_into(connection, table)
+    keys = [column.name for column in table.primary_key]
+    changes = {name: statement.excluded[name] for name in rows[0] if name not in keys}
+    if changes:
+        connection.execute(statement.on_conflict_do_update(keys, set_=changes), rows)
+    else:
+        connection.execute(statement.on_conflict_do_nothing(keys), rows)
+
+
+def in_chunks(items: Iterable[T], size: int) -> Iterator[list[T]]:
+    remaining = iter(items)
+    while chunk := list(islice(remaining, size)):
+        yield chunk

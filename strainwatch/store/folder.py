@@ -1,0 +1,132 @@
+"""One interface to the place where files lie: a local folder or a prefix on S3."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+S3_SCHEME = "s3://"
+
+
+class Entry(NamedTuple):
+    path: str
+    size: int
+    modified_ns: int
+
+
+class Folder(Protocol):
+    """Paths are relative, with forward slashes. A missing file raises FileNotFoundError."""
+
+    def address(self, path: str) -> str: ...
+
+    def read(self, path: str) -> bytes: ...
+
+    def write(self, path: str, data: bytes) -> None:
+        """Return only once the file would survive a power cut."""
+
+    def delete(self, path: str) -> None: ...
+
+    def walk(self, prefix: str) -> Iterator[Entry]: ...
+
+
+def open_folder(location: str, base: Path) -> Folder:
+    if location.startswith(S3_SCHEME):
+        return S3Folder(location)
+    return LocalFolder(base / Path(location).expanduser())
+
+
+class LocalFolder:
+    def __init__(self, root: Path) -> None:
+        self.root = root
+
+    def address(self, path: str) -> str:
+        return str(self.root / path)
+
+    def read(self, path: str) -> bytes:
+        return (self.root / path).read_bytes()
+
+    def write(self, path: str, data: bytes) -> None:
+        write_durably(self.root / path, data)
+
+    def delete(self, path: str) -> None:
+        (self.root / path).unlink(missing_ok=True)
+
+    def walk(self, prefix: str) -> Iterator[Entry]:
+        for path in (self.root / prefix).rglob("*"):
+            if path.is_file():
+                status = path.stat()
+                relative = path.relative_to(self.root).as_posix()
+                yield Entry(relative, status.st_size, status.st_mtime_ns)
+
+
+def write_durably(target: Path, data: bytes) -> None:
+    """The file appears whole or not at all."""
+    _make_folder(target.parent)
+    partial = target.with_name(f".{target.name}.partial")
+    try:
+        with partial.open("wb") as stream:
+            stream.write(data)
+            stream.flush()
+            os.fsync(stream.fileno())
+        partial.replace(target)
+    except OSError as error:
+        partial.unlink(missing_ok=True)
+        raise OSError(error.errno, error.strerror, str(target)) from error
+    sync_folder(target.parent)
+
+
+def _make_folder(folder: Path) -> None:
+    if not folder.is_dir():
+        _make_folder(folder.parent)
+        folder.mkdir(exist_ok=True)
+        sync_folder(folder.parent)
+
+
+def sync_folder(folder: Path) -> None:
+    # Windows cannot open a folder, and journals the rename itself.
+    if os.name != "nt":
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+class S3Folder:
+    """Credentials, region and endpoint come from the usual AWS environment variables."""
+
+    def __init__(self, location: str) -> None:
+        from pyarrow.fs import S3FileSystem
+
+        self.root = location.removeprefix(S3_SCHEME).rstrip("/")
+        self._s3: Any = S3FileSystem(
+            endpoint_override=os.environ.get("AWS_ENDPOINT_URL"),
+            region=os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION"),
+        )
+
+    def address(self, path: str) -> str:
+        return f"{S3_SCHEME}{self.root}/{path}"
+
+    def open(self, path: str) -> Any:
+        return self._s3.open_input_file(f"{self.root}/{path}")
+
+    def read(self, path: str) -> bytes:
+        with self.open(path) as stream:
+            return stream.read()
+
+    def write(self, path: str, data: bytes) -> None:
+        # An interrupted upload may be published in part, but it is never registered.
+        with self._s3.open_output_stream(f"{self.root}/{path}", compression=None) as stream:
+            stream.write(data)
+
+    def delete(self, path: str) -> None:
+        if self._s3.get_file_info(f"{self.root}/{path}").is_file:
+            self._s3.delete_file(f"{self.root}/{path}")
+
+    def walk(self, prefix: str) -> Iterator[Entry]:
+        from pyarrow.fs import FileSelector
+
+        start = f"{self.root}/{prefix}".rstrip("/")
+        for info in self._s3.get_file_info(FileSelector(start, True, recursive=True)):
+            if info.is_file:
+                yield Entry(info.path[len(self.root) + 1 :], info.size, info.mtime_ns)

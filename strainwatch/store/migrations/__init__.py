@@ -1,0 +1,1 @@
+"""Alembic migrations between the formats of the catalog."""

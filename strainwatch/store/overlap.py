@@ -1,0 +1,201 @@
+"""Merging inputs that cover the same time into one record.
+
+A row is known by its stamp and its place among the rows with that stamp. The same row with the same
+value is a repeat. With another value it is a conflict, and the input that came first stays.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from strainwatch.schemas.tables import INPUT_ID, TIME
+
+# Row counters start afresh with each download, so they cannot tell a repeat from a conflict.
+_COUNTER = re.compile(
+    r"(record|rec|line|row|sample|scan|index)[ _]?(number|no\.?|nr\.?|#)?|#", re.I
+)
+# Equal rows with this many distinct values in them are not equal by chance.
+_TELLING_VALUES = 8
+# A float32 reading and the seven digits that a text export prints of it are the same reading.
+_FLOAT32_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Run:
+    """One input's rows in one segment, in time order, with facts about the whole input."""
+
+    input_id: int
+    path: str
+    first_ns: int
+    last_ns: int
+    rows_per_stamp: int
+    frame: pl.DataFrame
+
+    @property
+    def time_ns(self) -> NDArray[np.int64]:
+        return self.frame[TIME].to_physical().to_numpy()
+
+
+@dataclass(frozen=True)
+class Conflict:
+    input_id: int
+    kept_input_id: int
+    column: str
+    rows: int
+    first_ns: int
+    last_ns: int
+
+
+def merge_runs(runs: Sequence[Run]) -> tuple[pl.DataFrame, list[Conflict]]:
+    """Merge runs, given in order of precedence."""
+    places = _places(runs)
+    rows = pl.concat([run.frame for run in runs], how="diagonal_relaxed", rechunk=True)
+    time_ns, place = rows[TIME].to_physical().to_numpy(), np.concatenate(places)
+    order = np.lexsort((place, time_ns))
+    rows, time_ns, place = rows[order], time_ns[order], place[order]
+    is_first = np.ones(rows.height, dtype=bool)
+    is_first[1:] = (np.diff(time_ns) != 0) | (np.diff(place) != 0)
+    if is_first.all():
+        return rows, []
+
+    group = np.cumsum(is_first) - 1
+    input_ids = rows[INPUT_ID].to_numpy()
+    beaten_by = np.full(rows.height, -1)
+    differs_in = np.zeros(rows.height, dtype=np.int32)
+    merged = []
+    for index, column in enumerate(rows.get_columns()):
+        winners = _winners(column, group, np.flatnonzero(is_first))
+        merged.append(column[winners])
+        if _is_measured(column.name) and column.dtype.is_numeric():
+            is_float32 = any(run.frame.schema.get(column.name) == pl.Float32 for run in runs)
+            values = _numbers(column)
+            differs = ~_agree(values, values[winners][group], is_float32) & (beaten_by < 0)
+            beaten_by[differs] = input_ids[winners][group][differs]
+            differs_in[differs] = index
+
+    conflicts = []
+    for input_id in np.unique(input_ids[beaten_by >= 0]):
+        lost = np.flatnonzero((beaten_by >= 0) & (input_ids == input_id))
+        kept, name = int(beaten_by[lost[0]]), rows.columns[differs_in[lost[0]]]
+        span = int(time_ns[lost[0]]), int(time_ns[lost[-1]])
+        conflicts.append(Conflict(int(input_id), kept, name, len(lost), *span))
+    return pl.DataFrame(merged), conflicts
+
+
+def _is_measured(name: str) -> bool:
+    return name not in (TIME, INPUT_ID) and not _COUNTER.fullmatch(name)
+
+
+def _numbers(column: pl.Series) -> NDArray[np.float64]:
+    return column.cast(pl.Float64).to_numpy()
+
+
+def _agree(
+    first: NDArray[np.float64], second: NDArray[np.float64], is_float32: bool
+) -> NDArray[np.bool_]:
+    """A missing reading contradicts nothing."""
+    tolerance = _FLOAT32_TOLERANCE if is_float32 else 0.0
+    return np.isclose(first, second, rtol=tolerance, atol=0) | np.isnan(first) | np.isnan(second)
+
+
+def _winners(
+    column: pl.Series, group: NDArray[np.int64], firsts: NDArray[np.int64]
+) -> NDArray[np.int64]:
+    """For each group, its first row with a reading; failing that, its first that was sampled."""
+    winners = firsts.copy()
+    tiers = [column.is_not_null()]
+    if column.dtype.is_float():
+        tiers.append(column.is_not_nan().fill_null(False))
+    for tier in tiers:
+        candidates = np.flatnonzero(tier.to_numpy())
+        leading = candidates[np.diff(group[candidates], prepend=-1) != 0]
+        winners[group[leading]] = leading
+    return winners
+
+
+@dataclass(frozen=True)
+class _Group:
+    """A run's rows with one stamp. An input may have been cut inside its first or last stamp."""
+
+    run: Run
+    rows: pl.DataFrame
+    places: NDArray[np.int64]
+    may_lack_start: bool
+    may_lack_end: bool
+
+
+def _places(runs: Sequence[Run]) -> list[NDArray[np.int64]]:
+    """Each row's place among the rows of its stamp."""
+    times = [run.time_ns for run in runs]
+    places = [np.arange(len(time_ns)) - np.searchsorted(time_ns, time_ns) for time_ns in times]
+    capacity = max(*(run.rows_per_stamp for run in runs), *(place.max() + 1 for place in places))
+    if capacity == 1:
+        return places
+    for stamp in {edge for run in runs for edge in (run.first_ns, run.last_ns)}:
+        groups = []
+        for run, time_ns, place in zip(runs, times, places, strict=True):
+            at = slice(*(int(np.searchsorted(time_ns, edge)) for edge in (stamp, stamp + 1)))
+            if at.stop > at.start:
+                is_first, is_last = stamp == run.first_ns, stamp == run.last_ns
+                groups.append(_Group(run, run.frame[at], place[at], is_first, is_last))
+        if len(groups) > 1:
+            _line_up(groups, capacity)
+    return places
+
+
+def _line_up(groups: list[_Group], capacity: int) -> None:
+    """Shift the places of the groups at one stamp so that the same rows share a place."""
+    # Those with the stamp's start go first and those with its end last, whatever their arrival.
+    groups.sort(
+        key=lambda group: (
+            group.may_lack_start,
+            group.may_lack_start and not group.may_lack_end,
+            group.may_lack_start and group.may_lack_end and group.run.path,
+            -group.rows.height,
+        )
+    )
+    lined, is_whole = groups[0].rows, False
+    for group in groups:
+        if not group.may_lack_start or group is groups[0]:
+            shift = 0
+        elif is_whole and not group.may_lack_end:
+            shift = max(lined.height - group.rows.height, 0)
+        else:
+            shift = _shift_by_values(lined, group, capacity, is_whole)
+        np.add(group.places, shift, out=group.places)
+        lined = pl.concat([lined, group.rows[lined.height - shift :]], how="diagonal_relaxed")
+        is_whole |= not group.may_lack_end
+
+
+def _shift_by_values(lined: pl.DataFrame, group: _Group, capacity: int, is_whole: bool) -> int:
+    """Where a group starts among the rows lined up so far: on rows that it repeats, or after them."""
+    shared = [
+        name
+        for name, kind in group.rows.schema.items()
+        if _is_measured(name) and kind.is_numeric() and name in lined
+        if lined.schema[name].is_numeric()
+    ]
+    if not shared:
+        return 0
+    is_float32 = pl.Float32 in (*lined.dtypes, *group.rows.dtypes)
+    old, new = (
+        np.column_stack([_numbers(rows[n]) for n in shared]) for rows in (lined, group.rows)
+    )
+    fitting = [len(old)]
+    for shift in range(len(old)):
+        common = min(len(old) - shift, len(new))
+        if not group.may_lack_end and shift + len(new) < len(old):
+            continue
+        if _agree(old[shift : shift + common], new[:common], is_float32).all():
+            is_inside = is_whole and common == len(new)
+            if is_inside or len(np.unique(new[:common])) >= _TELLING_VALUES:
+                return shift
+            fitting.append(shift)
+    # A few equal values may be chance: take them as repeats only if the stamp would overflow.
+    if len(old) + len(new) <= capacity:
+        return len(old)
+    return min(fitting, key=lambda shift: abs(max(shift + len(new), len(old)) - capacity))

@@ -1,0 +1,198 @@
+"""The catalog's tables. A change here after a release needs a migration and a new FORMAT."""
+
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+)
+
+FORMAT = "0001"
+
+metadata = MetaData()
+Json = JSON(none_as_null=True)
+# SQLite numbers rows itself only for a plain INTEGER key.
+Serial = BigInteger().with_variant(Integer, "sqlite")
+
+
+def _key(name: str, kind: Any = Text) -> Column[Any]:
+    return Column(name, kind, primary_key=True, autoincrement=False)
+
+
+def _columns(kind: Any, names: str) -> list[Column[Any]]:
+    return [Column(name, kind) for name in names.split()]
+
+
+def _extent() -> list[Column[Any]]:
+    """The fields of `store.extent.Extent`."""
+    return [
+        *_columns(BigInteger, "samples covered_ns first_ns end_ns last_valid_ns"),
+        *_columns(Double, "lowest highest"),
+        *_columns(Json, "masked notes"),
+    ]
+
+
+def _sums() -> list[Column[Any]]:
+    """The fields of `fatigue.tally.Tally`."""
+    return [
+        *_columns(Double, "cycles damage suspect_damage retained_cycles retained_cubes_mpa3"),
+        *_columns(Double, "max_effective_range_mpa max_range_mpa"),
+        Column("max_range_end_ns", BigInteger),
+    ]
+
+
+def _results(name: str) -> Table:
+    return Table(
+        name,
+        metadata,
+        _key("subject"),
+        _key("source"),
+        _key("segment_ns", BigInteger),
+        # Null on a staged row that takes a result away.
+        Column("fingerprint", Text),
+        *_extent(),
+        *_sums(),
+        Column("flags", Json),
+        # What the fold needs of the segment: a detail's residue, a dam point's pieces.
+        Column("carry", LargeBinary),
+    )
+
+
+format_version = Table("alembic_version", metadata, _key("version_num"))
+
+# One row. `writer` names the process that may commit; `store_id` ties the catalog to its files.
+header = Table(
+    "header",
+    metadata,
+    _key("store_id"),
+    Column("writer", Text),
+    *_columns(BigInteger, "last_run_ns compacted_ns"),
+)
+
+sources = Table(
+    "sources",
+    metadata,
+    _key("source"),
+    Column("segment_length_ns", BigInteger),
+    Column("read_with", Text),
+    # Every column seen so far, with the unit that a file stated.
+    Column("units", Json),
+)
+
+# What each path looked like when it was last seen.
+files = Table(
+    "files",
+    metadata,
+    _key("source"),
+    _key("path"),
+    *_columns(BigInteger, "size modified_ns input_id"),
+    *_columns(Text, "refusal site_digest"),
+    Column("is_pending", Boolean),
+    Index("files_by_refusal", "refusal"),
+    Index("files_by_input", "input_id"),
+)
+
+# The content of a file. `state` is stored, withdrawn or superseded; the lowest `rank` wins a conflict.
+inputs = Table(
+    "inputs",
+    metadata,
+    _key("id", BigInteger),
+    *_columns(Text, "source path sha256 format state read_with"),
+    *_columns(BigInteger, "rank size rows first_ns last_ns rows_per_stamp ingested_ns"),
+    *_columns(Boolean, "is_outdated has_unread_end"),
+    *_columns(Json, "notes resume"),
+    Index("inputs_by_content", "sha256"),
+    Index("inputs_by_state", "state", "is_outdated"),
+)
+
+# Rows kept out of the record. `segment_ns` is set for conflicts, which a merge finds.
+held = Table(
+    "held",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    *_columns(Text, "source reason"),
+    *_columns(BigInteger, "input_id segment_ns rows first_ns last_ns"),
+    Index("held_by_segment", "source", "segment_ns"),
+)
+
+# Every Parquet file. Readers see the `live` ones; the others are hidden, staged or retired.
+objects = Table(
+    "objects",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    *_columns(Text, "path kind source state sha256 layout"),
+    *_columns(BigInteger, "segment_ns rows bytes first_ns last_ns retired_ns"),
+    # Whose rows it holds.
+    *_columns(Json, "input_ids details"),
+    Index("objects_by_segment", "source", "segment_ns"),
+    Index("objects_by_retirement", "retired_ns"),
+)
+# Partial, as SQLite would choose a full index on the state to find one segment's live files.
+_IS_STAGED = objects.c.state == "staged"
+Index("staged_objects", objects.c.state, sqlite_where=_IS_STAGED, postgresql_where=_IS_STAGED)
+
+segments = Table(
+    "segments",
+    metadata,
+    _key("source"),
+    _key("segment_ns", BigInteger),
+    Column("needs_merge", Boolean),
+    Index("segments_by_need", "needs_merge"),
+)
+
+# A subject is whatever is computed per segment: a detail, a dam's point, a watched level.
+subjects = Table(
+    "subjects",
+    metadata,
+    _key("subject"),
+    *_columns(Text, "source fingerprint published_fingerprint"),
+    Column("published_settings", Json),
+    Column("residue", LargeBinary),
+)
+
+stale = Table("stale", metadata, _key("source"), _key("segment_ns", BigInteger), _key("subject"))
+
+results = _results("results")
+staged = _results("staged")
+
+days = Table("days", metadata, _key("subject"), _key("day_ns", BigInteger), *_extent())
+
+flags = Table(
+    "flags",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    *_columns(Text, "subject kind channel"),
+    *_columns(BigInteger, "segment_ns start_ns end_ns"),
+    Column("is_removed", Boolean),
+    Index("flags_by_segment", "subject", "segment_ns"),
+)
+
+# What folding one day did: the cycles it closed, and how to take it back.
+folds = Table(
+    "folds",
+    metadata,
+    _key("subject"),
+    _key("day_ns", BigInteger),
+    Column("kept_points", BigInteger),
+    *_columns(LargeBinary, "popped_points cycles"),
+)
+
+# Closed cycles by the day of their second turning point, and by the day that closed them,
+# so that a fold can be taken back without subtracting.
+ledger = Table(
+    "ledger",
+    metadata,
+    _key("subject"),
+    _key("closed_day_ns", BigInteger),
+    _key("day_ns", BigInteger),
+    *_sums(),
+)

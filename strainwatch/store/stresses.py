@@ -1,0 +1,170 @@
+"""A subject's signal in one segment, made from the stored samples."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+from sqlalchemy import select
+
+from strainwatch.schemas.site import Site
+from strainwatch.signals.recipe import Recipe
+from strainwatch.signals.sampling import spread_stamps, typical_step_ns
+from strainwatch.signals.stress import Series, Stress, make_stress
+from strainwatch.store.extent import Extent
+from strainwatch.store.record import RecordReader, overlapping, record_files
+from strainwatch.store.schema import sources
+from strainwatch.store.store import Store
+from strainwatch.store.subject import Subject
+
+# Subjects are taken in groups whose decoded columns stay under this, however wide the source.
+MOST_DECODED_VALUES = 24_000_000
+
+Times = NDArray[np.int64]
+
+
+class StressReader:
+    """Serves segments in time order, from `start_ns` to the one that starts at `last_ns`."""
+
+    def __init__(
+        self, store: Store, site: Site, subjects: Sequence[Subject], start_ns: int, last_ns: int
+    ) -> None:
+        self._site = site
+        with store.reading() as connection:
+            lengths = connection.execute(select(sources.c.source, sources.c.segment_length_ns))
+            self._lengths_ns = {source: length_ns or 0 for source, length_ns in lengths}
+            longest_ns = max((self.length_ns(subject.source) for subject in subjects), default=0)
+            reach_ns = max((subject.reach_limit_ns(longest_ns) for subject in subjects), default=0)
+            window = start_ns - reach_ns, last_ns + longest_ns + reach_ns
+            self._readers = {
+                source: RecordReader(store.folder, record_files(connection, source, *window))
+                for source in {source for subject in subjects for source in subject.sources}
+            }
+
+    def length_ns(self, source: str) -> int:
+        return self._lengths_ns.get(source, 0)
+
+    def segment(self, subjects: Sequence[Subject], start_ns: int) -> Iterator["Signal"]:
+        """The signals of subjects that share their time base's source."""
+        if not subjects:
+            return
+        end_ns = start_ns + self.length_ns(subjects[0].source)
+        longest_reach_ns = 0
+        for group in self._groups(subjects, start_ns, end_ns):
+            windows = _Windows(self._site, self._readers, group)
+            for subject in group:
+                signal = Signal(subject, windows, start_ns, end_ns)
+                longest_reach_ns = max(longest_reach_ns, signal.reach_ns)
+                yield signal
+        for reader in self._readers.values():
+            reader.release(end_ns - longest_reach_ns)
+
+    def _groups(
+        self, subjects: Sequence[Subject], start_ns: int, end_ns: int
+    ) -> Iterator[list[Subject]]:
+        files = self._readers[subjects[0].source].files
+        # With its margins a window may touch as much again on either side.
+        rows = 3 * sum(file.rows for file in overlapping(files, start_ns, end_ns))
+        group: list[Subject] = []
+        columns: set[tuple[str, str]] = set()
+        for subject in subjects:
+            columns |= set(subject.columns.values())
+            if group and len(columns) * rows > MOST_DECODED_VALUES:
+                yield group
+                group, columns = [], set(subject.columns.values())
+            group.append(subject)
+        yield group
+
+
+@dataclass
+class _Window:
+    stamps_ns: Times
+    columns: dict[str, pl.Series]
+    sample_rate_hz: float | None
+    _spread_ns: Times | None = None
+
+    def time_ns(self, column: str) -> Times:
+        """Of the rows in which the column was sampled; one array for all complete columns."""
+        values = self.columns[column]
+        if values.null_count():
+            sampled_ns = self.stamps_ns[values.is_not_null().to_numpy()]
+            return spread_stamps(sampled_ns, self.sample_rate_hz)
+        if self._spread_ns is None:
+            self._spread_ns = spread_stamps(self.stamps_ns, self.sample_rate_hz)
+        return self._spread_ns
+
+    def series(self, column: str, status_column: str | None) -> Series:
+        values = self.columns[column]
+        status = self.columns[status_column] if status_column else None
+        if values.null_count():
+            status = None if status is None else status.filter(values.is_not_null())
+            values = values.drop_nulls()
+        numbers = values.cast(pl.Float64, strict=False).to_numpy()
+        return Series(self.time_ns(column), numbers, status)
+
+
+class _Windows:
+    """The windows that one group of subjects asks for, each read once."""
+
+    def __init__(self, site: Site, readers: dict[str, RecordReader], group: list[Subject]) -> None:
+        self.site, self._readers = site, readers
+        self._wanted: dict[str, set[str]] = {}
+        for source, column in (pair for subject in group for pair in subject.columns.values()):
+            status_column = site.sources[source].status_column
+            self._wanted.setdefault(source, {status_column} if status_column else set()).add(column)
+        self._read: dict[tuple[str, int, int], _Window] = {}
+
+    def get(self, source: str, start_ns: int, end_ns: int) -> _Window:
+        key = source, start_ns, end_ns
+        if key not in self._read:
+            stamps_ns, columns = self._readers[source].read(self._wanted[source], start_ns, end_ns)
+            self._read[key] = _Window(stamps_ns, columns, self.site.sources[source].sample_rate_hz)
+        return self._read[key]
+
+
+class Signal:
+    """One subject in one segment."""
+
+    def __init__(self, subject: Subject, windows: _Windows, start_ns: int, end_ns: int) -> None:
+        self.subject, self.start_ns, self.end_ns = subject, start_ns, end_ns
+        self._windows = windows
+        source, column = next(iter(subject.columns.values()))
+        self._own = windows.get(source, start_ns, end_ns)
+        time_ns = self._own.time_ns(column)
+        self.reach_ns = subject.reach_limit_ns(end_ns - start_ns) if len(time_ns) else 0
+        if step_ns := typical_step_ns(time_ns):
+            self.reach_ns = min(self.reach_ns, subject.recipe.reach_ns(step_ns))
+        self.stress = self.stress_of(subject.recipe)
+
+    def stress_of(self, recipe: Recipe) -> Stress:
+        """Any recipe whose channels are among the subject's columns."""
+        series = {}
+        for channel in recipe.channels:
+            source, column = self.subject.columns[channel]
+            margined = self.start_ns - self.reach_ns, self.end_ns + self.reach_ns
+            status_column = self._windows.site.sources[source].status_column
+            series[channel] = self._windows.get(source, *margined).series(column, status_column)
+        return make_stress(recipe, series, self.start_ns, self.end_ns)
+
+    def extent(self) -> Extent:
+        stress = self.stress
+        time_ns, values = stress.time_ns[stress.inside], stress.stress_mpa[stress.inside]
+        rows_ns = time_ns if len(time_ns) else self._own.stamps_ns
+        if len(rows_ns) == 0:
+            return Extent()
+        samples = len(values) - sum(stress.masked.values())
+        last = (
+            len(values) - 1 - (np.isnan(values[::-1]).argmin() if stress.masked and samples else 0)
+        )
+        return Extent(
+            samples,
+            stress.covered_ns,
+            int(rows_ns[0]),
+            int(rows_ns[-1]) + stress.step_ns,
+            int(time_ns[last]) if samples else None,
+            float(np.fmin.reduce(values)) if samples else None,
+            float(np.fmax.reduce(values)) if samples else None,
+            stress.masked or None,
+            list(stress.notes) or None,
+        )
