@@ -1,6 +1,7 @@
 """The entry point: finds the commands and turns errors into messages and exit statuses."""
 
 import argparse
+import logging
 import os
 import pkgutil
 import sys
@@ -8,6 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from strainwatch.cli import commands
+from strainwatch.cli.output import tell
 from strainwatch.schemas.errors import StrainwatchError
 from strainwatch.schemas.version import __version__
 
@@ -27,16 +29,32 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+class _ToStandardError(logging.Handler):
+    """Looks the stream up each time, as a progress bar puts its own in between."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(record.getMessage())
+
+
+def _show_own_logs() -> None:
+    log = logging.getLogger("strainwatch")
+    if not log.handlers:
+        log.addHandler(_ToStandardError())
+        log.setLevel(logging.INFO)
+        log.propagate = False
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         # A Windows pipe has a legacy code page, which lacks the engineers' symbols.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     arguments = build_parser().parse_args(argv)
+    _show_own_logs()
     try:
         return int(arguments.run(arguments))
     except StrainwatchError as error:
-        print(f"strainwatch: {error}", file=sys.stderr)
+        tell(f"strainwatch: {error}")
         return error.exit_status
     except BrokenPipeError:
         # The reader left, as `head` does. Keep Python from complaining when it flushes.
@@ -44,8 +62,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        print(f"strainwatch: {place}{error.strerror or error}", file=sys.stderr)
+        tell(f"strainwatch: {place}{error.strerror or error}")
         return 1
     except KeyboardInterrupt:
-        print("strainwatch: interrupted. Nothing that was stored is lost.", file=sys.stderr)
+        tell("strainwatch: interrupted. Nothing that was stored is lost.")
         return INTERRUPTED

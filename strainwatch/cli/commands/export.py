@@ -1,0 +1,90 @@
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from strainwatch.cli.output import tell
+from strainwatch.cli.site_output import add_period, add_site, refuse_to_overwrite_input
+from strainwatch.schemas.errors import UsageError
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from strainwatch.store.plan import Plan
+
+DISTRIBUTIONS = ("spectrum", "range-mean", "from-to", "level-crossings")
+# Each table, and the flag that narrows it.
+TABLES = {
+    **dict.fromkeys(("samples", "held"), "source"),
+    **dict.fromkeys(("turning-points", "cycles", "damage", "flags", *DISTRIBUTIONS), "detail"),
+}
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser("export", help="write a table as Parquet or CSV")
+    add_site(parser)
+    parser.add_argument("table", metavar="TABLE", choices=TABLES, help=", ".join(TABLES))
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="FILE", help=".parquet or .csv"
+    )
+    for flag in dict.fromkeys(filter(None, TABLES.values())):
+        parser.add_argument(f"--{flag}", metavar="NAME", help=f"default: every {flag}")
+    add_period(parser)
+    parser.add_argument(
+        "--bin-mpa",
+        type=float,
+        default=2.0,
+        metavar="W",
+        help="the bins of spectra, matrices and crossings (2)",
+    )
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from strainwatch.connectors.outputs import check_table_name, write_table
+    from strainwatch.store.plan import load_plan
+    from strainwatch.store.status import problems
+    from strainwatch.store.store import open_store
+
+    check_table_name(arguments.output)
+    plan = load_plan(arguments.site)
+    refuse_to_overwrite_input(plan, arguments.output)
+    write_table(_table(plan, arguments), arguments.output)
+    with open_store(plan.site) as store, store.reading() as connection:
+        for problem in problems(connection, plan):
+            tell(f"Problem: {problem}")
+    tell(f"Wrote {arguments.output}")
+    return 0
+
+
+def _table(plan: "Plan", arguments: argparse.Namespace) -> "pl.LazyFrame":
+    import polars as pl
+
+    from strainwatch.report.distributions import distribution
+    from strainwatch.store.site_tables import SiteTables, chosen
+    from strainwatch.store.subject import DETAIL
+
+    tables, period = SiteTables(plan), {"start": arguments.start, "end": arguments.end}
+    flag = TABLES[arguments.table]
+    if flag == "source" and arguments.detail and not arguments.source:
+        subject = plan.subjects[DETAIL + chosen("detail", arguments.detail, plan.site.details)[0]]
+        arguments.source, arguments.detail = subject.source, None
+    for other in filter(None, set(TABLES.values()) - {flag}):
+        if getattr(arguments, other) is not None:
+            raise UsageError(f"--{other} does not apply to the table {arguments.table}")
+    if arguments.table not in DISTRIBUTIONS:
+        names = [getattr(arguments, flag)] if flag else []
+        return getattr(tables, arguments.table.replace("-", "_"))(*names, **period)
+    parts = [
+        distribution(
+            arguments.table,
+            subject.name,
+            tables.cycles(subject.name, **period),
+            subject.rule,
+            arguments.bin_mpa,
+        )
+        for subject in plan.details
+        if subject.name in chosen("detail", arguments.detail, plan.site.details)
+    ]
+    if not parts:
+        raise UsageError(f"{plan.site.path} has no details")
+    return pl.concat(parts).lazy()

@@ -1,0 +1,69 @@
+import argparse
+from typing import Any
+
+from strainwatch.cli.output import print_json, print_table
+from strainwatch.cli.site_output import add_period, add_site
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser("ledger", help="damage and equivalent ranges for any period")
+    add_site(parser)
+    parser.add_argument("--detail", metavar="D", help="default: every detail")
+    add_period(parser)
+    parser.add_argument("--slope", type=float, metavar="M", help="of the damage-equivalent load")
+    parser.add_argument("--cycles", type=float, metavar="N", help="its reference count")
+    parser.add_argument("--json", action="store_true")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from strainwatch.report.period import period_figures
+    from strainwatch.schemas.errors import UsageError
+    from strainwatch.store.details import extent_between, load_detail
+    from strainwatch.store.plan import load_plan
+    from strainwatch.store.site_tables import SiteTables, chosen, period_ns
+    from strainwatch.store.store import open_store
+    from strainwatch.store.subject import DETAIL
+
+    if 0 in (arguments.slope, arguments.cycles):
+        raise UsageError("--slope and --cycles must be above 0")
+    plan = load_plan(arguments.site)
+    period = period_ns(arguments.start, arguments.end)
+    details = {}
+    with open_store(plan.site) as store, store.reading() as connection:
+        for name in chosen("detail", arguments.detail, plan.site.details):
+            details[name] = period_figures(
+                load_detail(connection, plan, name),
+                SiteTables(plan).cycles(name, start=arguments.start, end=arguments.end),
+                extent_between(connection, DETAIL + name, *period),
+                arguments.slope,
+                arguments.cycles,
+            )
+    if arguments.json:
+        print_json({"from": arguments.start, "to": arguments.end, "details": details})
+    else:
+        _print(arguments, details)
+    return 0
+
+
+def _print(arguments: argparse.Namespace, details: dict[str, dict[str, Any]]) -> None:
+    from strainwatch.report.summary import basis_table
+    from strainwatch.schemas.words import figure
+
+    keys = ("damage", "damage_residue", "cycles", "max_range_mpa", "equivalent_range_mpa")
+    rows = [
+        [
+            name,
+            *(
+                "no data" if each["damage"] is None and key == "damage" else figure(each[key])
+                for key in keys
+            ),
+            f"{figure(each['damage_equivalent_load_mpa'])} "
+            f"(m {each['equivalent_slope']:g}, N {each['equivalent_cycles']:g})",
+        ]
+        for name, each in details.items()
+    ]
+    title = f"Cycles ending from {arguments.start or 'the start'} up to {arguments.end or 'now'}"
+    header = ["Detail", "Damage", "Provisional", "Cycles", "Largest, MPa", "ΔσE2, MPa", "DEL, MPa"]
+    print_table(title, header, rows)
+    print_table(*basis_table(details))

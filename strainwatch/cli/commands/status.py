@@ -1,0 +1,21 @@
+import argparse
+from typing import Any
+
+from strainwatch.cli.output import print_json
+from strainwatch.cli.site_output import add_site, print_status
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser("status", help="show where everything stands")
+    add_site(parser)
+    parser.add_argument("--json", action="store_true", help="print everything, as JSON")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from strainwatch.store.plan import load_plan
+    from strainwatch.store.status import read_status
+
+    status = read_status(load_plan(arguments.site))
+    (print_json if arguments.json else print_status)(status)
+    return 0

@@ -1,0 +1,1 @@
+"""Simulated structures for the demo."""

@@ -1,0 +1,78 @@
+"""The demo: simulate, monitor, take a late file, and compare with counting file by file."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from strainwatch.cli.demo import bridge
+from strainwatch.cli.output import print_table, tell
+from strainwatch.cli.site_output import print_status
+from strainwatch.fatigue.counting_methods import count_history
+from strainwatch.flows.launch import run_monitor
+from strainwatch.schemas.errors import UsageError
+from strainwatch.schemas.words import figure, percent
+from strainwatch.store.plan import Plan, load_plan
+from strainwatch.store.status import read_status
+
+HEADING = (
+    "# Written by `strainwatch demo`, which starts it afresh each time. All data are simulated.\n"
+)
+LATE_FILE = 31
+
+
+def run_demo(folder: Path, is_direct: bool) -> int:
+    _start_afresh(folder)
+    site_path = folder / "site.toml"
+    site_path.write_text(
+        f'{HEADING}\n[site]\nname = "Simulated bridge"\n{bridge.SITE}', encoding="utf-8"
+    )
+    plan = load_plan(site_path)
+
+    tell(f"Simulating {bridge.DAYS} days of a steel road bridge as logger files in {folder} ...")
+    files = list(bridge.simulate())
+    for rows in files[:LATE_FILE] + files[LATE_FILE + 1 :]:
+        bridge.write_file(folder / "incoming" / "bridge", rows)
+    tell("First run, with one file still on its way:")
+    first = run_monitor(plan, is_direct)
+    tell(f"  {first}")
+    late = bridge.write_file(folder / "incoming" / "bridge", files[LATE_FILE])
+    tell(f"Second run, after {late.name} has arrived late:")
+    second = run_monitor(plan, is_direct)
+    tell(f"  {second}\n")
+
+    print_status(read_status(plan))
+    print()
+    _compare_with_file_by_file(plan, files)
+    print(f"Next: strainwatch status {site_path}")
+    return max(first.exit_status, second.exit_status)
+
+
+def _start_afresh(folder: Path) -> None:
+    site_path = folder / "site.toml"
+    is_own = site_path.is_file() and site_path.read_bytes().startswith(HEADING.strip().encode())
+    if not is_own and any((folder / name).exists() for name in ("site.toml", "incoming", "store")):
+        raise UsageError(f"{folder} already holds a site. Name a new folder: strainwatch demo DIR")
+    for name in ("incoming/bridge", "store"):
+        if (folder / name).exists():
+            shutil.rmtree(folder / name)
+    folder.mkdir(parents=True, exist_ok=True)
+
+
+def _compare_with_file_by_file(plan: Plan, files: list[pl.DataFrame]) -> None:
+    rows = []
+    for subject, whole in zip(plan.details, read_status(plan)["details"].values(), strict=True):
+        damage = largest_mpa = 0.0
+        for file in files:
+            stress_mpa = file[subject.recipe.channels[0]].to_numpy() * 1e-6 * bridge.MODULUS_MPA
+            cycles = count_history(stress_mpa, gate=subject.gate_mpa)
+            damage += float(
+                np.sum(cycles.counts * subject.rule.damage(cycles.ranges, cycles.means))
+            )
+            largest_mpa = max(largest_mpa, cycles.ranges.max())
+        ranges = f"{figure(largest_mpa)} of {figure(whole['max_range_mpa'])}"
+        damages = f"{figure(damage)} of {figure(whole['damage'])}"
+        rows.append([subject.name, ranges, damages, percent(1 - damage / whole["damage"])])
+    title = "Counting file by file, each residue as half cycles, would have found"
+    print_table(title, ["Detail", "Largest range, MPa", "Damage", "Damage missed"], rows)

@@ -1,0 +1,49 @@
+"""Writing files for the user: whole or not at all, and never over what strainwatch reads."""
+
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import polars as pl
+
+from strainwatch.schemas.errors import StrainwatchError, UsageError
+
+# A spreadsheet runs a cell that starts with one of these as a formula.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+@contextmanager
+def replacing(target: Path) -> Iterator[Path]:
+    """Yields a path to write, which then takes the target's place."""
+    if not target.parent.is_dir():
+        raise UsageError(f"{target}: there is no folder {target.parent}. Make it first.")
+    partial = target.with_name(f".{uuid.uuid4().hex[:8]}.partial")
+    try:
+        yield partial
+        partial.replace(target)
+    except OSError as error:
+        raise StrainwatchError(f"{target} cannot be written: {error.strerror or error}") from error
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def check_table_name(target: Path) -> None:
+    if target.suffix.lower() not in (".csv", ".parquet"):
+        raise UsageError(f"{target}: the name must end in .csv or .parquet")
+
+
+def write_table(table: pl.LazyFrame, target: Path) -> None:
+    with replacing(target) as partial:
+        if target.suffix.lower() == ".parquet":
+            table.sink_parquet(partial)
+        else:
+            _inert(table).sink_csv(partial, datetime_format="%Y-%m-%dT%H:%M:%S%.9fZ")
+
+
+def _inert(table: pl.LazyFrame) -> pl.LazyFrame:
+    names = table.collect_schema().names()
+    quoted = {name: f"'{name}" for name in names if name.startswith(_FORMULA_STARTS)}
+    return table.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\t\r])", "'$1")).rename(
+        quoted
+    )

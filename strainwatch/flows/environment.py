@@ -1,0 +1,20 @@
+"""Prefect's settings, which it reads once, on import."""
+
+import os
+
+DEFAULTS = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+    "PREFECT_WORKER_WEBSERVER_HOST": "127.0.0.1",
+    "PREFECT_SERVER_EPHEMERAL_ENABLED": "true",
+    # Prefect's 20 s is about what a first start takes on a small machine.
+    "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "180",
+}
+
+
+def prepare_environment() -> None:
+    """Turn telemetry off and keep servers on loopback, unless the user has said otherwise."""
+    for name, value in DEFAULTS.items():
+        os.environ.setdefault(name, value)

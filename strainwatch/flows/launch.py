@@ -1,0 +1,44 @@
+"""Starting a flow from the command line, with or without Prefect."""
+
+import logging
+import os
+from typing import Any
+
+from strainwatch.flows.pipeline import Outcome, monitor_site
+from strainwatch.flows.runner import DirectRunner, worker_count
+from strainwatch.schemas.errors import StrainwatchError
+from strainwatch.store.plan import Plan
+
+log = logging.getLogger(__name__)
+
+
+def run_monitor(plan: Plan, is_direct: bool) -> Outcome:
+    if is_direct:
+        return monitor_site(plan, DirectRunner(worker_count(plan.site)))
+    return _through_prefect("monitor", site=str(plan.site.path))
+
+
+def _through_prefect(name: str, **parameters: Any) -> Outcome:
+    # Prefect logs a traceback for every failure; the command line reports it in one sentence.
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    from prefect.server.api.server import SubprocessASGIServer
+    from prefect.settings import get_current_settings
+
+    from strainwatch.flows import monitor
+
+    if not get_current_settings().api.url and not SubprocessASGIServer._instances:
+        log.info(
+            "No Prefect server is configured: starting the embedded one, which takes some seconds. "
+            "(--direct does without.)"
+        )
+    try:
+        state = getattr(monitor, name)(**parameters, return_state=True)
+    except RuntimeError as error:
+        raise StrainwatchError(
+            f"the Prefect server does not answer ({error}). Start it, correct PREFECT_API_URL, "
+            "or run with --direct."
+        ) from error
+    result = state.result(raise_on_failure=False)
+    if isinstance(result, BaseException):
+        raise result
+    return result

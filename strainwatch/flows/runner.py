@@ -1,0 +1,81 @@
+"""How the pipeline's steps are run. The pipeline is written once, against `Runner`."""
+
+import errno
+import logging
+import os
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Protocol, TypeVar
+
+from strainwatch.schemas.site import Site
+
+T = TypeVar("T")
+
+RETRY_DELAYS_S = [1.0, 3.0]
+# Each worker holds a segment in memory, and Polars has threads of its own.
+MOST_DEFAULT_WORKERS = 4
+
+log = logging.getLogger(__name__)
+
+
+class Runner(Protocol):
+    workers: int
+
+    def call(self, step: Callable[..., T], *arguments: Any) -> T:
+        """Run a step in this process, which is the one that commits."""
+
+    def map(self, step: Callable[..., T], common: Any, batches: Iterable[Any]) -> Iterator[T]:
+        """Run `step(common, batch)` on the workers, and yield the results in order."""
+
+
+def worker_count(site: Site) -> int:
+    return site.site.workers or min(os.cpu_count() or 1, MOST_DEFAULT_WORKERS)
+
+
+def is_passing(error: BaseException) -> bool:
+    """Whether trying again within seconds may help."""
+    return isinstance(error, OSError) and error.errno not in (
+        errno.ENOSPC,
+        errno.EROFS,
+        errno.EFBIG,
+    )
+
+
+def in_order(submit: Callable[[Any], Any], batches: Iterable[Any], ahead: int) -> Iterator[Any]:
+    """Keep only a few batches under way, so that memory does not grow with the backlog."""
+    futures: deque[Any] = deque()
+    for batch in batches:
+        futures.append(submit(batch))
+        if len(futures) > ahead:
+            yield futures.popleft().result()
+    while futures:
+        yield futures.popleft().result()
+
+
+class DirectRunner:
+    """Plain calls and threads. The kernels, Polars and Arrow all release the GIL."""
+
+    def __init__(self, workers: int) -> None:
+        self.workers = workers
+
+    def call(self, step: Callable[..., T], *arguments: Any) -> T:
+        for delay_s in RETRY_DELAYS_S:
+            try:
+                return step(*arguments)
+            except OSError as error:
+                if not is_passing(error):
+                    raise
+                log.warning("Trying again in %g s: %s", delay_s, error)
+                time.sleep(delay_s)
+        return step(*arguments)
+
+    def map(self, step: Callable[..., T], common: Any, batches: Iterable[Any]) -> Iterator[T]:
+        pool = ThreadPoolExecutor(self.workers)
+        try:
+            yield from in_order(
+                lambda batch: pool.submit(self.call, step, common, batch), batches, 2 * self.workers
+            )
+        finally:
+            pool.shutdown(cancel_futures=True)

@@ -1,0 +1,86 @@
+"""Which files are new, changed, or to be tried again."""
+
+from dataclasses import dataclass
+
+from sqlalchemy import Connection, bindparam, func, select
+
+from strainwatch.connectors.discovery import find_inputs
+from strainwatch.schemas.errors import UsageError
+from strainwatch.schemas.section import fingerprint
+from strainwatch.schemas.site import Site, Source
+from strainwatch.schemas.site_file import key_path
+from strainwatch.schemas.times import EARLIEST_NS, LATEST_NS, MINUTE_NS
+from strainwatch.store.database import upsert_rows
+from strainwatch.store.schema import files, inputs, sources
+from strainwatch.store.store import Store
+
+
+@dataclass(frozen=True)
+class Arrival:
+    source: str
+    path: str
+    size: int
+    modified_ns: int
+    # The id that its content gets, should it be new.
+    input_id: int
+
+
+def read_with(source: Source, first_ns: int | None, last_ns: int | None) -> str:
+    """The fingerprint of the settings that decide how a file of that period is read."""
+    return fingerprint(source.affecting(first_ns or 0, last_ns or 0))
+
+
+def discover(store: Store, site: Site) -> list[Arrival]:
+    skipped = [store.folder.address(""), str(site.path)]
+    arrivals: list[Arrival] = []
+    for name, source in site.sources.items():
+        found = find_inputs(source.path, site.folder, skipped)
+        with store.writing() as connection:
+            _follow_settings(connection, site, name)
+            unchanged = _unchanged(connection, site, name, set(found))
+            next_id = (connection.scalar(select(func.max(inputs.c.id))) or 0) + 1
+        for entry in sorted(set(found.values()) - unchanged):
+            arrivals.append(Arrival(name, *entry, input_id=next_id + len(arrivals)))
+    return arrivals
+
+
+def _unchanged(
+    connection: Connection, site: Site, source: str, present: set[str]
+) -> set[tuple[str, int, int]]:
+    here = files.c.source == source
+    refused = connection.execute(
+        select(files.c.path, files.c.site_digest).where(here, files.c.refusal > "")
+    ).all()
+    if gone := [{"gone": path} for path, _ in refused if path not in present]:
+        connection.execute(files.delete().where(here, files.c.path == bindparam("gone")), gone)
+    retried = {path for path, digest in refused if digest != site.digest}
+    seen = select(files.c.path, files.c.size, files.c.modified_ns).where(here, ~files.c.is_pending)
+    return {row[:] for row in connection.execute(seen).all() if row[0] not in retried}
+
+
+def _follow_settings(connection: Connection, site: Site, name: str) -> None:
+    """Have the files read again whose reading a changed setting, such as the zone, would alter."""
+    source = site.sources[name]
+    known = connection.execute(select(sources).where(sources.c.source == name)).first()
+    length_ns = known.segment_length_ns if known else None
+    if length_ns and source.segment_minutes not in (None, length_ns // MINUTE_NS):
+        raise UsageError(
+            f"{site.path}: {key_path('sources', name, 'segment_minutes')}: the store already holds "
+            f"segments of {length_ns // MINUTE_NS} minutes. Keep that, or start a new store."
+        )
+    current = read_with(source, EARLIEST_NS, LATEST_NS)
+    if known and known.read_with == current:
+        return
+    upsert_rows(connection, sources, [{"source": name, "read_with": current}])
+    taken = connection.execute(
+        select(inputs.c.id, inputs.c.first_ns, inputs.c.last_ns, inputs.c.read_with).where(
+            inputs.c.source == name, inputs.c.state != "superseded"
+        )
+    )
+    marks = [
+        {"id": row.id, "is_outdated": row.read_with != read_with(source, row.first_ns, row.last_ns)}
+        for row in taken
+    ]
+    upsert_rows(connection, inputs, marks)
+    outdated = select(inputs.c.id).where(inputs.c.state == "stored", inputs.c.is_outdated)
+    connection.execute(files.update().where(files.c.input_id.in_(outdated)).values(is_pending=True))

@@ -1,0 +1,222 @@
+"""Reading files into Parquet. A worker writes the files; `tasks.register` commits them."""
+
+import hashlib
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import Connection, Row, select
+
+from strainwatch.connectors.discovery import local_copy
+from strainwatch.connectors.inputs import read_input
+from strainwatch.connectors.reading import CannotResume, Reading
+from strainwatch.schemas.columns import find_column
+from strainwatch.schemas.errors import InputError
+from strainwatch.schemas.site import Site
+from strainwatch.schemas.site_file import key_path
+from strainwatch.schemas.times import MINUTE_NS
+from strainwatch.schemas.units import units_contradict
+from strainwatch.store.folder import S3_SCHEME
+from strainwatch.store.objects import StoredFile
+from strainwatch.store.sample_writer import SampleWriter
+from strainwatch.store.schema import files, inputs, sources
+from strainwatch.store.store import Store, open_store
+from strainwatch.tasks.discover import Arrival, read_with
+
+# A last line without a newline is no longer half-written once its file has been quiet this long.
+SETTLED_AFTER_NS = MINUTE_NS
+MOST_NOTES = 20
+
+
+@dataclass
+class Ingested:
+    arrival: Arrival
+    # The content that the path now holds.
+    input_id: int | None = None
+    refusal: str | None = None
+    # Look at the file on the next run even if it has not changed.
+    is_pending: bool = False
+    # The rest is set where rows were read: the input's row of the catalog, and what it wrote.
+    input: dict[str, Any] | None = None
+    new_rows: int = 0
+    supersedes: int | None = None
+    segment_length_ns: int | None = None
+    units: dict[str, str | None] = field(default_factory=dict)
+    files: list[StoredFile] = field(default_factory=list)
+    held: list[dict[str, Any]] = field(default_factory=list)
+
+
+def ingest_files(site: Site, batch: Sequence[Arrival]) -> list[Ingested]:
+    with open_store(site) as store:
+        return [_ingest(store, site, arrival) for arrival in batch]
+
+
+def same_content(connection: Connection, site: Site, arrival: Arrival, sha256: str) -> Row | None:
+    """The input that already stands for these bytes."""
+    query = select(inputs).where(inputs.c.sha256 == sha256).order_by(inputs.c.id.desc())
+    # Where the name gives the time, equal bytes under another name are other samples.
+    is_named = site.sources[arrival.source].time_in_name is not None
+    for row in connection.execute(query).all():
+        is_same = not is_named or Path(row.path).name == Path(arrival.path).name
+        if is_same and row.source == arrival.source and row.state != "superseded":
+            return row
+    return None
+
+
+def _ingest(store: Store, site: Site, arrival: Arrival) -> Ingested:
+    with store.reading() as connection:
+        before = connection.execute(
+            select(inputs)
+            .join(files, files.c.input_id == inputs.c.id)
+            .where(files.c.source == arrival.source, files.c.path == arrival.path)
+        ).first()
+    untaken = Ingested(arrival, before.id if before else None)
+    with local_copy(arrival.path, site.folder) as path:
+        try:
+            digests = _digests(path, arrival.size, before.size if before else 0)
+        except OSError as error:
+            untaken.is_pending = True
+            untaken.refusal = f"cannot be read: {error.strerror}. It is tried again on every run."
+            return untaken
+        with store.reading() as connection:
+            same = same_content(connection, site, arrival, digests[1])
+        # The input that this file begins with, if any.
+        earlier = same or (before if before and before.sha256 == digests[0] else None)
+        is_own = earlier is not None and earlier.path == arrival.path
+        is_outdated = earlier is not None and earlier.is_outdated and earlier.state == "stored"
+        if same and not is_outdated and not (same.has_unread_end and is_own):
+            return Ingested(arrival, same.id)
+        try:
+            taken = _take(store, site, arrival, path, earlier if is_own or same else None)
+        except InputError as error:
+            # A missing extra can be mended without touching the file.
+            untaken.is_pending = isinstance(error.__cause__, ImportError)
+            untaken.refusal = str(error)
+            taken = untaken
+        if taken.input is not None:
+            taken.input["sha256"] = digests[1]
+        if _changed_meanwhile(arrival, path, digests[1], taken):
+            return Ingested(arrival, untaken.input_id, is_pending=True)
+        return taken
+
+
+def _digests(path: Path, size: int, earlier_size: int) -> tuple[str, str]:
+    """The SHA-256 of the first `earlier_size` bytes, and of the first `size`."""
+    digest, found = hashlib.sha256(), []
+    with path.open("rb") as stream:
+        for stop in (min(earlier_size, size), size):
+            while block := stream.read(min(stop - stream.tell(), 1 << 20)):
+                digest.update(block)
+            found.append(digest.hexdigest())
+    return found[0], found[1]
+
+
+def _changed_meanwhile(arrival: Arrival, path: Path, sha256: str, taken: Ingested) -> bool:
+    """Appending to a text file is harmless, as only the bytes first seen were read."""
+    if arrival.path.startswith(S3_SCHEME):
+        return path.stat().st_size != arrival.size
+    try:
+        status = path.stat()
+        if (status.st_size, status.st_mtime_ns) == (arrival.size, arrival.modified_ns):
+            return False
+        can_grow = taken.input is not None and taken.input["resume"] is not None
+        return not can_grow or _digests(path, arrival.size, 0)[1] != sha256
+    except FileNotFoundError:
+        return True
+
+
+def _take(store: Store, site: Site, arrival: Arrival, path: Path, earlier: Row | None) -> Ingested:
+    """Go on where an earlier input ended, or else read the whole file in its place."""
+    if earlier and earlier.resume is not None and not earlier.is_outdated:
+        # What a withdrawn file gains afterwards is new.
+        continued = earlier if earlier.state == "stored" else None
+        try:
+            return _read(store, site, arrival, path, earlier.resume, continued)
+        except CannotResume:
+            pass
+    taken = _read(store, site, arrival, path, None, None)
+    if earlier and earlier.state == "stored" and taken.input is not None:
+        taken.supersedes, taken.input["rank"] = earlier.id, earlier.rank
+    return taken
+
+
+def _read(
+    store: Store, site: Site, arrival: Arrival, path: Path, resume: Any, continued: Row | None
+) -> Ingested:
+    source = site.sources[arrival.source]
+    input_id = continued.id if continued else arrival.input_id
+    length_ns = (source.segment_minutes or 0) * MINUTE_NS or None
+    with store.reading() as connection:
+        known = select(sources.c.segment_length_ns).where(sources.c.source == arrival.source)
+        length_ns = connection.scalar(known) or length_ns
+    writer = SampleWriter(store.folder, arrival.source, input_id, length_ns)
+    is_settled = time.time_ns() - arrival.modified_ns > SETTLED_AFTER_NS
+    try:
+        reading = read_input(path, source, size=arrival.size, resume=resume, is_settled=is_settled)
+        for rows in reading.batches:
+            if rows.time_ns is None or len(rows.time_ns) == 0:
+                continue
+            if rows.held:
+                writer.hold(rows.time_ns, rows.columns, rows.held)
+            else:
+                writer.add(rows.time_ns, rows.columns)
+        writer.flush()
+        _check_units(site, arrival.source, reading.units)
+    except (InputError, CannotResume):
+        writer.discard()
+        raise
+    return _describe(site, arrival, reading, writer, continued)
+
+
+def _check_units(site: Site, source: str, units: dict[str, str]) -> None:
+    for name, channel in site.channels.items():
+        column = find_column(site.column_of(name), units) if channel.source == source else None
+        if column and units_contradict(units[column], channel.unit):
+            raise InputError(
+                f"column {column!r} is in {units[column]}, but {key_path('channels', name, 'unit')} "
+                f"says {channel.unit}. Correct the site file."
+            )
+
+
+def _describe(
+    site: Site, arrival: Arrival, reading: Reading, writer: SampleWriter, continued: Row | None
+) -> Ingested:
+    row: dict[str, Any] = {"id": arrival.input_id, "rank": arrival.input_id}
+    row |= continued._asdict() if continued else {}
+    written = [*writer.files, *writer.held_files]
+    edges = [edge for file in written for edge in file.span]
+    edges += [row[key] for key in ("first_ns", "last_ns") if row.get(key) is not None]
+    first_ns, last_ns = min(edges, default=None), max(edges, default=None)
+    new_rows = sum(file.rows for file in written)
+    # A note about an unread end is not true for longer than that end stays unread.
+    notes = (row.get("notes") or [])[: -1 if row.get("has_unread_end") else None] + reading.notes
+    row |= {
+        "source": arrival.source,
+        "path": arrival.path,
+        "size": arrival.size,
+        "format": reading.format,
+        "state": "stored",
+        "read_with": read_with(site.sources[arrival.source], first_ns, last_ns),
+        "rows": row.get("rows", 0) + new_rows,
+        "first_ns": first_ns,
+        "last_ns": last_ns,
+        "rows_per_stamp": max(row.get("rows_per_stamp", 1), writer.rows_per_stamp),
+        "ingested_ns": time.time_ns(),
+        "is_outdated": False,
+        "has_unread_end": reading.has_unread_end,
+        "notes": list(dict.fromkeys(notes))[-MOST_NOTES:] or None,
+        "resume": reading.resume,
+    }
+    return Ingested(
+        arrival,
+        row["id"],
+        is_pending=reading.has_unread_end,
+        input=row,
+        new_rows=new_rows,
+        segment_length_ns=writer.segment_length_ns,
+        units={column: reading.units.get(column) for column in writer.columns},
+        files=written,
+        held=writer.held,
+    )

@@ -1,0 +1,94 @@
+"""Committing what ingest wrote: the files, the inputs' positions, and the segments they touch."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from sqlalchemy import Connection, select
+
+from strainwatch.schemas.site import Site
+from strainwatch.schemas.times import DAY_NS
+from strainwatch.store.database import insert_rows, upsert_rows
+from strainwatch.store.objects import find_files, register, set_state
+from strainwatch.store.schema import files, held, inputs, objects, segments, sources
+from strainwatch.store.store import Store
+from strainwatch.tasks.ingest import Ingested, same_content
+
+
+def register_ingested(store: Store, site: Site, batch: Sequence[Ingested]) -> list[Ingested]:
+    """Commit a batch in one transaction. Returns those that brought rows."""
+    accepted, copies = [], []
+    with store.writing() as connection:
+        for each in batch:
+            if each.input is None:
+                continue
+            # Two copies of one file may have been read side by side.
+            same = same_content(connection, site, each.arrival, each.input["sha256"])
+            if same and same.id not in (each.input_id, each.supersedes) and same.state == "stored":
+                is_new = each.input_id == each.arrival.input_id and each.supersedes is None
+                if is_new or same.rank == each.input["rank"]:
+                    each.input_id = same.id
+                    copies += each.files
+                    continue
+            upsert_rows(connection, inputs, [each.input])
+            if each.supersedes is not None:
+                _supersede(connection, each.supersedes, each.input["id"])
+            accepted.append(each)
+        written = [file for each in accepted for file in each.files]
+        register(connection, written, "hidden")
+        insert_rows(connection, held, [row for each in accepted for row in each.held])
+        touched = {(file.source, file.segment_ns) for file in written if file.kind == "samples"}
+        need_merge(connection, touched)
+        _note_columns(connection, accepted)
+        upsert_rows(connection, files, [_file_row(site, each) for each in batch])
+    for file in copies:
+        store.folder.delete(file.path)
+    return [each for each in accepted if each.new_rows]
+
+
+def need_merge(connection: Connection, touched: Iterable[tuple[str, int]]) -> None:
+    rows = [{"source": source, "segment_ns": at, "needs_merge": True} for source, at in touched]
+    upsert_rows(connection, segments, rows)
+
+
+def set_input_state(connection: Connection, input_id: int, state: str) -> None:
+    """The next merge of its segments makes the record follow."""
+    taken = connection.execute(select(inputs).where(inputs.c.id == input_id)).one()
+    connection.execute(inputs.update().where(inputs.c.id == input_id).values(state=state))
+    if taken.first_ns is None:
+        return
+    nearby = find_files(
+        connection,
+        objects.c.source == taken.source,
+        objects.c.segment_ns.between(taken.first_ns - DAY_NS, taken.last_ns),
+    )
+    own = [f for f in nearby if input_id in (f.input_ids or ()) and f.state != "retired"]
+    need_merge(connection, {(f.source, f.segment_ns) for f in own if f.kind == "samples"})
+    if state == "superseded":
+        set_state(connection, [file for file in own if file.kind == "held"], "retired")
+        connection.execute(held.delete().where(held.c.input_id == input_id))
+
+
+def _supersede(connection: Connection, old_id: int, new_id: int) -> None:
+    set_input_state(connection, old_id, "superseded")
+    connection.execute(files.update().where(files.c.input_id == old_id).values(input_id=new_id))
+
+
+def _note_columns(connection: Connection, accepted: Sequence[Ingested]) -> None:
+    for name in {each.arrival.source for each in accepted}:
+        row = connection.execute(select(sources).where(sources.c.source == name)).one()._asdict()
+        units = dict(row["units"] or {})
+        for each in accepted:
+            if each.arrival.source == name:
+                units |= {column: unit or units.get(column) for column, unit in each.units.items()}
+                row["segment_length_ns"] = row["segment_length_ns"] or each.segment_length_ns
+        upsert_rows(connection, sources, [{**row, "units": units}])
+
+
+def _file_row(site: Site, each: Ingested) -> dict[str, Any]:
+    return {
+        **vars(each.arrival),
+        "input_id": each.input_id,
+        "refusal": each.refusal,
+        "site_digest": site.digest if each.refusal else None,
+        "is_pending": each.is_pending,
+    }
