@@ -54,7 +54,8 @@ def refuse_to_overwrite_input(plan: "Plan", target: Path) -> None:
 
 
 def print_status(status: dict[str, Any]) -> None:
-    from strainwatch.report.summary import status_remarks, status_tables, when
+    from strainwatch.report.summary import status_remarks, status_tables
+    from strainwatch.report.summary_parts import when
     from strainwatch.schemas.words import plural
 
     ingested = plural(status["files"]["ingested"], "file")

@@ -1,23 +1,12 @@
 """The status document in words and short tables, for the terminal and Prefect's artifact."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
+from strainwatch.report.summary_parts import Summary, signal_remarks, when
 from strainwatch.schemas.words import figure, percent, plural
 
 MOST_LISTED = 10
-
-
-class Summary(NamedTuple):
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-    # How many columns, from the left, are text; the others are figures.
-    text_columns: int
-
-
-def when(iso: str | None) -> str:
-    return iso[:19].replace("T", " ") if iso else "-"
 
 
 def status_tables(status: dict[str, Any]) -> Iterator[Summary]:
@@ -82,17 +71,6 @@ def status_remarks(status: dict[str, Any]) -> Iterator[str]:
         yield f"{'Every detail' if is_general else ', '.join(names)}: {remark}"
     yield from _some([f"Withdrawn: {path}" for path in files["withdrawn"]])
     yield from _some([f"Note: {each['path']}: {each['note']}" for each in files["notes"]])
-
-
-def signal_remarks(entry: dict[str, Any]) -> Iterator[str]:
-    """What was flagged or masked in a detail's or a point's signal."""
-    for flag in entry["flags"]:
-        fate = "removed" if flag["removed"] else "flagged as suspect"
-        yield f"{flag['kind']} on {flag['channel']}, {when(flag['start'])} to {when(flag['end'])} UTC, {fate}."
-    if entry["masked"]:
-        reasons = ", ".join(f"{count:,} ({reason})" for reason, count in entry["masked"].items())
-        yield f"Samples left out: {reasons}."
-    yield from entry["warnings"]
 
 
 def _detail_remarks(detail: dict[str, Any]) -> Iterator[str]:
