@@ -159,7 +159,7 @@ class Clock:
                     continue
                 early, late = meanings(rows)
                 state["step_ns"] = usual_step_ns(rows.times) or state["step_ns"]
-                cuts = [] if early is late else np.flatnonzero(np.diff(late - early)) + 1
+                cuts = np.flatnonzero(() if early is late else np.diff(late - early)) + 1
                 for start, end in pairwise([0, *cuts, len(rows)]):
                     part = replace(rows, time_ns=early)
                     part = part.take(slice(start, end)) if len(cuts) else part

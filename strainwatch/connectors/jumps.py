@@ -122,14 +122,14 @@ def _jump(rows: Rows, index: int, latest_ns: int, step_ns: int) -> str:
 def _find_wild(latest_ns: int | None, own: Times, ahead: Times, step_ns: int) -> NDArray[np.bool_]:
     """Mark short stretches that leap ahead of the rows on both sides, which would otherwise put
     all that follows behind the clock."""
-    times = np.concatenate([own[:0] if latest_ns is None else [latest_ns], own, ahead])
+    times: Times = np.concatenate([own[:0] if latest_ns is None else [latest_ns], own, ahead])
     is_wild = np.zeros(len(times), bool)
     steps = np.diff(times)
-    if latest_ns is None and (leaps := np.flatnonzero(steps[:WILD_ROWS] > _UNSET_CLOCK_NS)).size:
+    if latest_ns is None and (is_leap := steps[:WILD_ROWS] > _UNSET_CLOCK_NS).any():
         # A logger that starts in 1970 or 2000 until its clock is set.
-        is_wild[: leaps[0] + 1] = times[: leaps[0] + 1] < times[leaps[0] + 1] - _UNSET_CLOCK_NS
-        is_wild &= is_wild[: leaps[0] + 1].all()
-    for back in np.flatnonzero(steps < -2 * step_ns) + 1:
+        end = int(is_leap.argmax()) + 1
+        is_wild[:end] = times[end] - times[:end].max() > _UNSET_CLOCK_NS
+    for back in (np.flatnonzero(steps < -2 * step_ns) + 1).tolist():
         low = max(back - WILD_ROWS - 1, 0)
         start = low + int(((times[low:back] > times[back]) & ~is_wild[low:back]).argmax())
         lowest, count = times[start:back].min(), back - start

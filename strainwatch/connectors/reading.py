@@ -43,10 +43,9 @@ class Rows:
         return self.time_ns
 
     def take(self, which: slice | NDArray[np.bool_]) -> "Rows":
-        is_slice = isinstance(which, slice)
         columns = self.columns
         if columns.width:
-            columns = columns[which] if is_slice else columns.filter(pl.Series(which))
+            columns = columns[which] if isinstance(which, slice) else columns.filter(which)
         return replace(
             self,
             columns=columns,
@@ -55,7 +54,7 @@ class Rows:
         )
 
     def place(self, index: int) -> str:
-        """ "line 12: " to start a message with, or nothing in a format without lines."""
+        """The start of a message about a row: its line, if the format has lines."""
         return "" if self.lines is None else f"line {self.lines[index]}: "
 
 
@@ -79,8 +78,10 @@ class Reading:
     is_relative: bool = False
 
     def note(self, text: str) -> None:
+        """Add a note, up to a limit. That on an unread end stays the last."""
         if text not in self.notes and len(self.notes) <= _MOST_NOTES:
-            self.notes.append(text if len(self.notes) < _MOST_NOTES else "There is more like this.")
+            text = text if len(self.notes) < _MOST_NOTES else "There is more like this."
+            self.notes.insert(len(self.notes) - self.has_unread_end, text)
 
 
 class CannotResume(Exception):

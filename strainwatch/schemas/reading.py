@@ -1,6 +1,7 @@
 """The keys of a source that say how a file becomes timed rows."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from functools import cache
 from typing import Annotated, Any, Literal, Self
@@ -130,7 +131,8 @@ class ReadSettings(Section):
     @classmethod
     def _check_start(cls, start: Any) -> Any:
         if isinstance(start, date | str):
-            start = datetime.fromisoformat(str(start))
+            with suppress(ValueError):
+                start = datetime.fromisoformat(str(start))
         if start is not None and not (isinstance(start, datetime) and 1700 <= start.year <= 2200):
             raise ValueError("write a time between 1700 and 2200, such as 2024-05-01T10:00:00Z")
         return start

@@ -88,5 +88,5 @@ def takes_last_line(block: Block, parser: Parser, file: InputFile, reading: Read
             reading.note(f"{line} has no line end and may be cut short: {block.rest[-40:]!r}.")
         return True
     reading.has_unread_end = True
-    reading.note(f"{line} may be unfinished, and is left for now: {block.rest[-40:]!r}.")
+    reading.notes.append(f"{line} may be unfinished, and is left for now: {block.rest[-40:]!r}.")
     return False

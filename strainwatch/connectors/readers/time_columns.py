@@ -137,7 +137,9 @@ def _find_columns(frame: pl.DataFrame, units: dict[str, str]) -> list[str]:
     names = sorted(frame.columns, key=lambda name: not is_time_name(name))
     named = [name for name in names if is_time_name(name)]
     schema = frame.schema
-    stamps, dates, clocks = [], [], []
+    stamps: list[str] = []
+    dates: list[str] = []
+    clocks: list[str] = []
     for name in names:
         if schema[name].is_numeric() or schema[name] == pl.Boolean:
             continue
@@ -180,7 +182,7 @@ def _is_running(cells: pl.Series, name: str, units: dict[str, str]) -> bool:
         return False
     steps = np.diff(numbers)
     turns = min(np.count_nonzero(steps > 0), np.count_nonzero(steps < 0))
-    return turns <= max(len(steps) / 4, len(name) > 2)
+    return bool(turns <= max(len(steps) / 4, len(name) > 2))
 
 
 def _unix_unit(numbers: np.ndarray) -> str | None:

@@ -1,0 +1,1 @@
+"""What `count` and `init` do with logger files, which needs no site."""
