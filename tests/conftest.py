@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from strainwatch.cli.main import main
+from tests.sites import Site
 
 settings.register_profile(
     "seeded",
@@ -27,6 +28,11 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("no public logger files: set STRAINWATCH_TEST_DATA to their folder")
     return folder
+
+
+@pytest.fixture
+def site(tmp_path):
+    return Site(tmp_path / "site")
 
 
 @dataclass

@@ -150,9 +150,12 @@ class Signal:
     def extent(self) -> Extent:
         stress = self.stress
         time_ns, values = stress.time_ns[stress.inside], stress.stress_mpa[stress.inside]
-        rows_ns = time_ns if len(time_ns) else self._own.stamps_ns
+        rows_ns = self._own.stamps_ns
         if len(rows_ns) == 0:
             return Extent()
+        end_ns = int(time_ns[-1]) + stress.step_ns if len(time_ns) else 0
+        if len(time_ns) == 0 or rows_ns[-1] >= end_ns:
+            end_ns = int(rows_ns[-1]) + typical_step_ns(rows_ns)
         samples = len(values) - sum(stress.masked.values())
         last = (
             len(values) - 1 - (np.isnan(values[::-1]).argmin() if stress.masked and samples else 0)
@@ -161,7 +164,7 @@ class Signal:
             samples,
             stress.covered_ns,
             int(rows_ns[0]),
-            int(rows_ns[-1]) + stress.step_ns,
+            end_ns,
             int(time_ns[last]) if samples else None,
             float(np.fmin.reduce(values)) if samples else None,
             float(np.fmax.reduce(values)) if samples else None,
