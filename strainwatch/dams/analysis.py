@@ -1,0 +1,114 @@
+"""The dam analysis on plain arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import ValidationError
+
+from strainwatch.dams.events import History, find_episodes
+from strainwatch.dams.limits import Limits
+from strainwatch.dams.presentation import place_json, with_times
+from strainwatch.dams.records import Records
+from strainwatch.dams.scan import Scanner, stress_at
+from strainwatch.schemas.dam import Criteria, Place, check_opposites
+from strainwatch.schemas.errors import UsageError, suggest
+from strainwatch.schemas.times import SECOND_NS
+
+# As for a logger: one lost row is a gap, and jitter is not.
+GAP_STEPS = 1.75
+_LATEST_S = 4e9
+
+
+@dataclass(frozen=True)
+class DamAnalysis:
+    limits: Limits
+    places: dict[str, Place]
+    time_s: Records
+    # With the static stress added.
+    stress_mpa: dict[str, Records]
+    events: list[dict[str, Any]]
+    excursions: list[dict[str, Any]]
+
+    def as_json(self) -> dict[str, Any]:
+        points = {name: self._point(name) for name in self.places}
+        found = {"points": points, "events": self.events, "excursions": self.excursions}
+        return self.limits.as_json() | found
+
+    def _point(self, name: str) -> dict[str, Any]:
+        valid_mpa = self.stress_mpa[name][~np.isnan(self.stress_mpa[name])]
+        measured = dict.fromkeys(("highest_mpa", "lowest_mpa", "excursions"), None)
+        count = sum(each["count"] for each in self.excursions if each["point"] == name)
+        figures = (float(valid_mpa.max()), float(valid_mpa.min()), count) if len(valid_mpa) else ()
+        known = dict(zip(measured, figures, strict=False))
+        return {**place_json(self.places[name]), "samples": len(valid_mpa), **measured, **known}
+
+
+def assess_dam(
+    time_s: ArrayLike,
+    stress_mpa: Mapping[str, ArrayLike],
+    *,
+    points: Mapping[str, Mapping[str, Any]] | None = None,
+    gap_steps: float = GAP_STEPS,
+    **criteria: Any,
+) -> DamAnalysis:
+    """Judge stress histories by point, with NaN for a missing value.
+
+    `criteria` are the keys of a dam in the site file, and `points` those that place its points.
+    """
+    points = points or {}
+    for name in points.keys() - stress_mpa.keys():
+        raise UsageError(f"there is no history of the point {name!r}.{suggest(name, stress_mpa)}")
+    try:
+        limits = Limits.of(Criteria.model_validate(criteria))
+        places = {name: Place.model_validate(dict(points.get(name, {}))) for name in stress_mpa}
+        check_opposites(places)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        message = problem["msg"].removeprefix("Value error, ")
+        raise UsageError(": ".join([*map(str, problem["loc"]), message])) from None
+    except ValueError as error:
+        raise UsageError(str(error)) from None
+    if not places or not gap_steps > 1:
+        raise UsageError("give the history of at least one point, and gap_steps above 1")
+    seconds = np.asarray(time_s, np.float64)
+    time_ns = _to_ns(seconds)
+    totals = {name: _total_mpa(name, stress_mpa[name], places[name], seconds) for name in places}
+
+    scanner, histories = Scanner(limits, gap_steps), {}
+    for name, place in places.items():
+        opposite = partial(stress_at, time_ns, totals[place.opposite]) if place.opposite else None
+        scan = scanner.scan(time_ns, totals[name], opposite=opposite)
+        histories[name] = History(place, scanner.join(scan))
+    episodes = find_episodes(histories, limits)
+    in_seconds = partial(with_times, write=lambda at_ns: at_ns / SECOND_NS, unit="_s")
+    events = [in_seconds(each.event) for each in episodes if each.event]
+    excursions = [in_seconds(row) for each in episodes for row in each.excursions]
+    excursions.sort(key=lambda row: row["start_s"])
+    return DamAnalysis(limits, places, seconds, totals, events, excursions)
+
+
+def _to_ns(time_s: Records) -> Records:
+    if time_s.ndim != 1 or len(time_s) < 2:
+        raise UsageError("a history needs one column of at least two times")
+    if len(wrong := np.flatnonzero(~(np.abs(time_s) < _LATEST_S))):
+        raise UsageError(f"the time of row {wrong[0] + 1} is {time_s[wrong[0]]:g}. Give seconds")
+    time_ns = np.rint(time_s * SECOND_NS).astype(np.int64)
+    if len(wrong := np.flatnonzero(np.diff(time_ns) <= 0) + 1):
+        raise UsageError(
+            f"the time must increase, and row {wrong[0] + 1} has {time_s[wrong[0]]:g} s after "
+            f"{time_s[wrong[0] - 1]:g} s. Give one history, with enough digits"
+        )
+    return time_ns
+
+
+def _total_mpa(name: str, history: ArrayLike, place: Place, time_s: Records) -> Records:
+    stress_mpa = np.asarray(history, np.float64)
+    if stress_mpa.shape != time_s.shape:
+        raise UsageError(f"point {name!r} has {stress_mpa.size} values for {len(time_s)} times")
+    if len(wrong := np.flatnonzero(np.isinf(stress_mpa))):
+        raise UsageError(f"point {name!r} is infinite in row {wrong[0] + 1}. Leave it empty (NaN)")
+    return stress_mpa + (place.static_stress_mpa or 0.0)

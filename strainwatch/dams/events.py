@@ -1,0 +1,166 @@
+"""Grouping the points' records into events."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from strainwatch.dams.limits import Limits
+from strainwatch.dams.records import (
+    COVER,
+    HOLE,
+    LOAD,
+    SWAY,
+    Records,
+    Scan,
+    combine,
+    in_order,
+    run_starts,
+)
+from strainwatch.dams.verdict import Seen, judge, known
+from strainwatch.schemas.dam import Place
+from strainwatch.schemas.times import EARLIEST_NS, MINUTE_NS, SECOND_NS
+
+# Data lost this close to an earthquake's tension may have held more of it.
+_HOLE_MARGIN_NS = 2 * SECOND_NS
+# How long after its end new samples can still change what is said of an event.
+AFTERMATH_NS = 2 * MINUTE_NS
+
+
+class Suspicion(NamedTuple):
+    """A period in which a point's stress rests on flagged readings."""
+
+    kind: str
+    start_ns: int
+    end_ns: int
+    is_removed: bool
+
+
+@dataclass(frozen=True)
+class History:
+    place: Place
+    scan: Scan
+    suspicions: Sequence[Suspicion] = ()
+
+
+@dataclass(frozen=True)
+class Episode:
+    """A run of tension on a dam. It is an event if there is anything to report."""
+
+    start_ns: int
+    end_ns: int
+    is_dynamic: bool
+    event: dict[str, Any] | None
+    excursions: list[dict[str, Any]]
+
+
+def find_episodes(
+    histories: Mapping[str, History], limits: Limits, from_ns: int = EARLIEST_NS
+) -> list[Episode]:
+    """Those that start at `from_ns` or later. Earthquakes and slow tension never share one."""
+    points = {name: _Point(name, history) for name, history in histories.items()}
+    episodes = []
+    for is_dynamic in (False, True):
+        loads = in_order(
+            np.concatenate([each.spells[LOAD, is_dynamic] for each in points.values()])
+        )
+        firsts = run_starts(loads["start_ns"], loads["end_ns"], limits.gap_ns(is_dynamic))
+        for span in combine(loads, firsts)[["start_ns", "end_ns"]].tolist():
+            if span[0] < from_ns:
+                continue
+            seen = {name: point.seen(*span, is_dynamic) for name, point in points.items()}
+            event = judge(seen, limits, is_dynamic)
+            rows = [row for each in points.values() for row in each.rows(seen[each.name], limits)]
+            rows.sort(key=lambda row: row["start_ns"])
+            times = {"start_ns": span[0], "end_ns": span[1]}
+            episodes.append(Episode(span[0], span[1], is_dynamic, event and times | event, rows))
+    return sorted(episodes, key=lambda episode: (episode.start_ns, episode.is_dynamic))
+
+
+class _Timeline:
+    """Records in time order that do not overlap."""
+
+    def __init__(self, records: Records) -> None:
+        self.records = records
+        self._starts_ns, self._ends_ns = records["start_ns"].copy(), records["end_ns"].copy()
+
+    def during(self, start_ns: int, end_ns: int) -> Records:
+        first = self._ends_ns.searchsorted(start_ns)
+        return self.records[first : self._starts_ns.searchsorted(end_ns, side="right")]
+
+
+class _Point:
+    def __init__(self, name: str, history: History) -> None:
+        self.name, self._history = name, history
+        spells, excursions, edges = history.scan
+        self.spells = {
+            (kind, is_dynamic): spells[
+                (spells["kind"] == kind) & (spells["is_dynamic"] == is_dynamic)
+            ]
+            for kind in (LOAD, SWAY, COVER, HOLE)
+            for is_dynamic in (False, True)
+        }
+        self._spells = {key: _Timeline(each) for key, each in self.spells.items()}
+        self._excursions = {
+            kind: _Timeline(excursions[excursions["is_dynamic"] == kind]) for kind in (False, True)
+        }
+        self._last_row_ns = int(edges["time_ns"][-1]) if len(edges) else None
+
+    def seen(self, start_ns: int, end_ns: int, is_dynamic: bool) -> Seen:
+        def spells(kind: int, is_dynamic: bool, margin_ns: int = 0) -> Records:
+            return self._spells[kind, is_dynamic].during(start_ns - margin_ns, end_ns + margin_ns)
+
+        loads, cover = spells(LOAD, is_dynamic), spells(COVER, is_dynamic)
+        stressed = np.concatenate([loads, spells(SWAY, is_dynamic)])
+        is_whole = len(cover) == 1 and (
+            cover["start_ns"][0] <= start_ns and end_ns <= cover["end_ns"][0]
+        )
+        holes = spells(HOLE, False, _HOLE_MARGIN_NS) if is_dynamic else ()
+        return Seen(
+            self._history.place,
+            combine(in_order(stressed), np.zeros(1, np.intp))[0] if len(stressed) else None,
+            self._excursions[is_dynamic].during(start_ns, end_ns),
+            has_data=bool(len(cover) or len(stressed)),
+            has_gap=not is_whole or len(holes) > 0,
+            is_open=self._last_row_ns in loads["end_ns"].tolist(),
+            in_sustained_tension=len(spells(LOAD, False)) > 0,
+            flags=self._flags(start_ns, end_ns),
+        )
+
+    def _flags(self, start_ns: int, end_ns: int) -> list[tuple[str, bool]]:
+        return sorted(
+            {
+                (each.kind, each.is_removed)
+                for each in self._history.suspicions
+                if each.start_ns <= end_ns and each.end_ns >= start_ns
+            }
+        )
+
+    def rows(self, seen: Seen, limits: Limits) -> Iterator[dict[str, Any]]:
+        for each in seen.excursions:
+            start_ns, end_ns = int(each["start_ns"]), int(each["end_ns"])
+            others = self._excursions[not each["is_dynamic"]]
+            yield {
+                "point": self.name,
+                "start_ns": start_ns,
+                "end_ns": end_ns,
+                "duration_s": int(each["above_ns"]) / SECOND_NS,
+                "count": int(each["count"]),
+                "peak_mpa": float(each["peak_mpa"]),
+                "peak_ns": int(each["peak_ns"]),
+                "peak_dcr": float(each["peak_mpa"]) / limits.tensile_strength_mpa,
+                "opposite_mpa": known(each["opposite_mpa"]),
+                "start_kind": _kind(each["is_start_cut"], others, start_ns),
+                "end_kind": _kind(each["is_end_cut"], others, end_ns),
+                "is_open": bool(each["is_end_cut"]) and end_ns == self._last_row_ns,
+                "is_suspect": any(
+                    not is_removed for _, is_removed in self._flags(start_ns, end_ns)
+                ),
+            }
+
+
+def _kind(is_cut: bool, others: _Timeline, at_ns: int) -> str:
+    if not is_cut:
+        return "crossing"
+    return "continued" if len(others.during(at_ns, at_ns)) else "no-data"

@@ -1,0 +1,31 @@
+"""Events and excursions with their times as people read them."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from strainwatch.schemas.dam import Place
+
+_TIMES = {"start_ns": "start", "end_ns": "end", "peak_ns": "peak_time"}
+
+
+def with_times(
+    entry: Mapping[str, Any], write: Callable[[int], Any], unit: str = ""
+) -> dict[str, Any]:
+    """An event or an excursion with `start`, `end` and `peak_time` in place of nanoseconds."""
+    written = {}
+    for key, value in entry.items():
+        if key in _TIMES:
+            written[_TIMES[key] + unit] = None if value is None else write(value)
+        elif key == "points":
+            written[key] = {name: with_times(each, write, unit) for name, each in value.items()}
+        else:
+            written[key] = value
+    return written
+
+
+def place_json(place: Place) -> dict[str, Any]:
+    return {
+        **place.model_dump(mode="json", include=set(Place.model_fields)),
+        "static_stress_mpa": place.static_stress_mpa or 0.0,
+        "is_static_stress_given": place.static_stress_mpa is not None,
+    }

@@ -1,0 +1,219 @@
+"""Scanning one point's stress: window by window, and then across the windows' borders."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from strainwatch.dams import records
+from strainwatch.dams.cells import NEIGHBOURS, Cells, find_links, usual_steps_ns
+from strainwatch.dams.limits import Limits
+from strainwatch.dams.records import BAND, COVER, HOLE, LOAD, SWAY, Records, Scan
+from strainwatch.dams.shaking import FAST_STEP_NS, find_shaking
+from strainwatch.schemas.times import SECOND_NS
+
+# The rows whose cells a later row can still change.
+OPEN_ROWS = NEIGHBOURS + 1
+_EDGE_ROWS = NEIGHBOURS + OPEN_ROWS
+_LONGEST_INTERPOLATION_NS = SECOND_NS // 10
+
+# The opposite point's stress at some times.
+Opposite = Callable[[Records], Records]
+
+
+def stress_at(time_ns: Records, stress_mpa: Records, wanted_ns: Records) -> Records:
+    """Interpolated between rows close enough to show an earthquake, and NaN elsewhere."""
+    if not len(time_ns):
+        return np.full(len(wanted_ns), np.nan)
+    before = np.maximum(time_ns.searchsorted(wanted_ns, side="right") - 1, 0)
+    after = np.minimum(time_ns.searchsorted(wanted_ns), len(time_ns) - 1)
+    span_ns, since_ns = time_ns[after] - time_ns[before], wanted_ns - time_ns[before]
+    change_mpa = (stress_mpa[after] - stress_mpa[before]) * since_ns / np.maximum(span_ns, 1)
+    is_known = (since_ns >= 0) & (since_ns <= span_ns) & (span_ns <= _LONGEST_INTERPOLATION_NS)
+    return np.where(is_known, stress_mpa[before] + change_mpa, np.nan)
+
+
+@dataclass(frozen=True)
+class Scanner:
+    limits: Limits
+    # A step this many times the usual one is a gap.
+    gap_steps: float
+    breaks_ns: Sequence[int] = ()
+
+    def scan(
+        self,
+        time_ns: Records,
+        stress_mpa: Records,
+        inside: slice = slice(None),
+        opposite: Opposite | None = None,
+    ) -> Scan:
+        """Of the samples inside a window that reaches `shaking.REACH_NS` further, if data do."""
+        cuts = [0, *time_ns.searchsorted(np.array(self.breaks_ns, np.int64)), len(time_ns)]
+        stretches = [
+            find_shaking(time_ns[start:stop], stress_mpa[start:stop], self.limits.shaking_mpa)
+            for start, stop in pairwise(cuts)
+        ]
+        is_shaken = np.concatenate(stretches)[inside]
+        time_ns, stress_mpa, rows = time_ns[inside], stress_mpa[inside], len(is_shaken)
+        is_settled = np.zeros(rows, bool)
+        is_settled[NEIGHBOURS:-OPEN_ROWS] = True
+        kept = np.union1d(np.arange(rows)[:_EDGE_ROWS], np.arange(max(rows - _EDGE_ROWS, 0), rows))
+        edges = np.zeros(len(kept), records.EDGE)
+        edges["time_ns"], edges["stress_mpa"] = time_ns[kept], stress_mpa[kept]
+        edges["is_shaken"], edges["is_pending"] = is_shaken[kept], ~is_settled[kept]
+        spells, excursions, bands_ns = self._records(time_ns, stress_mpa, is_shaken, is_settled)
+        excursions = records.join_excursions(excursions, *bands_ns, self.limits)
+        self._add_opposite(edges, "time_ns", "stress_mpa", opposite)
+        for found in (spells, excursions):
+            self._add_opposite(found, "peak_ns", "peak_mpa", opposite)
+        return Scan(spells, excursions, edges)
+
+    def join(self, scans: Scan) -> Scan:
+        """Make one of consecutive scans. Any cuts give the same records."""
+        edges = scans.edges
+        time_ns, stress_mpa = edges["time_ns"], edges["stress_mpa"]
+        found = self._records(time_ns, stress_mpa, edges["is_shaken"], edges["is_pending"])
+        for each in found[:2]:
+            self._add_opposite(
+                each,
+                "peak_ns",
+                "peak_mpa",
+                lambda at: edges["opposite_mpa"][time_ns.searchsorted(at)],
+            )
+        spells = records.join_spells(np.concatenate([scans.spells, found[0]]), self.limits)
+        bands = spells[spells["kind"] == BAND]
+        excursions = records.join_excursions(
+            np.concatenate([scans.excursions, found[1]]),
+            bands["start_ns"],
+            bands["end_ns"],
+            self.limits,
+        )
+        return Scan(spells[spells["kind"] != BAND], excursions, edges[-1:])
+
+    def _add_opposite(
+        self, found: Records, time: str, stress: str, opposite: Opposite | None
+    ) -> None:
+        """Only past the allowable, so that a quiet point never asks for it."""
+        found["opposite_mpa"] = np.nan
+        is_wanted = found[stress] > self.limits.allowable_tension_mpa
+        if opposite and is_wanted.any():
+            found["opposite_mpa"][is_wanted] = opposite(found[time][is_wanted])
+
+    def _records(
+        self, time_ns: Records, stress_mpa: Records, is_shaken: Records, is_own: Records
+    ) -> tuple[Records, Records, tuple[Records, Records]]:
+        """In the cells of the own samples: spells, unjoined excursions, and every band."""
+        limits = self.limits
+        is_linked = find_links(time_ns, stress_mpa, is_shaken, self.breaks_ns, self.gap_steps)
+        spells = self._coverage(time_ns, is_linked, is_own)
+        band_mpa = limits.allowable_tension_mpa - limits.hysteresis_mpa
+        is_notable = (stress_mpa > min(band_mpa, limits.tensile_strength_mpa)) | (
+            stress_mpa < -(limits.allowable_compression_mpa or math.inf)
+        )
+        is_notable[:-1] |= is_notable[1:] & is_linked[:-1]
+        rows = np.flatnonzero(is_own & (is_notable | is_shaken))
+        if not len(rows):
+            return np.concatenate(spells), np.empty(0, records.EXCURSION), (rows, rows)
+        cells = Cells.at(rows, time_ns, stress_mpa, is_linked)
+        is_dynamic = is_shaken[rows]
+        steps_ns = np.zeros(len(rows), np.int64)
+        steps_ns[is_dynamic] = usual_steps_ns(time_ns, rows[is_dynamic])
+        spells += self._loads(cells, is_dynamic, steps_ns)
+
+        is_in_band = cells.high_mpa > band_mpa
+        start_ns, end_ns = cells.only(is_in_band).above(band_mpa)
+        firsts = records.run_starts(start_ns, end_ns, 0)
+        band_ns = start_ns[firsts], np.maximum.reduceat(end_ns, firsts)
+        # Only a band that reaches the end of the own cells can join excursions later.
+        is_border = ~(np.append(False, is_own[:-1]) & np.append(is_own[1:], False))
+        is_kept = np.logical_or.reduceat(is_border[rows[is_in_band]], firsts)
+        spells.append(_spans(BAND, False, band_ns[0][is_kept], band_ns[1][is_kept]))
+        parts = [self._excursions(cells.only(is_dynamic == kind), kind) for kind in (False, True)]
+        return np.concatenate(spells), np.concatenate(parts), band_ns
+
+    def _coverage(self, time_ns: Records, is_linked: Records, is_own: Records) -> list[Records]:
+        """Dynamic cover is by rows that are fast enough to show an earthquake."""
+        is_covered = (is_own & is_linked)[:-1]
+        found = []
+        for is_dynamic, marks in (
+            (False, is_covered),
+            (True, is_covered & (np.diff(time_ns) <= FAST_STEP_NS)),
+        ):
+            ends_ns = time_ns[np.flatnonzero(np.diff(marks, prepend=False, append=False))]
+            found.append(self._spells(COVER, is_dynamic, ends_ns[::2], ends_ns[1::2])[0])
+        at = np.flatnonzero((is_own & ~is_linked)[:-1])
+        end_ns = np.minimum(time_ns[at + 1], time_ns[at] + SECOND_NS)
+        return [*found, self._spells(HOLE, False, time_ns[at], end_ns)[0]]
+
+    def _spells(
+        self, kind: int, is_dynamic: bool, start_ns: Records, end_ns: Records
+    ) -> tuple[Records, Records]:
+        """Spans joined into spells, and the position of the first span of each."""
+        firsts = records.spell_starts(kind, is_dynamic, start_ns, end_ns, self.limits)
+        spans = _spans(kind, is_dynamic, start_ns[firsts], np.maximum.reduceat(end_ns, firsts))
+        return spans, firsts
+
+    def _loads(self, cells: Cells, is_shaken: Records, steps_ns: Records) -> list[Records]:
+        limits = self.limits
+        tension_mpa = min(limits.tensile_strength_mpa, limits.allowable_tension_mpa)
+        compression_mpa = limits.allowable_compression_mpa or math.inf
+        is_pulled, is_crushed = cells.high_mpa > tension_mpa, cells.low_mpa < -compression_mpa
+        start_ns, end_ns = cells.above(tension_mpa)
+        if is_crushed.any():
+            crushed_ns = cells.mirrored().above(compression_mpa)
+            start_ns, end_ns = (
+                np.minimum(start_ns, crushed_ns[0]),
+                np.maximum(end_ns, crushed_ns[1]),
+            )
+        found = []
+        # Crushing is judged however slowly it comes.
+        for kind, is_dynamic, is_member, span_ns in (
+            (LOAD, True, is_crushed | (is_pulled & is_shaken), (start_ns, end_ns)),
+            (LOAD, False, is_pulled & ~is_shaken & ~is_crushed, (start_ns, end_ns)),
+            (SWAY, True, is_shaken & ~is_pulled & ~is_crushed, (cells.start_ns, cells.end_ns)),
+        ):
+            if not is_member.any():
+                continue
+            own = cells.only(is_member)
+            spells, firsts = self._spells(kind, is_dynamic, *(ns[is_member] for ns in span_ns))
+            _add_peaks(spells, own, firsts)
+            spells["lowest_mpa"] = np.minimum.reduceat(own.low_mpa, firsts)
+            spells["step_ns"] = np.maximum.reduceat(steps_ns[is_member], firsts)
+            for level, level_mpa in enumerate(limits.ratios * limits.tensile_strength_mpa):
+                if level_mpa < spells["peak_mpa"].max():
+                    from_ns, to_ns = own.above(level_mpa)
+                    above_ns = np.maximum(to_ns - from_ns, 0)
+                    spells["above_ns"][:, level] = np.add.reduceat(above_ns, firsts)
+            found.append(spells)
+        return found
+
+    def _excursions(self, cells: Cells, is_dynamic: bool) -> Records:
+        """From each crossing of the allowable to the next, before the hysteresis."""
+        level_mpa = self.limits.allowable_tension_mpa
+        cells = cells.only(cells.high_mpa > level_mpa)
+        start_ns, end_ns = cells.above(level_mpa)
+        firsts = records.run_starts(start_ns, end_ns, 0)
+        found = np.zeros(len(firsts), records.EXCURSION)
+        if len(firsts):
+            lasts = np.append(firsts[1:], len(start_ns)) - 1
+            found["start_ns"], found["end_ns"] = start_ns[firsts], end_ns[lasts]
+            found["above_ns"] = found["end_ns"] - found["start_ns"]
+            found["is_dynamic"], found["count"] = is_dynamic, 1
+            found["is_start_cut"] = cells.start_mpa[firsts] > level_mpa
+            found["is_end_cut"] = cells.end_mpa[lasts] > level_mpa
+            _add_peaks(found, cells, firsts)
+        return found
+
+
+def _spans(kind: int, is_dynamic: bool, start_ns: Records, end_ns: Records) -> Records:
+    spells = np.zeros(len(start_ns), records.SPELL)
+    spells["kind"], spells["is_dynamic"] = kind, is_dynamic
+    spells["start_ns"], spells["end_ns"] = start_ns, end_ns
+    return spells
+
+
+def _add_peaks(found: Records, cells: Cells, firsts: Records) -> None:
+    peaks = cells.only(records.first_highest(cells.high_mpa, firsts))
+    found["peak_mpa"], found["peak_ns"] = peaks.high_mpa, peaks.high_ns

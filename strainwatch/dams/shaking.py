@@ -1,0 +1,49 @@
+"""Telling an earthquake from slow tension: the stress both rises and falls quickly."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from strainwatch.schemas.times import SECOND_NS
+
+# A rise and a fall at most this far apart, and all between them, are shaking.
+PAIR_S = 30
+# Rows further apart than this cannot show an earthquake.
+FAST_STEP_NS = 3 * SECOND_NS
+# How far to either side of a sample the answer looks.
+REACH_NS = (PAIR_S + 6) * SECOND_NS
+
+
+def find_shaking(
+    time_ns: NDArray[np.int64], stress_mpa: NDArray[np.float64], swing_mpa: float
+) -> NDArray[np.bool_]:
+    """For each sample of a stretch with no break. Works on whole seconds, so cuts change nothing."""
+    if not len(time_ns) or not np.fmax.reduce(stress_mpa) - np.fmin.reduce(stress_mpa) >= swing_mpa:
+        return np.zeros(len(time_ns), bool)
+    is_valid = ~np.isnan(stress_mpa)
+    if not is_valid.all():
+        is_shaken = np.zeros(len(time_ns), bool)
+        is_shaken[is_valid] = find_shaking(time_ns[is_valid], stress_mpa[is_valid], swing_mpa)
+        return is_shaken
+    whole_s = time_ns // SECOND_NS
+    firsts = np.append(0, np.flatnonzero(whole_s[1:] != whole_s[:-1]) + 1)
+    counts = np.diff(firsts, append=len(time_ns))
+    second = whole_s[firsts]
+    high, low = np.maximum.reduceat(stress_mpa, firsts), np.minimum.reduceat(stress_mpa, firsts)
+    first, last = stress_mpa[firsts], stress_mpa[firsts + counts - 1]
+    has_next = np.append(np.diff(second) <= 2, False)
+    rises = np.maximum(high - first, last - low) >= swing_mpa
+    falls = np.maximum(first - low, high - last) >= swing_mpa
+    for moves, change in ((rises, np.roll(high, -1) - low), (falls, high - np.roll(low, -1))):
+        is_across = has_next & (change >= swing_mpa)
+        moves |= is_across | np.roll(is_across, 1)
+    # Where the data start or stop, the other half of a swing may have gone unseen.
+    pairs = [(rises, falls | ~has_next), (falls, rises), (~np.roll(has_next, 1), falls)]
+    return np.repeat(np.any([_between(second, *pair) for pair in pairs], axis=0), counts)
+
+
+def _between(second: NDArray[np.int64], opens: Any, closes: Any) -> NDArray[np.bool_]:
+    latest = np.maximum.accumulate(np.where(opens, second, -np.inf))
+    soonest = np.minimum.accumulate(np.where(closes, second, np.inf)[::-1])[::-1]
+    return soonest - latest <= PAIR_S

@@ -1,0 +1,193 @@
+"""Judging one event by count, ratio, cumulative duration, area and compression."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from strainwatch.dams.limits import LEVELS, Limits
+from strainwatch.dams.records import Records
+from strainwatch.schemas.dam import Place
+from strainwatch.schemas.times import SECOND_NS
+from strainwatch.schemas.words import figure, percent
+
+ACCEPTABLE = "acceptable"
+NONLINEAR = "needs-nonlinear-analysis"
+SUSTAINED = "sustained-tension"
+
+# Ten samples in a period of 0.25 s.
+SLOWEST_STEP_NS = SECOND_NS // 40
+
+
+@dataclass(frozen=True)
+class Seen:
+    """One point during one event."""
+
+    place: Place
+    # Its spells as one; None where it was neither shaken nor past a level.
+    spell: Any
+    excursions: Records
+    has_data: bool
+    has_gap: bool
+    is_open: bool
+    in_sustained_tension: bool
+    # The kind of each flag, and whether its readings were removed.
+    flags: list[tuple[str, bool]]
+
+    def value(self, field: str) -> float:
+        """NaN, which passes no limit, where there is no spell."""
+        return math.nan if self.spell is None else float(self.spell[field])
+
+    @property
+    def durations_s(self) -> Records:
+        return np.zeros(LEVELS) if self.spell is None else self.spell["above_ns"] / SECOND_NS
+
+    @property
+    def count(self) -> int:
+        return int(self.excursions["count"].sum())
+
+
+def known(value: float) -> float | None:
+    return None if math.isnan(value) else float(value)
+
+
+def judge(seen: Mapping[str, Seen], limits: Limits, is_dynamic: bool) -> dict[str, Any] | None:
+    """None where nothing passes the allowable and no point fails a criterion."""
+    failures = {name: list(_failures(point, limits)) for name, point in seen.items()}
+    most = max(point.count for point in seen.values())
+    if not (most or any(failures.values())):
+        return None
+    share = _overstressed_share(seen, limits)
+    if not is_dynamic:
+        failures = {
+            name: [each for each in own if each == "ratio"] for name, own in failures.items()
+        }
+    found = {each for own in failures.values() for each in own}
+    if is_dynamic and share is not None and share > limits.area_limit:
+        found.add("area")
+    failed = [each for each in ("ratio", "duration", "area", "compression") if each in found]
+    curve = {
+        "ratios": limits.ratios.tolist(),
+        "duration_s": np.max([point.durations_s for point in seen.values()], axis=0).tolist(),
+        "limit_s": limits.limit_line_s.tolist(),
+    }
+    return {
+        "verdict": (NONLINEAR if failed else ACCEPTABLE) if is_dynamic else SUSTAINED,
+        "failed": failed,
+        "most_excursions": most,
+        "meets_excursion_limit": most <= limits.excursion_limit if is_dynamic else None,
+        "overstressed_share": share,
+        "duration_curve": curve if is_dynamic else None,
+        "is_open": any(point.is_open for point in seen.values()),
+        "is_suspect": any(not removed for point in seen.values() for _, removed in point.flags),
+        "warnings": list(_warnings(seen, limits, is_dynamic)),
+        "points": {name: _entry(point, limits, failures[name]) for name, point in seen.items()},
+    }
+
+
+def _is_past_ratio(point: Seen, limits: Limits) -> bool:
+    return point.value("peak_mpa") / limits.tensile_strength_mpa > limits.ratio_limit
+
+
+def _failures(point: Seen, limits: Limits) -> Iterator[str]:
+    if _is_past_ratio(point, limits):
+        yield "ratio"
+    # Time above the last level is the ratio's matter.
+    if (point.durations_s > limits.limit_line_s)[:-1].any():
+        yield "duration"
+    if -point.value("lowest_mpa") > (limits.allowable_compression_mpa or math.inf):
+        yield "compression"
+
+
+def _overstressed_share(
+    seen: Mapping[str, Seen], limits: Limits, face: str | None = None
+) -> float | None:
+    """Of the area with data. Points at one position of one face stand for the same area."""
+    whole_m2: dict[Any, float] = {}
+    overstressed = set()
+    for name, point in seen.items():
+        place = point.place
+        if place.area_m2 and point.has_data and face in (None, place.face):
+            spot = (place.face, place.position_m) if place.face and place.position_m else name
+            whole_m2[spot] = max(whole_m2.get(spot, 0), place.area_m2)
+            if point.value("peak_mpa") > limits.tensile_strength_mpa:
+                overstressed.add(spot)
+    if not whole_m2:
+        return None
+    return round(
+        math.fsum(whole_m2[spot] for spot in overstressed) / math.fsum(whole_m2.values()), 12
+    )
+
+
+def _entry(point: Seen, limits: Limits, failed: list[str]) -> dict[str, Any]:
+    measured = {
+        "excursions": point.count,
+        "peak_mpa": known(point.value("peak_mpa")),
+        "peak_dcr": known(point.value("peak_mpa") / limits.tensile_strength_mpa),
+        "peak_ns": None if point.spell is None else int(point.spell["peak_ns"]),
+        "opposite_mpa": known(point.value("opposite_mpa")) if point.count else None,
+        "lowest_mpa": known(point.value("lowest_mpa")),
+        "cumulative_duration_s": float(point.durations_s[0]),
+        "durations_s": point.durations_s.tolist(),
+    }
+    return {
+        **(measured if point.has_data else dict.fromkeys(measured)),
+        "failed": failed,
+        "has_gap": point.has_gap,
+    }
+
+
+def _warnings(seen: Mapping[str, Seen], limits: Limits, is_dynamic: bool) -> Iterator[str]:
+    def where(holds: Callable[[Seen], Any], sentence: str) -> Iterator[str]:
+        if names := [name for name, point in seen.items() if holds(point)]:
+            yield f"{', '.join(names)}: {sentence}."
+
+    if not is_dynamic:
+        yield from where(
+            lambda point: _is_past_ratio(point, limits),
+            f"sustained tension passes the ratio limit of {limits.ratio_limit:g}",
+        )
+    lacking = "no data fast enough to show an earthquake" if is_dynamic else "no data"
+    yield from where(lambda point: not point.has_data, f"{lacking}, so not judged")
+    yield from where(
+        lambda point: point.has_data and point.has_gap,
+        "data are missing, or cut by a break. No time is counted there, and a peak may be lost",
+    )
+    yield from where(
+        lambda point: point.is_open, "still past the level where the data end, so this may grow"
+    )
+    for kind, is_removed in sorted({flag for point in seen.values() for flag in point.flags}):
+        sentence = f"readings {'were removed' if is_removed else 'are flagged'} as {kind}"
+        sentence += ", so the true peak may be higher" if is_removed or kind == "clipped" else ""
+        yield from where(lambda point, flag=(kind, is_removed): flag in point.flags, sentence)  # type: ignore[misc]
+    if is_dynamic:
+        yield from where(
+            lambda point: point.excursions["is_start_cut"].any(),
+            "already past the allowable where its data or the shaking start",
+        )
+        yield from where(
+            lambda point: point.in_sustained_tension,
+            "in sustained tension around this time. Only the time while it is shaken counts here",
+        )
+        yield from _sampling_warning(seen)
+        yield from _face_warnings(seen, limits)
+
+
+def _sampling_warning(seen: Mapping[str, Seen]) -> Iterator[str]:
+    steps_ns = {name: point.value("step_ns") for name, point in seen.items()}
+    if slow := {name: step_ns for name, step_ns in steps_ns.items() if step_ns > SLOWEST_STEP_NS}:
+        yield (
+            f"{', '.join(slow)}: sampling at {figure(SECOND_NS / max(slow.values()))} Hz is too slow "
+            f"for the duration criterion, which needs {SECOND_NS // SLOWEST_STEP_NS} Hz. "
+            "Peaks may be missed."
+        )
+
+
+def _face_warnings(seen: Mapping[str, Seen], limits: Limits) -> Iterator[str]:
+    if (_overstressed_share(seen, limits) or 0) > limits.area_limit:
+        return
+    for face in ("upstream", "downstream"):
+        if (share := _overstressed_share(seen, limits, face) or 0) > limits.area_limit:
+            yield f"On the {face} face alone, {percent(share)} of the area is overstressed."

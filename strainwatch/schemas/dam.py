@@ -1,0 +1,92 @@
+"""A concrete dam: its strength, the limits that an earthquake is judged by, and its points."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, PositiveFloat, model_validator
+
+from strainwatch.schemas.errors import suggest
+from strainwatch.schemas.section import Section
+from strainwatch.schemas.stress import StressSettings
+
+# The upper ends refuse a value in kPa or psi, under which nothing would ever be flagged.
+Tension = Annotated[float, Field(ge=0.001, le=30)]
+Compression = Annotated[float, Field(ge=0.1, le=300)]
+
+
+class Criteria(Section):
+    """What is left out here is worked out in `dams.limits`."""
+
+    type: Literal["arch", "gravity"]
+    tensile_strength_mpa: Tension | None = None
+    compressive_strength_mpa: Compression | None = None
+    tensile_strength_rule: Literal["tenth", "raphael"] | None = None
+    allowable_tension_mpa: Tension | None = None
+    allowable_tension_ratio: float | None = Field(default=None, ge=0.01, le=10)
+    earthquake: Literal["usual", "extreme"] = "extreme"
+    allowable_compression_mpa: Compression | None = None
+    static_load: Literal["usual", "unusual", "extreme"] = "usual"
+    allowable_static_compression_mpa: Compression | None = None
+    excursion_limit: int = Field(default=5, ge=0)
+    ratio_limit: float = Field(default=2.0, gt=1, le=10)
+    duration_limit_s: PositiveFloat | None = None
+    area_limit: float | None = Field(default=None, ge=0, le=1)
+    hysteresis_mpa: float | None = Field(default=None, ge=0, le=30)
+    shaking_mpa: Tension | None = None
+    event_gap_s: float = Field(default=60.0, gt=0, le=86_400)
+
+    @model_validator(mode="after")
+    def _check_strength(self) -> Self:
+        if self.tensile_strength_mpa is None and self.compressive_strength_mpa is None:
+            raise ValueError("give tensile_strength_mpa, or compressive_strength_mpa to derive it")
+        for one, other in (
+            ("tensile_strength_mpa", "tensile_strength_rule"),
+            ("allowable_tension_mpa", "allowable_tension_ratio"),
+        ):
+            if getattr(self, one) and getattr(self, other):
+                raise ValueError(f"give {one} or {other}, not both")
+        return self
+
+
+class Place(Section):
+    """Where a point is, and what is known of it beside its stress history."""
+
+    face: Literal["upstream", "downstream"] | None = None
+    direction: Literal["arch", "cantilever"] | None = None
+    area_m2: PositiveFloat | None = None
+    # Along the crest, and the elevation.
+    position_m: tuple[float, float] | None = None
+    opposite: str | None = None
+    static_stress_mpa: float | None = None
+
+
+def check_opposites(places: "dict[str, Place] | dict[str, Point]") -> None:
+    for name, place in places.items():
+        if place.opposite is None:
+            continue
+        said = f"point {name!r} has the opposite {place.opposite!r}"
+        if place.opposite == name:
+            raise ValueError(f"{said}, which is itself. Name the point on the other face")
+        if place.opposite not in places:
+            mend = suggest(place.opposite, places.keys() - {name})
+            raise ValueError(f"{said}, and there is no such point.{mend}")
+        if place.face and place.face == places[place.opposite].face:
+            raise ValueError(f"{said}, and both are on the {place.face} face")
+
+
+class Point(StressSettings, Place):
+    @model_validator(mode="after")
+    def _check_tension(self) -> Self:
+        if self.is_shear:
+            raise ValueError('a shear stress is no tension. Use stress = "principal" or "normal"')
+        if self.yield_strength_mpa is not None:
+            raise ValueError("yield_strength_mpa is for details. Take it out")
+        return self
+
+
+class Dam(Criteria):
+    points: dict[str, Point] = Field(min_length=1)
+
+    @model_validator(mode="after")
+    def _check_opposites(self) -> Self:
+        check_opposites(self.points)
+        return self
