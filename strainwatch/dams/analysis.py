@@ -1,6 +1,6 @@
 """The dam analysis on plain arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -11,8 +11,14 @@ from pydantic import ValidationError
 
 from strainwatch.dams.events import History, find_episodes
 from strainwatch.dams.limits import Limits
-from strainwatch.dams.presentation import place_json, with_times
-from strainwatch.dams.records import Records
+from strainwatch.dams.presentation import (
+    NO_COMPRESSION_LIMIT,
+    NO_DATA,
+    NO_STATIC_STRESS,
+    place_json,
+    with_times,
+)
+from strainwatch.dams.records import HOLE, Records
 from strainwatch.dams.scan import Scanner, stress_at
 from strainwatch.schemas.dam import Criteria, Place, check_opposites
 from strainwatch.schemas.errors import UsageError, suggest
@@ -32,19 +38,29 @@ class DamAnalysis:
     stress_mpa: dict[str, Records]
     events: list[dict[str, Any]]
     excursions: list[dict[str, Any]]
+    # What qualifies the whole result; each event has its own as well.
+    warnings: list[str]
 
     def as_json(self) -> dict[str, Any]:
-        points = {name: self._point(name) for name in self.places}
-        found = {"points": points, "events": self.events, "excursions": self.excursions}
-        return self.limits.as_json() | found
+        return {
+            **self.limits.as_json(),
+            "points": {name: self._point(name) for name in self.places},
+            "events": self.events,
+            "excursions": self.excursions,
+            "warnings": self.warnings,
+        }
 
     def _point(self, name: str) -> dict[str, Any]:
         valid_mpa = self.stress_mpa[name][~np.isnan(self.stress_mpa[name])]
-        measured = dict.fromkeys(("highest_mpa", "lowest_mpa", "excursions"), None)
-        count = sum(each["count"] for each in self.excursions if each["point"] == name)
-        figures = (float(valid_mpa.max()), float(valid_mpa.min()), count) if len(valid_mpa) else ()
-        known = dict(zip(measured, figures, strict=False))
-        return {**place_json(self.places[name]), "samples": len(valid_mpa), **measured, **known}
+        has_data = len(valid_mpa) > 0
+        count = sum(event["points"][name]["excursions"] or 0 for event in self.events)
+        return {
+            **place_json(self.places[name]),
+            "samples": len(valid_mpa),
+            "highest_mpa": float(valid_mpa.max()) if has_data else None,
+            "lowest_mpa": float(valid_mpa.min()) if has_data else None,
+            "excursions": count if has_data else None,
+        }
 
 
 def assess_dam(
@@ -88,7 +104,28 @@ def assess_dam(
     events = [in_seconds(each.event) for each in episodes if each.event]
     excursions = [in_seconds(row) for each in episodes for row in each.excursions]
     excursions.sort(key=lambda row: row["start_s"])
-    return DamAnalysis(limits, places, seconds, totals, events, excursions)
+    warnings = list(_warnings(histories, totals, limits))
+    return DamAnalysis(limits, places, seconds, totals, events, excursions, warnings)
+
+
+def _warnings(
+    histories: Mapping[str, History], totals: Mapping[str, Records], limits: Limits
+) -> Iterator[str]:
+    names_by_warning: dict[str, list[str]] = {}
+    for name, history in histories.items():
+        own = [] if history.place.static_stress_mpa is not None else [NO_STATIC_STRESS]
+        if np.isnan(totals[name]).all():
+            own = [NO_DATA]
+        elif (history.scan.spells["kind"] == HOLE).any():
+            own.append(
+                "Values or rows are missing. No time is counted there, and a peak may be lost."
+            )
+        for warning in own:
+            names_by_warning.setdefault(warning, []).append(name)
+    for warning, names in names_by_warning.items():
+        yield f"{'Every point' if len(names) == len(totals) > 1 else ', '.join(names)}: {warning}"
+    if limits.allowable_compression_mpa is None:
+        yield NO_COMPRESSION_LIMIT
 
 
 def _to_ns(time_s: Records) -> Records:

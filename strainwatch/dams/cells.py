@@ -58,7 +58,7 @@ class Cells(NamedTuple):
         return cls(time_ns[rows], time_ns[following], stress_mpa[rows], stress_mpa[following])
 
     def only(self, chosen: Records) -> Self:
-        return self._make(column[chosen] for column in self)
+        return type(self)(*(column[chosen] for column in self))
 
     def mirrored(self) -> Self:
         return self._replace(start_mpa=-self.start_mpa, end_mpa=-self.end_mpa)

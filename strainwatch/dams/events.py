@@ -66,15 +66,17 @@ def find_episodes(
             np.concatenate([each.spells[LOAD, is_dynamic] for each in points.values()])
         )
         firsts = run_starts(loads["start_ns"], loads["end_ns"], limits.gap_ns(is_dynamic))
-        for span in combine(loads, firsts)[["start_ns", "end_ns"]].tolist():
-            if span[0] < from_ns:
+        for start_ns, end_ns in combine(loads, firsts)[["start_ns", "end_ns"]].tolist():
+            if start_ns < from_ns:
                 continue
-            seen = {name: point.seen(*span, is_dynamic) for name, point in points.items()}
+            seen = {
+                name: point.seen(start_ns, end_ns, is_dynamic) for name, point in points.items()
+            }
             event = judge(seen, limits, is_dynamic)
             rows = [row for each in points.values() for row in each.rows(seen[each.name], limits)]
             rows.sort(key=lambda row: row["start_ns"])
-            times = {"start_ns": span[0], "end_ns": span[1]}
-            episodes.append(Episode(span[0], span[1], is_dynamic, event and times | event, rows))
+            times = {"start_ns": start_ns, "end_ns": end_ns}
+            episodes.append(Episode(start_ns, end_ns, is_dynamic, event and times | event, rows))
     return sorted(episodes, key=lambda episode: (episode.start_ns, episode.is_dynamic))
 
 
@@ -105,6 +107,8 @@ class _Point:
         self._excursions = {
             kind: _Timeline(excursions[excursions["is_dynamic"] == kind]) for kind in (False, True)
         }
+        spans_ns = [(each.start_ns, each.end_ns) for each in history.suspicions]
+        self._flagged_ns = np.array(spans_ns, np.int64).reshape(-1, 2).T
         self._last_row_ns = int(edges["time_ns"][-1]) if len(edges) else None
 
     def seen(self, start_ns: int, end_ns: int, is_dynamic: bool) -> Seen:
@@ -129,13 +133,10 @@ class _Point:
         )
 
     def _flags(self, start_ns: int, end_ns: int) -> list[tuple[str, bool]]:
-        return sorted(
-            {
-                (each.kind, each.is_removed)
-                for each in self._history.suspicions
-                if each.start_ns <= end_ns and each.end_ns >= start_ns
-            }
-        )
+        starts_ns, ends_ns = self._flagged_ns
+        during = np.flatnonzero((starts_ns <= end_ns) & (ends_ns >= start_ns))
+        suspicions = (self._history.suspicions[at] for at in during.tolist())
+        return sorted({(each.kind, each.is_removed) for each in suspicions})
 
     def rows(self, seen: Seen, limits: Limits) -> Iterator[dict[str, Any]]:
         for each in seen.excursions:

@@ -1,9 +1,13 @@
-"""Events and excursions with their times as people read them."""
+"""Events and points as people read them, from a store or from arrays."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from strainwatch.schemas.dam import Place
+
+NO_STATIC_STRESS = "No static stress is given, so 0 is added. Unless the data include it, give it."
+NO_DATA = "No data, so nothing is known of the tension there."
+NO_COMPRESSION_LIMIT = "Compression is not checked, as no compressive strength is given."
 
 _TIMES = {"start_ns": "start", "end_ns": "end", "peak_ns": "peak_time"}
 

@@ -35,7 +35,7 @@ SPELL = np.dtype([*_SPAN, *_PEAK, *_SPELL])
 EXCURSION = np.dtype([*_SPAN, *_PEAK, *_EXCURSION])
 EDGE = np.dtype([*_SAMPLE, ("is_shaken", "?"), ("is_pending", "?")])
 
-MOST_LISTED = 5000
+MOST_LISTED = 2000
 _SIZES = struct.Struct("<2Q")
 
 
@@ -138,7 +138,8 @@ def join_excursions(
         is_same = is_near & (band >= 0)
         is_same[is_same] = resumed_ns[is_same] <= band_ends_ns[band[is_same]]
         own["count"][1:] -= is_same
-        is_listed = is_dynamic and np.count_nonzero(~is_same) < MOST_LISTED
-        is_first = np.append(True, ~(is_same if is_listed else is_near))
+        run = np.cumsum(np.append(False, ~is_near))[: len(own)]
+        is_listed = is_dynamic & (np.bincount(run, own["count"]) <= MOST_LISTED)[run[1:]]
+        is_first = np.append(True, ~np.where(is_listed, is_same, is_near))
         parts.append(combine(own, np.flatnonzero(is_first)))
     return np.concatenate(parts)

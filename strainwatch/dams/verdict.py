@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,9 @@ class Seen:
     def value(self, field: str) -> float:
         """NaN, which passes no limit, where there is no spell."""
         return math.nan if self.spell is None else float(self.spell[field])
+
+    def has_flag(self, flag: tuple[str, bool]) -> bool:
+        return flag in self.flags
 
     @property
     def durations_s(self) -> Records:
@@ -161,7 +165,7 @@ def _warnings(seen: Mapping[str, Seen], limits: Limits, is_dynamic: bool) -> Ite
     for kind, is_removed in sorted({flag for point in seen.values() for flag in point.flags}):
         sentence = f"readings {'were removed' if is_removed else 'are flagged'} as {kind}"
         sentence += ", so the true peak may be higher" if is_removed or kind == "clipped" else ""
-        yield from where(lambda point, flag=(kind, is_removed): flag in point.flags, sentence)  # type: ignore[misc]
+        yield from where(partial(Seen.has_flag, flag=(kind, is_removed)), sentence)
     if is_dynamic:
         yield from where(
             lambda point: point.excursions["is_start_cut"].any(),

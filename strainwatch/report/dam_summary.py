@@ -3,13 +3,11 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from strainwatch.dams.presentation import NO_COMPRESSION_LIMIT, NO_DATA, NO_STATIC_STRESS
 from strainwatch.report.summary_parts import Summary, signal_remarks, when
 from strainwatch.schemas.words import figure, percent, plural
 
 MOST_EVENTS = 10
-NO_STATIC_STRESS = (
-    "No static stress is given, so 0 is used: the tension is the measured change only."
-)
 
 Entry = dict[str, Any]
 
@@ -22,9 +20,7 @@ def dam_tables(status: Entry) -> Iterator[Summary]:
         if events := _shown(dam["events"]):
             title = f"Events of {name}"
             if len(events) < len(dam["events"]):
-                title += (
-                    f": {len(events)} of {len(dam['events']):,}, failed and latest first chosen"
-                )
+                title += f": {len(events)} of {len(dam['events']):,}, the failed and the latest"
             yield event_summary(title, events, "Start, UTC", lambda event: when(event["start"]))
 
 
@@ -113,12 +109,12 @@ def dam_remarks(status: Entry) -> Iterator[str]:
             is_general = len(points) == len(dam["points"]) > 1
             yield f"{name}, {'every point' if is_general else ', '.join(points)}: {remark}"
         if dam["allowable_compression_mpa"] is None:
-            yield f"{name}: compression is not checked. Give compressive_strength_mpa."
+            yield f"{name}: {NO_COMPRESSION_LIMIT}"
 
 
 def _point_remarks(point: Entry) -> Iterator[str]:
     if not point["samples"]:
-        yield "No data, so nothing is known of its tension."
+        yield NO_DATA
     if not point["is_static_stress_given"]:
         yield NO_STATIC_STRESS
     yield from signal_remarks(point)

@@ -1,14 +1,14 @@
 """Scanning a dam's points segment by segment, and judging its events from the earliest change."""
 
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import Connection, func, select
 
 from strainwatch.dams.events import AFTERMATH_NS, Episode, History, Suspicion, find_episodes
 from strainwatch.dams.limits import Limits
-from strainwatch.dams.records import Records, Scan
+from strainwatch.dams.records import Scan
 from strainwatch.dams.scan import OPEN_ROWS, Scanner, stress_at
 from strainwatch.schemas.times import EARLIEST_NS
 from strainwatch.signals.sampling import GAP_STEPS
@@ -26,17 +26,11 @@ if TYPE_CHECKING:
 def scan_point(signal: "Signal") -> tuple[dict[str, Any], dict[Any, Any]]:
     subject, stress = signal.subject, signal.stress
     assert isinstance(subject, PointSubject)
-    stress_of = cache(lambda: signal.stress_of(subject.recipe.opposite))  # type: ignore[arg-type]
-
-    def opposite(at_ns: Records) -> Records:
-        return stress_at(stress_of().time_ns, stress_of().stress_mpa, at_ns)
-
-    scan = _scanner(subject).scan(
-        stress.time_ns,
-        stress.stress_mpa,
-        stress.inside,
-        opposite if subject.recipe.opposite else None,
-    )
+    # The opposite's stress is made only if an excursion asks for it.
+    recipe = subject.recipe.opposite
+    other = cache(partial(signal.stress_of, recipe)) if recipe else None
+    opposite = other and (lambda at_ns: stress_at(other().time_ns, other().stress_mpa, at_ns))
+    scan = _scanner(subject).scan(stress.time_ns, stress.stress_mpa, stress.inside, opposite)
     return {"carry": scan.to_bytes()}, {}
 
 
