@@ -1,0 +1,40 @@
+"""Sending a message through Apprise. A target's URL is a secret, and is never shown."""
+
+import logging
+import re
+
+from pydantic import SecretStr
+
+from strainwatch.schemas.errors import UsageError
+from strainwatch.schemas.site_file import expand_variables
+
+_NOTIFY_TYPES = {"info": "info", "warning": "warning", "critical": "failure"}
+
+
+def send(target: SecretStr, key: str, title: str, body: str, severity: str) -> str | None:
+    """Returns why the message did not arrive, or None. `key` names the target in the site file."""
+    import apprise
+
+    # Its messages quote URLs and servers' replies.
+    logging.getLogger("apprise").disabled = True
+    try:
+        url = expand_variables(target.get_secret_value(), key)
+    except UsageError as error:
+        return str(error)
+    sender = apprise.Apprise(
+        asset=apprise.AppriseAsset(app_id="strainwatch", app_desc="strainwatch")
+    )
+    if not sender.add(url):
+        return f"{key}: Apprise does not understand this URL"
+    is_sent = sender.notify(
+        body=body,
+        title=" ".join(title.split()),
+        notify_type=apprise.NotifyType(_NOTIFY_TYPES[severity]),
+        body_format=apprise.NotifyFormat.TEXT,
+    )
+    scheme = re.match(r"\w+(?=://)", url.strip())
+    return (
+        None
+        if is_sent
+        else f"{key}: the {scheme[0] if scheme else ''} target did not accept it, or did not answer"
+    )

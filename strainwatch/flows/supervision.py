@@ -1,0 +1,76 @@
+"""What surrounds every run that writes: the lock, the record of a failure, and the outbox."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+
+from strainwatch.flows.runner import Runner
+from strainwatch.schemas.errors import StrainwatchError
+from strainwatch.schemas.words import plural
+from strainwatch.store.plan import Plan
+from strainwatch.store.store import Store, lock_store
+from strainwatch.tasks.alerting.deliver import announce_alerts, deliver_alerts, send_unrecorded
+from strainwatch.tasks.alerting.review import review_run
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Outcome:
+    files: int = 0
+    rows: int = 0
+    segments: int = 0
+    # Refused in this run: path and reason.
+    refused: list[tuple[str, str]] = field(default_factory=list)
+    # What kept results from being made.
+    failures: list[str] = field(default_factory=list)
+    # Why alerts are still in the outbox.
+    undelivered: list[str] = field(default_factory=list)
+
+    @property
+    def exit_status(self) -> int:
+        return 1 if self.refused or self.failures else 0
+
+    def __str__(self) -> str:
+        done = [f"took {plural(self.rows, 'row')} from {plural(self.files, 'file')}"] * bool(
+            self.files
+        )
+        done += [f"refused {plural(len(self.refused), 'file')}"] * bool(self.refused)
+        done += [f"computed {plural(self.segments, 'segment')}"] * bool(self.segments)
+        return f"{', '.join(done).capitalize() or 'Nothing new'}."
+
+
+@contextmanager
+def supervised(plan: Plan, runner: Runner) -> Iterator[tuple[Store, Outcome]]:
+    outcome, store = Outcome(), None
+    with ExitStack() as stack:
+        try:
+            store = stack.enter_context(lock_store(plan.site))
+            yield store, outcome
+        except Exception as error:
+            _report_failure(store, plan, runner, error)
+            raise
+        outcome.failures = list(dict.fromkeys(outcome.failures))
+        runner.call(review_run, store, plan, " ".join(outcome.failures[:3]) or None)
+        outcome.undelivered = send_alerts(store, plan, runner)
+
+
+def send_alerts(store: Store, plan: Plan, runner: Runner) -> list[str]:
+    if runner.announce is not None:
+        announce_alerts(store, runner.announce)
+    return runner.call(deliver_alerts, store, plan.site)
+
+
+def _report_failure(store: Store | None, plan: Plan, runner: Runner, error: Exception) -> None:
+    # Only our own messages and the system's are known to hold no secret.
+    reason = str(error) if isinstance(error, StrainwatchError | OSError) else type(error).__name__
+    try:
+        if store is None:
+            raise error
+        review_run(store, plan, reason)
+        undelivered = send_alerts(store, plan, runner)
+    except Exception:
+        undelivered = send_unrecorded(plan.site, reason)
+    for problem in undelivered:
+        log.warning("Alert not delivered: %s", problem)

@@ -1,0 +1,1 @@
+"""Alerts: what the rules find, the record of it, and its delivery."""
