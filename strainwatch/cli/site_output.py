@@ -8,7 +8,7 @@ from strainwatch.cli.output import print_table, tell
 from strainwatch.schemas.errors import UsageError
 
 if TYPE_CHECKING:
-    from strainwatch.flows.pipeline import Outcome
+    from strainwatch.flows.supervision import Outcome
     from strainwatch.store.plan import Plan
 
 
@@ -67,13 +67,19 @@ def print_status(status: dict[str, Any]) -> None:
         print(remark)
 
 
-def finish_run(plan: "Plan", outcome: "Outcome") -> int:
-    from strainwatch.store.status import read_status
-
+def tell_outcome(outcome: "Outcome") -> None:
     for path, reason in outcome.refused:
         tell(f"strainwatch: refused {path}: {reason}")
     for failure in outcome.failures:
         tell(f"strainwatch: {failure}")
+    for error in outcome.undelivered:
+        tell(f"strainwatch: alert not delivered: {error}")
     tell(str(outcome))
+
+
+def finish_run(plan: "Plan", outcome: "Outcome") -> int:
+    from strainwatch.store.status import read_status
+
+    tell_outcome(outcome)
     print_status(read_status(plan))
     return outcome.exit_status

@@ -10,6 +10,7 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from functools import cached_property, partial
+from lzma import LZMAError
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -172,7 +173,7 @@ def _open_member(file: InputFile, entry: zipfile.ZipInfo) -> Iterator[IO[bytes]]
     try:
         with _open_archive(file) as archive, archive.open(entry) as stream:
             yield stream
-    except (zipfile.BadZipFile, zlib.error, EOFError, UnicodeDecodeError, OSError) as error:
+    except (zipfile.BadZipFile, zlib.error, LZMAError, EOFError, ValueError, OSError) as error:
         raise InputError(f"the zip archive is damaged ({error}). Copy it again.") from None
     except NotImplementedError:
         raise InputError("the zip archive is packed in an unusual way. Unpack it first.") from None

@@ -4,18 +4,32 @@ import logging
 import os
 from typing import Any
 
-from strainwatch.flows.pipeline import Outcome, monitor_site
-from strainwatch.flows.runner import DirectRunner, worker_count
+from strainwatch.flows.pipeline import monitor_site
+from strainwatch.flows.reprocessing import reprocess_site
+from strainwatch.flows.runner import direct_runner
+from strainwatch.flows.supervision import Outcome
 from strainwatch.schemas.errors import StrainwatchError
 from strainwatch.store.plan import Plan
+from strainwatch.tasks.revisit import Scope
 
 log = logging.getLogger(__name__)
 
 
 def run_monitor(plan: Plan, is_direct: bool) -> Outcome:
     if is_direct:
-        return monitor_site(plan, DirectRunner(worker_count(plan.site)))
+        return monitor_site(plan, direct_runner(plan.site))
     return _through_prefect("monitor", site=str(plan.site.path))
+
+
+def run_reprocess(
+    plan: Plan, is_direct: bool, details: list[str] | None, start: str | None, end: str | None
+) -> Outcome:
+    scope = Scope.of(plan, details, start, end)
+    if is_direct:
+        return reprocess_site(plan, direct_runner(plan.site), scope)
+    return _through_prefect(
+        "reprocess", site=str(plan.site.path), details=details, start=start, end=end
+    )
 
 
 def _through_prefect(name: str, **parameters: Any) -> Outcome:

@@ -1,61 +1,30 @@
 """The one pipeline: take what is new, recompute what is stale, fold from the earliest change."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from itertools import groupby
-from typing import TypeVar
+from collections.abc import Iterator, Sequence
 
+from strainwatch.flows.batches import BATCH_BYTES, BATCH_ITEMS, in_batches, work_batches
+from strainwatch.flows.compaction import compact_when_due
 from strainwatch.flows.progress import progress
 from strainwatch.flows.runner import Runner
-from strainwatch.schemas.words import plural
+from strainwatch.flows.supervision import Outcome, supervised
 from strainwatch.store.plan import Plan
 from strainwatch.store.status import missing_columns
-from strainwatch.store.store import Store, lock_store
+from strainwatch.store.store import Store
 from strainwatch.tasks.discover import Arrival, discover
 from strainwatch.tasks.publish import publish
 from strainwatch.tasks.stale import (
-    Work,
     follow_site_file,
     segment_lengths_ns,
     stale_work,
     unmerged_segments,
 )
 
-T = TypeVar("T")
-
-# A batch is one task and one transaction: about a second or more of work, and little to lose.
-BATCH_BYTES = 128_000_000
-BATCH_VALUES = 48_000_000
-BATCH_ITEMS = 200
-
-
-@dataclass
-class Outcome:
-    files: int = 0
-    rows: int = 0
-    segments: int = 0
-    # Refused in this run: path and reason.
-    refused: list[tuple[str, str]] = field(default_factory=list)
-    # What kept results from being made.
-    failures: list[str] = field(default_factory=list)
-
-    @property
-    def exit_status(self) -> int:
-        return 1 if self.refused or self.failures else 0
-
-    def __str__(self) -> str:
-        taken = f"Took {plural(self.rows, 'row')} from {plural(self.files, 'file')}"
-        refused = f", refused {plural(len(self.refused), 'file')}" if self.refused else ""
-        if not (self.files or self.refused or self.segments):
-            return "Nothing new."
-        return f"{taken}{refused}, computed {plural(self.segments, 'segment')}."
-
 
 def monitor_site(plan: Plan, runner: Runner) -> Outcome:
-    outcome = Outcome()
-    with lock_store(plan.site) as store:
+    with supervised(plan, runner) as (store, outcome):
         take_new_files(store, plan, runner, outcome)
         bring_up_to_date(store, plan, runner, outcome)
+        outcome.failures += compact_when_due(store, plan, runner)
     return outcome
 
 
@@ -71,7 +40,7 @@ def take_new_files(store: Store, plan: Plan, runner: Runner, outcome: Outcome) -
         for wave in _waves(store, arrivals):
             batches = in_batches(wave, lambda arrival: arrival.size, BATCH_BYTES, runner.workers)
             for batch in runner.map(ingest_files, plan.site, batches):
-                taken = runner.call(register_ingested, store, plan.site, batch)
+                taken = runner.call(register_ingested, store, plan, batch)
                 outcome.files += len(taken)
                 outcome.rows += sum(each.new_rows for each in taken)
                 outcome.refused += [
@@ -117,32 +86,4 @@ def bring_up_to_date(store: Store, plan: Plan, runner: Runner, outcome: Outcome)
                 advance(len(analysed))
     runner.call(publish, store, plan)
     with store.reading() as connection:
-        outcome.failures = list(
-            dict.fromkeys([*outcome.failures, *missing_columns(connection, plan)])
-        )
-
-
-def work_batches(work: Sequence[Work], workers: int) -> Iterator[list[Work]]:
-    for _, own in groupby(work, key=lambda each: each.source):
-        yield from in_batches(
-            list(own), lambda each: each.rows * len(each.subjects), BATCH_VALUES, workers
-        )
-
-
-def in_batches(
-    items: Sequence[T], weight: Callable[[T], int], most_weight: int, workers: int
-) -> Iterator[list[T]]:
-    """Consecutive items, in batches of about equal weight that keep every worker busy."""
-    total = sum(map(weight, items))
-    rounds = max(-(-total // (most_weight * workers)), 1)
-    share = total / (rounds * workers)
-    batch: list[T] = []
-    load = 0.0
-    for item in items:
-        batch.append(item)
-        load += weight(item)
-        if load >= share > 0 or len(batch) == BATCH_ITEMS:
-            yield batch
-            batch, load = [], load % share if load >= share > 0 else 0
-    if batch:
-        yield batch
+        outcome.failures += missing_columns(connection, plan)

@@ -22,6 +22,8 @@ log = logging.getLogger(__name__)
 
 class Runner(Protocol):
     workers: int
+    # Hands an alert to the orchestrator, where there is one.
+    announce: Callable[[dict[str, Any]], None] | None
 
     def call(self, step: Callable[..., T], *arguments: Any) -> T:
         """Run a step in this process, which is the one that commits."""
@@ -59,6 +61,7 @@ class DirectRunner:
 
     def __init__(self, workers: int) -> None:
         self.workers = workers
+        self.announce: Callable[[dict[str, Any]], None] | None = None
 
     def call(self, step: Callable[..., T], *arguments: Any) -> T:
         for delay_s in RETRY_DELAYS_S:
@@ -79,3 +82,7 @@ class DirectRunner:
             )
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def direct_runner(site: Site) -> DirectRunner:
+    return DirectRunner(worker_count(site))

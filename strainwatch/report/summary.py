@@ -3,17 +3,26 @@
 from collections.abc import Iterator
 from typing import Any
 
+from strainwatch.report.alert_text import alerts_table
+from strainwatch.report.dam_summary import dam_remarks, dam_tables
 from strainwatch.report.summary_parts import Summary, signal_remarks, when
 from strainwatch.schemas.words import figure, percent, plural
+from strainwatch.store.alerts import open_alerts
 
 MOST_LISTED = 10
 
 
 def status_tables(status: dict[str, Any]) -> Iterator[Summary]:
+    if waiting := open_alerts(status["alerts"]):
+        more = (
+            f", the first {MOST_LISTED} of {len(waiting):,}" if len(waiting) > MOST_LISTED else ""
+        )
+        yield alerts_table(f"Open alerts{more}", waiting[:MOST_LISTED])
     if details := status["details"]:
         header = ["Detail", "Damage", "Provisional", "Cycles", "Largest, MPa", "Years left"]
         yield Summary("Fatigue", header, [_damage_row(*item) for item in details.items()], 1)
         yield basis_table(details)
+    yield from dam_tables(status)
 
 
 def basis_table(details: dict[str, Any]) -> Summary:
@@ -62,6 +71,9 @@ def status_remarks(status: dict[str, Any]) -> Iterator[str]:
             for each in files["held"]
         ]
     )
+    errors = dict.fromkeys(filter(None, (alert["delivery_error"] for alert in status["alerts"])))
+    yield from (f"Alert not delivered, and tried again on every run: {error}" for error in errors)
+    yield from dam_remarks(status)
     names_by_remark: dict[str, list[str]] = {}
     for name, detail in status["details"].items():
         for remark in _detail_remarks(detail):

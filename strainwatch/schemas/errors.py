@@ -1,9 +1,10 @@
 """Errors whose message is meant for the user: what is wrong, where, and how to mend it."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from importlib import import_module
 from types import ModuleType
+from typing import Any
 
 
 class StrainwatchError(Exception):
@@ -34,6 +35,14 @@ def suggest(name: str, known: Iterable[str]) -> str:
         option for option in by_folded if folded and option.startswith(folded)
     ]
     return f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
+
+
+def chosen(kind: str, name: str | None, known: Mapping[str, Any]) -> list[str]:
+    """The one name asked for, or all."""
+    if name is not None and name not in known:
+        mend = suggest(name, known) or f" The site file has: {', '.join(known) or 'none'}."
+        raise UsageError(f"there is no {kind} {name!r}.{mend}")
+    return list(known) if name is None else [name]
 
 
 def import_extra(module: str, extra: str, error: type[StrainwatchError] = UsageError) -> ModuleType:

@@ -1,23 +1,21 @@
 """The site file: one structure, its loggers, its details and its alerts."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, PositiveInt, PrivateAttr, SecretStr, field_validator
 
+from strainwatch.schemas.alert import AlertRule
 from strainwatch.schemas.channel import Channel
+from strainwatch.schemas.dam import Dam
 from strainwatch.schemas.life import LifeSettings
 from strainwatch.schemas.masks import SourceMasks
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.resistance import Resistance
-from strainwatch.schemas.section import Section
+from strainwatch.schemas.section import Section, as_list
 from strainwatch.schemas.stress import StressSettings
 
 MINUTES_A_DAY = 24 * 60
-
-
-def as_list(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
 
 
 Text = Annotated[str, Field(min_length=1)]
@@ -28,6 +26,7 @@ class SiteHeader(Section):
     store: Text = "store"
     catalog: SecretStr | None = None
     workers: PositiveInt | None = None
+    compact_every_hours: float = Field(24.0, ge=0, le=1e6)
 
 
 class Source(ReadSettings, SourceMasks):
@@ -52,6 +51,8 @@ class Site(Section):
     sources: dict[str, Source] = Field(default_factory=dict)
     channels: dict[str, Channel] = Field(default_factory=dict)
     details: dict[str, Detail] = Field(default_factory=dict)
+    dams: dict[str, Dam] = Field(default_factory=dict)
+    alerts: dict[str, AlertRule] = Field(default_factory=dict)
 
     _path: Path = PrivateAttr()
     _digest: str = PrivateAttr()

@@ -11,6 +11,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from strainwatch.schemas.alert import KEYS
 from strainwatch.schemas.errors import UsageError, suggest
 from strainwatch.schemas.section import fingerprint
 from strainwatch.schemas.site import Site
@@ -30,8 +31,10 @@ _PLAIN_WORDS = {
 }
 
 
-def load_site(path: str | os.PathLike[str]) -> Site:
-    """Read a site file, or the `site.toml` of a folder."""
+def load_site(
+    path: str | os.PathLike[str], tried: Mapping[str, Mapping[str, Any]] | None = None
+) -> Site:
+    """Read a site file, or the `site.toml` of a folder. `tried` overrides keys of details."""
     path = Path(path).absolute()
     if path.is_dir():
         path /= DEFAULT_NAME
@@ -47,10 +50,8 @@ def load_site(path: str | os.PathLike[str]) -> Site:
         raise UsageError(f"{path}: line {line} is not UTF-8. Save the file as UTF-8.") from error
     except tomllib.TOMLDecodeError as error:
         raise UsageError(f"{path}: not valid TOML: {error}. {_toml_mend(error)}") from error
-    return build_site(document, path, fingerprint([text, __version__]))
-
-
-def build_site(document: Mapping[str, Any], path: Path, digest: str) -> Site:
+    for name, keys in (tried or {}).items():
+        document["details"][name] |= keys
     try:
         site = Site.model_validate(document)
     except ValidationError as error:
@@ -58,7 +59,7 @@ def build_site(document: Mapping[str, Any], path: Path, digest: str) -> Site:
         raise site_error(path, [_explain(problem) for problem in error.errors()]) from None
     if problems := list(_broken_references(site)):
         raise site_error(path, problems)
-    site._path, site._digest = path, digest
+    site._path, site._digest = path, fingerprint([text, __version__])
     return site
 
 
@@ -120,7 +121,7 @@ def _explain(problem: Any) -> str:
     return below(key_path(*keys), ValueError(message)) if keys else message
 
 
-def unknown_name(key: str, name: str | None, known: Mapping[str, Any]) -> Iterator[str]:
+def _unknown_name(key: str, name: str | None, known: Mapping[str, Any]) -> Iterator[str]:
     if name is not None and name not in known:
         mend = suggest(name, known) or f" Defined: {', '.join(known) or 'none'}."
         yield f"{key}: {name!r} is not defined.{mend}"
@@ -128,7 +129,12 @@ def unknown_name(key: str, name: str | None, known: Mapping[str, Any]) -> Iterat
 
 def _broken_references(site: Site) -> Iterator[str]:
     for name, channel in site.channels.items():
-        yield from unknown_name(key_path("channels", name, "source"), channel.source, site.sources)
+        yield from _unknown_name(key_path("channels", name, "source"), channel.source, site.sources)
     for name, detail in site.details.items():
         key = key_path("details", name, "shear_detail")
-        yield from unknown_name(key, detail.shear_detail, site.details)
+        yield from _unknown_name(key, detail.shear_detail, site.details)
+    for name, rule in site.alerts.items():
+        if noun := KEYS[rule.on].watches:
+            yield from _unknown_name(
+                key_path("alerts", name, noun), getattr(rule, noun), getattr(site, f"{noun}s")
+            )

@@ -1,5 +1,6 @@
 """Connecting to the catalog, SQLite or PostgreSQL, and bringing it to the current format."""
 
+import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
@@ -20,7 +21,7 @@ from sqlalchemy import (
 from sqlalchemy.exc import ArgumentError
 
 from strainwatch.schemas.errors import StoreError, UsageError, import_extra
-from strainwatch.store import schema
+from strainwatch.store import dam_schema, schema
 
 BUSY_TIMEOUT_S = 120
 CONNECT_TIMEOUT_S = 20
@@ -78,9 +79,12 @@ def stored_format(connection: Connection) -> str | None:
 
 
 def create_catalog(connection: Connection) -> None:
-    schema.metadata.create_all(connection, checkfirst=False)
+    # Its metadata is the same, and has all tables once both modules are loaded.
+    dam_schema.metadata.create_all(connection, checkfirst=False)
     connection.execute(schema.format_version.insert(), {"version_num": schema.FORMAT})
-    connection.execute(schema.header.insert(), {"store_id": uuid.uuid4().hex})
+    connection.execute(
+        schema.header.insert(), {"store_id": uuid.uuid4().hex, "compacted_ns": time.time_ns()}
+    )
 
 
 def migrate(connection: Connection, found: str) -> None:

@@ -11,6 +11,7 @@ from strainwatch.fatigue import aashto
 from strainwatch.fatigue.damage import DamageRule
 from strainwatch.fatigue.life import Life, estimate_life
 from strainwatch.fatigue.reliability import reliability_over_time
+from strainwatch.fatigue.residue import ResidueRule
 from strainwatch.fatigue.tally import POINT, Records, Tally, open_cycles, weigh
 from strainwatch.schemas.resistance import Resistance
 from strainwatch.schemas.site import Detail
@@ -59,8 +60,16 @@ class DetailState:
     # The closed cycles' sums with the day of each; a day may have several.
     entries: list[tuple[int, Tally]]
     residue: Records
-    # The residue's provisional cycles.
-    open: Records
+    steps_ns: Records
+
+    def residue_cycles(self, rule: ResidueRule) -> Records:
+        cycles = open_cycles(self.residue, rule, self.recorded["gate_mpa"])
+        return weigh(cycles, self.rule, self.recorded["signal"]["range_limit_mpa"], self.steps_ns)
+
+    @cached_property
+    def open(self) -> Records:
+        """The residue's provisional cycles."""
+        return self.residue_cycles(self.settings.residue)
 
     @cached_property
     def extent(self) -> Extent:
@@ -129,8 +138,9 @@ class DetailState:
         counting = {"gate_mpa": self.recorded["gate_mpa"], "residue_rule": self.settings.residue}
         return self.rule.describe() | counting
 
-    def as_json(self) -> dict[str, Any]:
-        total, extent, life = self.total, self.extent, self.life()
+    def figures(self) -> dict[str, Any]:
+        """What was measured, over which period and on what basis."""
+        total = self.total
         measured = {
             "damage": total.damage,
             "damage_closed": self.closed.damage,
@@ -141,18 +151,27 @@ class DetailState:
             "equivalent_range_mpa": self.rule.equivalent_range_mpa(total.damage),
             "suspect_damage_share": total.suspect_damage / total.damage if total.damage else 0.0,
         }
+        return (
+            (measured if self.extent.samples else dict.fromkeys(measured))
+            | self.extent.as_json()
+            | self.basis()
+        )
+
+    def as_json(self) -> dict[str, Any]:
+        total, extent, life = self.total, self.extent, self.life()
         evaluation = None
         if aashto.applies(self.rule):
-            sums = total.retained_cycles, total.retained_cubes_mpa3, total.max_effective_range_mpa
-            covered_s = extent.covered_ns / SECOND_NS
             evaluation = aashto.evaluate(
-                self.rule, self.settings, *sums, covered_s, extent.last_valid_ns
+                self.rule,
+                self.settings,
+                total.retained_cycles,
+                total.retained_cubes_mpa3,
+                total.max_effective_range_mpa,
+                extent.covered_ns / SECOND_NS,
+                extent.last_valid_ns,
             )
-        return {
-            **(measured if extent.samples else dict.fromkeys(measured)),
+        return self.figures() | {
             "residue_mpa": self.residue["stress_mpa"].tolist(),
-            **extent.as_json(),
-            **self.basis(),
             "life": life.as_json(),
             "reliability": reliability_over_time(life, self.rule.curve),
             "aashto": evaluation.as_json() if evaluation else None,
@@ -160,26 +179,23 @@ class DetailState:
 
 
 def load_detail(connection: Connection, plan: Plan, name: str) -> DetailState:
-    key, settings = DETAIL + name, plan.site.details[name]
-    subject = plan.subjects[key]
+    """Also of a detail that has just left the site file."""
+    key = DETAIL + name
     row = connection.execute(select(subjects).where(subjects.c.subject == key)).first()
-    recorded = (row and row.published_settings) or subject.record()
-    rule = DamageRule.from_settings(Resistance.model_validate(recorded["resistance"]))
-    residue = np.frombuffer((row and row.residue) or b"", POINT)
-    provisional = open_cycles(residue, settings.residue, recorded["gate_mpa"])
-    weigh(provisional, rule, recorded["signal"]["range_limit_mpa"], step_times_ns(connection, key))
+    recorded = (row and row.published_settings) or plan.subjects[key].record()
     sums = select(ledger.c.day_ns, *(ledger.c[field] for field in Tally._fields))
     entries = connection.execute(sums.where(ledger.c.subject == key).order_by(*ledger.primary_key))
+    published = row and row.published_fingerprint
     return DetailState(
         name,
-        settings,
+        plan.site.details.get(name) or Detail.model_construct(curve=""),
         recorded,
-        rule,
-        row is not None and row.published_fingerprint == subject.fingerprint(),
+        DamageRule.from_settings(Resistance.model_validate(recorded["resistance"])),
+        key in plan.subjects and published == plan.subjects[key].fingerprint(),
         daily_extents(connection, key),
         [(entry[0], Tally._make(entry[1:])) for entry in entries.all()],
-        residue,
-        provisional,
+        np.frombuffer((row and row.residue) or b"", POINT),
+        step_times_ns(connection, key),
     )
 
 

@@ -7,12 +7,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from strainwatch.fatigue.damage import DamageRule
-from strainwatch.schemas.errors import UsageError
+from strainwatch.schemas.errors import UsageError, chosen
 from strainwatch.schemas.resistance import Resistance
 from strainwatch.schemas.site import Detail, Site
 from strainwatch.schemas.site_file import below, key_path, load_site, site_error
 from strainwatch.signals.recipe import Recipe
-from strainwatch.store.subject import DETAIL, DetailSubject, Subject, columns_of
+from strainwatch.store.dam_subjects import point_subject
+from strainwatch.store.subject import DETAIL, LEVEL, DetailSubject, Subject, columns_of
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,11 @@ class Plan:
     @property
     def details(self) -> list[DetailSubject]:
         return [each for each in self.subjects.values() if isinstance(each, DetailSubject)]
+
+    def details_named(self, name: str | None) -> list[DetailSubject]:
+        """The one asked for, or all."""
+        names = chosen("detail", name, self.site.details)
+        return [each for each in self.details if each.name in names]
 
 
 def load_plan(path: str | os.PathLike[str]) -> Plan:
@@ -44,6 +50,18 @@ def make_plan(site: Site) -> Plan:
     for name, detail in site.details.items():
         with within("details", name):
             subjects.append(_detail_subject(site, name, detail))
+    for dam_name, dam in site.dams.items():
+        for name in dam.points:
+            with within("dams", dam_name, "points", name):
+                subjects.append(point_subject(site, dam_name, name))
+    for name, rule in site.alerts.items():
+        if rule.on == "level":
+            with within("alerts", name):
+                recipe = Recipe.for_channel(rule.channel or "", site.channels, site.sources)
+                limits = rule.model_dump(include={"above", "below"}, exclude_none=True)
+                subjects.append(
+                    Subject(LEVEL + name, name, recipe, columns_of(site, recipe), limits)
+                )
     if problems:
         raise site_error(site.path, problems)
     return Plan(site, {subject.key: subject for subject in subjects})

@@ -96,6 +96,8 @@ files = Table(
     _key("path"),
     *_columns(BigInteger, "size modified_ns input_id"),
     *_columns(Text, "refusal site_digest"),
+    # When it was first refused.
+    Column("refused_ns", BigInteger),
     Column("is_pending", Boolean),
     Index("files_by_refusal", "refusal"),
     Index("files_by_input", "input_id"),
@@ -129,7 +131,8 @@ objects = Table(
     "objects",
     metadata,
     Column("id", Serial, primary_key=True),
-    *_columns(Text, "path kind source state sha256 layout"),
+    Column("path", Text, unique=True),
+    *_columns(Text, "kind source state sha256 layout"),
     *_columns(BigInteger, "segment_ns rows bytes first_ns last_ns retired_ns"),
     # Whose rows it holds.
     *_columns(Json, "input_ids details"),
@@ -156,6 +159,8 @@ subjects = Table(
     _key("subject"),
     *_columns(Text, "source fingerprint published_fingerprint"),
     Column("published_settings", Json),
+    # The strainwatch that last changed its results, and why they are about to be revised.
+    *_columns(Text, "version revision_reason"),
     Column("residue", LargeBinary),
 )
 
@@ -195,4 +200,36 @@ ledger = Table(
     _key("closed_day_ns", BigInteger),
     _key("day_ns", BigInteger),
     *_sums(),
+)
+
+# Results that a revision replaced.
+history = Table(
+    "history",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    *_columns(Text, "subject reason version"),
+    Column("replaced_ns", BigInteger),
+    *_columns(Json, "settings figures"),
+)
+
+# Each rule on each thing it watches, to notice when a rule is new, edited or gone.
+watches = Table(
+    "watches", metadata, _key("rule"), _key("subject"), _key("kind"), Column("fingerprint", Text)
+)
+
+# The record of alerts and their outbox. `key` and the span tell one occurrence from another.
+alerts = Table(
+    "alerts",
+    metadata,
+    _key("id"),
+    *_columns(Text, "rule subject kind key severity summary delivery_error note"),
+    *_columns(BigInteger, "start_ns end_ns time_ns raised_ns resolved_ns acknowledged_ns"),
+    *_columns(Double, "value threshold coverage"),
+    *_columns(Boolean, "is_suspect has_targets is_delivered is_announced"),
+    Index("alerts_by_watch", "rule", "subject", "end_ns"),
+)
+
+# When an alert last reached a target, which is known by a digest as its URL is a secret.
+deliveries = Table(
+    "deliveries", metadata, _key("alert_id"), _key("target"), Column("sent_ns", BigInteger)
 )

@@ -1,20 +1,22 @@
 """A site's tables as Polars LazyFrames."""
 
 import os
-from collections.abc import Mapping
-from datetime import date
+from collections.abc import Callable
 from itertools import groupby
 from typing import Any
 
 import polars as pl
 from sqlalchemy import Connection, select
 
-from strainwatch.schemas.errors import UsageError, suggest
-from strainwatch.schemas.section import parse_instant
+from strainwatch.schemas.errors import UsageError, chosen
+from strainwatch.schemas.section import Moment, period_ns
 from strainwatch.schemas.tables import FLAGS, INPUT_ID, TIME, UTC_TIME, utc
-from strainwatch.schemas.times import DAY_NS, EARLIEST_NS, LATEST_NS, to_ns
+from strainwatch.schemas.times import DAY_NS, EARLIEST_NS
+from strainwatch.store.alerts import alert_table
 from strainwatch.store.cycles import all_cycles, catalog_cycles, scan
+from strainwatch.store.dams import event_table, excursion_table
 from strainwatch.store.details import DetailState, load_detail
+from strainwatch.store.history import history_table
 from strainwatch.store.objects import StoredFile, find_files, read_bytes
 from strainwatch.store.plan import Plan, load_plan
 from strainwatch.store.record import record_files
@@ -23,32 +25,10 @@ from strainwatch.store.status import read_status
 from strainwatch.store.store import Store, open_store
 from strainwatch.store.subject import DETAIL
 
-Moment = date | str | None
-
 
 def open_site(path: str | os.PathLike[str]) -> "SiteTables":
     """Open a site by its site file, for reading."""
     return SiteTables(load_plan(path))
-
-
-def period_ns(start: Moment, end: Moment) -> tuple[int, int]:
-    """From `start` up to, but without, `end`."""
-    try:
-        start_ns = EARLIEST_NS if start is None else to_ns(parse_instant(start))
-        end_ns = LATEST_NS if end is None else to_ns(parse_instant(end))
-    except ValueError as error:
-        raise UsageError(f"the period cannot be read: {error}") from None
-    if end_ns <= start_ns:
-        raise UsageError("the period's end must be after its start; the end is not included")
-    return start_ns, end_ns
-
-
-def chosen(kind: str, name: str | None, known: Mapping[str, Any]) -> list[str]:
-    """The one name asked for, or all."""
-    if name is not None and name not in known:
-        mend = suggest(name, known) or f" The site file has: {', '.join(known) or 'none'}."
-        raise UsageError(f"there is no {kind} {name!r}.{mend}")
-    return list(known) if name is None else [name]
 
 
 class SiteTables:
@@ -156,6 +136,38 @@ class SiteTables:
         start_ns, end_ns = period_ns(start, end)
         touches = (pl.col("end_utc") >= utc(start_ns)) & (pl.col("start_utc") < utc(end_ns))
         return pl.LazyFrame(rows, FLAGS, orient="row").filter(touches)
+
+    def excursions(
+        self, dam: str | None = None, *, start: Moment = None, end: Moment = None
+    ) -> pl.LazyFrame:
+        """The tensile excursions that start in the period."""
+        chosen("dam", dam, self._plan.site.dams)
+        return self._listed(
+            lambda connection: excursion_table(connection, self._plan, dam), "start_utc", start, end
+        )
+
+    def events(
+        self, dam: str | None = None, *, start: Moment = None, end: Moment = None
+    ) -> pl.LazyFrame:
+        """The dam events that start in the period, with their verdicts."""
+        chosen("dam", dam, self._plan.site.dams)
+        return self._listed(
+            lambda connection: event_table(connection, self._plan, dam), "start_utc", start, end
+        )
+
+    def alerts(self, *, start: Moment = None, end: Moment = None) -> pl.LazyFrame:
+        """The alerts about a time in the period."""
+        return self._listed(alert_table, "time_utc", start, end)
+
+    def history(self, *, start: Moment = None, end: Moment = None) -> pl.LazyFrame:
+        """The results that were replaced in the period, with their settings and code version."""
+        return self._listed(history_table, "replaced_utc", start, end)
+
+    def _listed(
+        self, table: Callable[[Connection], pl.DataFrame], column: str, start: Moment, end: Moment
+    ) -> pl.LazyFrame:
+        with open_store(self._plan.site) as store, store.reading() as connection:
+            return table(connection).lazy().filter(_within(column, period_ns(start, end)))
 
     def _states(self, connection: Connection, detail: str | None) -> list[DetailState]:
         names = chosen("detail", detail, self._plan.site.details)

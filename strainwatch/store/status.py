@@ -1,6 +1,6 @@
 """Where everything stands: the document behind `status`, the run's summary and the report."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from sqlalchemy import Connection, func, select
@@ -10,6 +10,8 @@ from strainwatch.schemas.errors import suggest
 from strainwatch.schemas.version import __version__
 from strainwatch.schemas.words import figure, moment, plural
 from strainwatch.store import schema
+from strainwatch.store.alerts import list_alerts
+from strainwatch.store.dams import dam_status
 from strainwatch.store.details import DetailState, flag_summary, load_detail
 from strainwatch.store.extent import iso_or_none
 from strainwatch.store.plan import Plan
@@ -34,10 +36,10 @@ def site_status(connection: Connection, plan: Plan) -> dict[str, Any]:
         "version": __version__,
         "last_run": iso_or_none(connection.scalar(select(schema.header.c.last_run_ns))),
         "details": details,
-        "dams": {},
+        "dams": dam_status(connection, plan),
         "sources": {name: _source(connection, name) for name in site.sources},
         "files": file_status(connection, plan),
-        "alerts": [],
+        "alerts": list_alerts(connection),
         "problems": list(problems(connection, plan)),
     }
 
@@ -86,7 +88,7 @@ def refused_files(connection: Connection, plan: Plan) -> list[dict[str, Any]]:
     return sorted(found, key=lambda row: (row["source"], row["path"]))
 
 
-def held_rows(connection: Connection, plan: Plan) -> list[dict[str, Any]]:
+def held_rows(connection: Connection, names: Collection[str]) -> list[dict[str, Any]]:
     """What is kept out of the record, by file and reason."""
     group = inputs.c.path, held.c.source, held.c.reason
     extent = func.sum(held.c.rows), func.min(held.c.first_ns), func.max(held.c.last_ns)
@@ -102,7 +104,7 @@ def held_rows(connection: Connection, plan: Plan) -> list[dict[str, Any]]:
             "end": iso_or_none(last_ns),
         }
         for path, source, reason, rows, first_ns, last_ns in connection.execute(query)
-        if source in plan.site.sources
+        if source in names
     ]
 
 
@@ -116,7 +118,7 @@ def file_status(connection: Connection, plan: Plan) -> dict[str, Any]:
     return {
         "ingested": connection.scalar(select(func.count()).where(*stored, inputs.c.rows > 0)),
         "refused": refused_files(connection, plan),
-        "held": held_rows(connection, plan),
+        "held": held_rows(connection, plan.site.sources),
         "withdrawn": list(connection.scalars(withdrawn)),
         "notes": [
             {"path": path, "note": note}
@@ -139,20 +141,7 @@ def problems(connection: Connection, plan: Plan) -> Iterator[str]:
         if not units.get(name):
             yield f"Source {name!r} has no samples: no file matching {', '.join(source.path)} gave any."
     yield from missing_columns(connection, plan)
-    published = select(schema.subjects.c.subject, schema.subjects.c.published_fingerprint)
-    if dict(connection.execute(published).all()) != {
-        key: subject.fingerprint() for key, subject in plan.subjects.items()
-    }:
-        yield "The site file has changed since these results were made. Run again to update them."
-    elif any(
-        connection.execute(query.limit(1)).first()
-        for query in (
-            select(schema.stale),
-            select(schema.staged),
-            select(segments).where(segments.c.needs_merge),
-        )
-    ):
-        yield "Some stored samples are not in these results yet: a run is under way, or did not finish."
+    yield from filter(None, [why_behind(connection, plan)])
     outdated = select(inputs.c.path).where(inputs.c.state == "stored", inputs.c.is_outdated)
     if paths := connection.scalars(outdated.where(inputs.c.source.in_(site.sources))).all():
         yield (
@@ -160,6 +149,22 @@ def problems(connection: Connection, plan: Plan) -> Iterator[str]:
             "source's settings changed, so their samples stand as first read. Put them back, or "
             "withdraw them."
         )
+
+
+def why_behind(connection: Connection, plan: Plan) -> str | None:
+    """None where the results follow from the stored samples and the site file."""
+    published = select(schema.subjects.c.subject, schema.subjects.c.published_fingerprint)
+    wanted = {key: subject.fingerprint() for key, subject in plan.subjects.items()}
+    if dict(connection.execute(published).all()) != wanted:
+        return "The site file has changed since these results were made. Run again to update them."
+    waiting = (
+        select(schema.stale),
+        select(schema.staged),
+        select(segments).where(segments.c.needs_merge),
+    )
+    if any(connection.execute(query.limit(1)).first() for query in waiting):
+        return "Some stored samples are not in these results yet: a run is under way, or did not finish."
+    return None
 
 
 def missing_columns(connection: Connection, plan: Plan) -> Iterator[str]:

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
-from sqlalchemy import select
+from sqlalchemy import Connection, select
 
 from strainwatch.schemas.site import Site
 from strainwatch.signals.recipe import Recipe
 from strainwatch.signals.sampling import spread_stamps, typical_step_ns
 from strainwatch.signals.stress import Series, Stress, make_stress
 from strainwatch.store.extent import Extent
+from strainwatch.store.folder import Folder
 from strainwatch.store.record import RecordReader, overlapping, record_files
 from strainwatch.store.schema import sources
-from strainwatch.store.store import Store
 from strainwatch.store.subject import Subject
 
 # Subjects are taken in groups whose decoded columns stay under this, however wide the source.
@@ -28,19 +28,24 @@ class StressReader:
     """Serves segments in time order, from `start_ns` to the one that starts at `last_ns`."""
 
     def __init__(
-        self, store: Store, site: Site, subjects: Sequence[Subject], start_ns: int, last_ns: int
+        self,
+        folder: Folder,
+        connection: Connection,
+        site: Site,
+        subjects: Sequence[Subject],
+        start_ns: int,
+        last_ns: int,
     ) -> None:
         self._site = site
-        with store.reading() as connection:
-            lengths = connection.execute(select(sources.c.source, sources.c.segment_length_ns))
-            self._lengths_ns = {source: length_ns or 0 for source, length_ns in lengths}
-            longest_ns = max((self.length_ns(subject.source) for subject in subjects), default=0)
-            reach_ns = max((subject.reach_limit_ns(longest_ns) for subject in subjects), default=0)
-            window = start_ns - reach_ns, last_ns + longest_ns + reach_ns
-            self._readers = {
-                source: RecordReader(store.folder, record_files(connection, source, *window))
-                for source in {source for subject in subjects for source in subject.sources}
-            }
+        lengths = connection.execute(select(sources.c.source, sources.c.segment_length_ns))
+        self._lengths_ns = {source: length_ns or 0 for source, length_ns in lengths}
+        longest_ns = max((self.length_ns(subject.source) for subject in subjects), default=0)
+        reach_ns = max((subject.reach_limit_ns(longest_ns) for subject in subjects), default=0)
+        window = start_ns - reach_ns, last_ns + longest_ns + reach_ns
+        self._readers = {
+            source: RecordReader(folder, record_files(connection, source, *window))
+            for source in {source for subject in subjects for source in subject.sources}
+        }
 
     def length_ns(self, source: str) -> int:
         return self._lengths_ns.get(source, 0)

@@ -24,14 +24,20 @@ from strainwatch.store.plan import Plan
 from strainwatch.store.schema import objects, results, staged, stale
 from strainwatch.store.store import Store, open_store
 from strainwatch.store.stresses import Signal, StressReader
-from strainwatch.store.subject import DETAIL, kind_of
+from strainwatch.store.subject import DETAIL, LEVEL, POINT, kind_of
 from strainwatch.tasks.count import count_detail
+from strainwatch.tasks.flag import scan_point
+from strainwatch.tasks.levels import scan_level
 from strainwatch.tasks.stale import Work
 
 Tables = dict[Kind, pl.DataFrame]
 
 # By kind of subject: from its signal to fields of its result, and rows for the segment's files.
-ANALYSES: dict[str, Callable[[Signal], tuple[dict[str, Any], Tables]]] = {DETAIL: count_detail}
+ANALYSES: dict[str, Callable[[Signal], tuple[dict[str, Any], Tables]]] = {
+    DETAIL: count_detail,
+    POINT: scan_point,
+    LEVEL: scan_level,
+}
 DETAIL_TABLES: dict[Kind, pl.Schema] = {"cycles": CYCLES, "bins": BINS}
 # Flags of one kind and channel are listed once for each such part of a segment.
 FLAG_SLOTS = 60
@@ -56,7 +62,8 @@ def analyse_segments(plan: Plan, batch: Sequence[Work], writes: bool = True) -> 
     outcomes = []
     with open_store(plan.site) as store:
         span_ns = batch[0].segment_ns, batch[-1].segment_ns
-        reader = StressReader(store, plan.site, list(own.values()), *span_ns)
+        with store.reading() as connection:
+            reader = StressReader(store.folder, connection, plan.site, list(own.values()), *span_ns)
         for work in batch:
             place = {"source": source, "segment_ns": work.segment_ns}
             # A row left without a fingerprint takes away the result of a subject that is gone.

@@ -3,17 +3,18 @@
 import hashlib
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from polars.exceptions import PanicException
 from sqlalchemy import Connection, Row, select
 
 from strainwatch.connectors.discovery import local_copy
 from strainwatch.connectors.inputs import read_input
 from strainwatch.connectors.reading import CannotResume, Reading
 from strainwatch.schemas.columns import find_column
-from strainwatch.schemas.errors import InputError
+from strainwatch.schemas.errors import InputError, StoreError
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.site_file import key_path
 from strainwatch.schemas.times import MINUTE_NS
@@ -76,6 +77,8 @@ def _ingest(store: Store, site: Site, arrival: Arrival) -> Ingested:
     with local_copy(arrival.path, site.folder) as path:
         try:
             digests = _digests(path, arrival.size, before.size if before else 0)
+        except FileNotFoundError:
+            return replace(untaken, is_pending=True)
         except OSError as error:
             untaken.is_pending = True
             untaken.refusal = f"cannot be read: {error.strerror}. It is tried again on every run."
@@ -94,6 +97,14 @@ def _ingest(store: Store, site: Site, arrival: Arrival) -> Ingested:
             # A missing extra can be mended without touching the file.
             untaken.is_pending = isinstance(error.__cause__, ImportError)
             untaken.refusal = str(error)
+            taken = untaken
+        except (OSError, StoreError):
+            raise
+        except (Exception, PanicException) as error:
+            # One file that trips a reader up must not stop the others, run after run.
+            untaken.refusal = (
+                f"strainwatch failed on it ({type(error).__name__}: {error}). Please report this."
+            )
             taken = untaken
         if taken.input is not None:
             taken.input["sha256"] = digests[1]

@@ -21,6 +21,8 @@ from strainwatch.store.overlap import Conflict, Run, merge_runs
 from strainwatch.store.plan import Plan
 from strainwatch.store.schema import held, inputs, objects, segments
 from strainwatch.store.store import Store, open_store
+from strainwatch.tasks.alerting.finding import Scene
+from strainwatch.tasks.alerting.review import ON_INPUT, review_alerts
 from strainwatch.tasks.stale import mark_changed
 
 # A file that grows by the minute would otherwise leave a thousand small files a day.
@@ -54,6 +56,10 @@ def merge_segments(
                 outcome = Merged(source, segment_ns, failure=str(error))
             outcomes.append(outcome)
     return outcomes
+
+
+def pack_segments(plan: Plan, batch: Sequence[Segment]) -> list[Merged]:
+    return merge_segments(plan, batch, most_files=1)
 
 
 def _merge(store: Store, outcome: Merged, most_files: int) -> None:
@@ -163,5 +169,7 @@ def commit_merged(
             insert_rows(connection, held, outcome.conflicts)
         keys = [{"source": each.source, "segment_ns": each.segment_ns} for each in done]
         upsert_rows(connection, segments, [{**key, "needs_merge": False} for key in keys])
+        if any(outcome.conflicts for outcome in done):
+            review_alerts(Scene(connection, store.folder, plan), ON_INPUT)
         if marks_stale:
             mark_changed(connection, plan, [(each.source, each.segment_ns) for each in done])

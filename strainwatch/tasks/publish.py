@@ -5,11 +5,13 @@ from collections.abc import Iterable
 from itertools import groupby
 from typing import Any
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, Row, func, select
 
 from strainwatch.schemas.times import DAY_NS, EARLIEST_NS
-from strainwatch.store.database import insert_into, insert_rows, upsert_rows
+from strainwatch.schemas.version import __version__
+from strainwatch.store.database import insert_into, insert_rows
 from strainwatch.store.extent import Extent
+from strainwatch.store.history import record_replaced_results
 from strainwatch.store.objects import find_files, set_state
 from strainwatch.store.plan import Plan
 from strainwatch.store.schema import (
@@ -27,7 +29,9 @@ from strainwatch.store.schema import (
 )
 from strainwatch.store.store import Store
 from strainwatch.store.subject import DetailSubject, Subject
-from strainwatch.tasks.accumulate import Day, accumulate
+from strainwatch.tasks.alerting.finding import Scene
+from strainwatch.tasks.alerting.review import ON_RESULTS, review_alerts
+from strainwatch.tasks.flag import judge_dams
 
 
 def publish(store: Store, plan: Plan) -> None:
@@ -35,24 +39,44 @@ def publish(store: Store, plan: Plan) -> None:
     with store.writing() as connection:
         blocked = set(connection.scalars(select(stale.c.source).distinct()))
         blocked |= set(connection.scalars(select(segments.c.source).where(segments.c.needs_merge)))
+        rows = [row for row in connection.execute(select(subjects)) if row.source not in blocked]
+        revisions = {row.subject: reason for row in rows if (reason := _revision(plan, row))}
+        record_replaced_results(connection, plan, revisions)
         changed_from_ns = _promote_results(connection, blocked)
         _promote_files(connection, blocked)
-        known = select(subjects.c.subject, subjects.c.source, subjects.c.published_fingerprint)
-        for key, source, published in connection.execute(known).all():
-            subject = plan.subjects.get(key)
-            if source in blocked:
-                continue
+        for row in rows:
+            key, subject = row.subject, plan.subjects.get(row.subject)
             if subject is None:
                 for table in (subjects, days, folds, ledger):
                     connection.execute(table.delete().where(table.c.subject == key))
                 continue
-            if published != subject.fingerprint():
+            change: dict[str, Any] = {"version": __version__, "revision_reason": None}
+            if row.published_fingerprint != row.fingerprint:
                 changed_from_ns[key] = EARLIEST_NS
-                row = {"published_fingerprint": subject.fingerprint(), "subject": key}
-                upsert_rows(connection, subjects, [{**row, "published_settings": subject.record()}])
+                change |= {
+                    "published_fingerprint": row.fingerprint,
+                    "published_settings": subject.record(),
+                }
             if key in changed_from_ns:
                 _roll_up(connection, subject, changed_from_ns[key])
+            if key in changed_from_ns or key in revisions:
+                connection.execute(
+                    subjects.update().where(subjects.c.subject == key).values(change)
+                )
+        judged_from_ns = judge_dams(connection, plan, changed_from_ns, blocked)
+        review_alerts(
+            Scene(connection, store.folder, plan, changed_from_ns, judged_from_ns), ON_RESULTS
+        )
         connection.execute(header.update().values(last_run_ns=time.time_ns()))
+
+
+def _revision(plan: Plan, row: Row) -> str | None:
+    """Why a subject's past results are about to change, other than by more data."""
+    if row.subject not in plan.subjects:
+        return "removed from the site file"
+    if row.published_fingerprint not in (None, row.fingerprint):
+        return "settings changed"
+    return row.revision_reason
 
 
 def _promote_results(connection: Connection, blocked: set[str]) -> dict[str, int]:
@@ -118,9 +142,12 @@ def _roll_up(connection: Connection, subject: Subject, from_ns: int) -> None:
     ]
     insert_rows(connection, days, rows)
     if isinstance(subject, DetailSubject):
+        # Here, as an idle run should not wait for numba.
+        from strainwatch.tasks.accumulate import accumulate
+
         accumulate(connection, subject, from_day_ns, changed)
 
 
-def group_by_day(rows: Iterable[Any]) -> list[Day]:
+def group_by_day(rows: Iterable[Any]) -> list[tuple[int, list[Any]]]:
     groups = groupby(rows, key=lambda row: row.segment_ns // DAY_NS * DAY_NS)
     return [(day_ns, list(members)) for day_ns, members in groups]

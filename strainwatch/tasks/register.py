@@ -1,5 +1,6 @@
 """Committing what ingest wrote: the files, the inputs' positions, and the segments they touch."""
 
+import time
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -9,14 +10,17 @@ from strainwatch.schemas.site import Site
 from strainwatch.schemas.times import DAY_NS
 from strainwatch.store.database import insert_rows, upsert_rows
 from strainwatch.store.objects import find_files, register, set_state
+from strainwatch.store.plan import Plan
 from strainwatch.store.schema import files, held, inputs, objects, segments, sources
 from strainwatch.store.store import Store
+from strainwatch.tasks.alerting.finding import Scene
+from strainwatch.tasks.alerting.review import ON_INPUT, review_alerts
 from strainwatch.tasks.ingest import Ingested, same_content
 
 
-def register_ingested(store: Store, site: Site, batch: Sequence[Ingested]) -> list[Ingested]:
+def register_ingested(store: Store, plan: Plan, batch: Sequence[Ingested]) -> list[Ingested]:
     """Commit a batch in one transaction. Returns those that brought rows."""
-    accepted, copies = [], []
+    site, accepted, copies = plan.site, [], []
     with store.writing() as connection:
         for each in batch:
             if each.input is None:
@@ -39,7 +43,9 @@ def register_ingested(store: Store, site: Site, batch: Sequence[Ingested]) -> li
         touched = {(file.source, file.segment_ns) for file in written if file.kind == "samples"}
         need_merge(connection, touched)
         _note_columns(connection, accepted)
-        upsert_rows(connection, files, [_file_row(site, each) for each in batch])
+        upsert_rows(connection, files, [_file_row(connection, site, each) for each in batch])
+        if any(each.refusal or each.held for each in batch):
+            review_alerts(Scene(connection, store.folder, plan), ON_INPUT)
     for file in copies:
         store.folder.delete(file.path)
     return [each for each in accepted if each.new_rows]
@@ -84,11 +90,16 @@ def _note_columns(connection: Connection, accepted: Sequence[Ingested]) -> None:
         upsert_rows(connection, sources, [{**row, "units": units}])
 
 
-def _file_row(site: Site, each: Ingested) -> dict[str, Any]:
+def _file_row(connection: Connection, site: Site, each: Ingested) -> dict[str, Any]:
+    refused_ns = None
+    if each.refusal:
+        here = files.c.source == each.arrival.source, files.c.path == each.arrival.path
+        refused_ns = connection.scalar(select(files.c.refused_ns).where(*here)) or time.time_ns()
     return {
         **vars(each.arrival),
         "input_id": each.input_id,
         "refusal": each.refusal,
+        "refused_ns": refused_ns,
         "site_digest": site.digest if each.refusal else None,
         "is_pending": each.is_pending,
     }

@@ -4,9 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from sqlalchemy import Connection, Text, func, literal, select
+from sqlalchemy import Connection, Select, Text, func, literal, select
 
-from strainwatch.schemas.times import EARLIEST_NS, LATEST_NS
 from strainwatch.store.database import insert_into, upsert_rows
 from strainwatch.store.plan import Plan
 from strainwatch.store.schema import objects, results, segments, sources, staged, stale, subjects
@@ -37,7 +36,7 @@ def unmerged_segments(store: Store) -> list[tuple[str, int]]:
 
 
 def mark_period(
-    connection: Connection, subject: Subject, after_ns: int = EARLIEST_NS, end_ns: int = LATEST_NS
+    connection: Connection, subject: Subject, after_ns: int, end_ns: int, but: Select | None = None
 ) -> None:
     """Mark the subject's segments that start after one time and before another."""
     chosen = select(segments.c.source, segments.c.segment_ns, literal(subject.key, Text)).where(
@@ -45,6 +44,8 @@ def mark_period(
         segments.c.segment_ns > after_ns,
         segments.c.segment_ns < end_ns,
     )
+    if but is not None:
+        chosen = chosen.where(segments.c.segment_ns.not_in(but))
     statement = insert_into(connection, stale).from_select(list(stale.c), chosen)
     connection.execute(statement.on_conflict_do_nothing())
 
@@ -107,22 +108,37 @@ def _outdated(connection: Connection, key: str, subject: Subject | None) -> list
 
 def stale_work(store: Store) -> list[Work]:
     """What is to be computed, by source and in time order."""
-    rows = (
-        select(func.coalesce(func.sum(objects.c.rows), 0))
-        .where(objects.c.source == stale.c.source, objects.c.segment_ns == stale.c.segment_ns)
-        .where(objects.c.state == "live", objects.c.first_ns.is_not(None))
-        .scalar_subquery()
-    )
-    sizes = select(stale.c.source, stale.c.segment_ns, rows).group_by(
-        stale.c.source, stale.c.segment_ns
-    )
     # Most segments have the same subjects; one tuple serves them all.
     shared: dict[tuple[str, ...], tuple[str, ...]] = {}
     found = []
     with store.reading() as connection:
-        row_counts = {(source, at): int(count) for source, at, count in connection.execute(sizes)}
+        rows = _rows_by_segment(connection, select(stale.c.source, stale.c.segment_ns).distinct())
         marks = connection.execute(select(stale).order_by(*stale.c))
         for place, group in groupby(marks, key=lambda mark: (mark.source, mark.segment_ns)):
             keys = tuple(mark.subject for mark in group)
-            found.append(Work(*place, shared.setdefault(keys, keys), row_counts[place]))
+            found.append(Work(*place, shared.setdefault(keys, keys), rows[place]))
     return found
+
+
+def all_work(store: Store, wanted: Sequence[Subject]) -> list[Work]:
+    """Every segment of these subjects, stale or not."""
+    keys = {
+        each.source: tuple(other.key for other in wanted if other.source == each.source)
+        for each in wanted
+    }
+    own = select(segments.c.source, segments.c.segment_ns).where(segments.c.source.in_(keys))
+    with store.reading() as connection:
+        rows = _rows_by_segment(connection, own)
+    return [Work(source, at, keys[source], count) for (source, at), count in sorted(rows.items())]
+
+
+def _rows_by_segment(connection: Connection, places: Select) -> dict[tuple[str, int], int]:
+    place = places.subquery()
+    rows = select(func.sum(objects.c.rows)).where(
+        objects.c.source == place.c.source,
+        objects.c.segment_ns == place.c.segment_ns,
+        objects.c.state == "live",
+        objects.c.first_ns.is_not(None),
+    )
+    found = connection.execute(select(place, rows.scalar_subquery()))
+    return {(source, at): int(count or 0) for source, at, count in found}

@@ -13,9 +13,11 @@ if TYPE_CHECKING:
 
 DISTRIBUTIONS = ("spectrum", "range-mean", "from-to", "level-crossings")
 # Each table, and the flag that narrows it.
-TABLES = {
+TABLES: dict[str, str | None] = {
     **dict.fromkeys(("samples", "held"), "source"),
     **dict.fromkeys(("turning-points", "cycles", "damage", "flags", *DISTRIBUTIONS), "detail"),
+    **dict.fromkeys(("excursions", "events"), "dam"),
+    **dict.fromkeys(("alerts", "history"), None),
 }
 
 
@@ -60,14 +62,12 @@ def _table(plan: "Plan", arguments: argparse.Namespace) -> "pl.LazyFrame":
     import polars as pl
 
     from strainwatch.report.distributions import distribution
-    from strainwatch.store.site_tables import SiteTables, chosen
-    from strainwatch.store.subject import DETAIL
+    from strainwatch.store.site_tables import SiteTables
 
     tables, period = SiteTables(plan), {"start": arguments.start, "end": arguments.end}
     flag = TABLES[arguments.table]
     if flag == "source" and arguments.detail and not arguments.source:
-        subject = plan.subjects[DETAIL + chosen("detail", arguments.detail, plan.site.details)[0]]
-        arguments.source, arguments.detail = subject.source, None
+        arguments.source, arguments.detail = plan.details_named(arguments.detail)[0].source, None
     for other in filter(None, set(TABLES.values()) - {flag}):
         if getattr(arguments, other) is not None:
             raise UsageError(f"--{other} does not apply to the table {arguments.table}")
@@ -82,8 +82,7 @@ def _table(plan: "Plan", arguments: argparse.Namespace) -> "pl.LazyFrame":
             subject.rule,
             arguments.bin_mpa,
         )
-        for subject in plan.details
-        if subject.name in chosen("detail", arguments.detail, plan.site.details)
+        for subject in plan.details_named(arguments.detail)
     ]
     if not parts:
         raise UsageError(f"{plan.site.path} has no details")

@@ -18,10 +18,11 @@ def add_parser(subparsers: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from strainwatch.report.period import period_figures
-    from strainwatch.schemas.errors import UsageError
+    from strainwatch.schemas.errors import UsageError, chosen
+    from strainwatch.schemas.section import period_ns
     from strainwatch.store.details import extent_between, load_detail
     from strainwatch.store.plan import load_plan
-    from strainwatch.store.site_tables import SiteTables, chosen, period_ns
+    from strainwatch.store.site_tables import SiteTables
     from strainwatch.store.store import open_store
     from strainwatch.store.subject import DETAIL
 

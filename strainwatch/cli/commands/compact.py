@@ -1,0 +1,45 @@
+import argparse
+from typing import Any
+
+from strainwatch.cli.output import tell
+from strainwatch.cli.site_output import add_site
+from strainwatch.schemas.errors import UsageError
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "compact", help="merge the store's small files and delete unused ones"
+    )
+    add_site(parser)
+    parser.add_argument(
+        "--keep-hours",
+        type=float,
+        default=0.0,
+        metavar="H",
+        help="leave files that went out of use more recently, for a reader or a backup under way",
+    )
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from strainwatch.flows.compaction import compact_store
+    from strainwatch.flows.runner import direct_runner
+    from strainwatch.schemas.times import HOUR_NS
+    from strainwatch.schemas.words import figure, plural
+    from strainwatch.store.plan import load_plan
+    from strainwatch.store.store import lock_store
+
+    if not 0 <= arguments.keep_hours <= 100_000:
+        raise UsageError("--keep-hours must be between 0 and 100000")
+    plan = load_plan(arguments.site)
+    with lock_store(plan.site) as store:
+        done = compact_store(
+            store, plan, direct_runner(plan.site), round(arguments.keep_hours * HOUR_NS)
+        )
+    for failure in done.failures:
+        tell(f"strainwatch: {failure}")
+    print(
+        f"Merged the files of {plural(done.segments, 'segment')}, and deleted "
+        f"{plural(done.deleted_files, 'unused file')} ({figure(done.deleted_bytes / 1e6)} MB)."
+    )
+    return 1 if done.failures else 0

@@ -1,0 +1,114 @@
+import argparse
+import tomllib
+from typing import TYPE_CHECKING, Any
+
+from strainwatch.cli.output import print_json, print_table
+from strainwatch.cli.site_output import add_direct, add_period, add_site, tell_outcome
+from strainwatch.schemas.errors import UsageError
+
+if TYPE_CHECKING:
+    from strainwatch.store.plan import Plan
+
+Figures = dict[str, dict[str, Any]]
+KEYS = ("curve", "damage", "cycles", "max_range_mpa")
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser("reprocess", help="recompute history from the stored samples")
+    add_site(parser)
+    add_direct(parser)
+    parser.add_argument(
+        "--detail", action="append", metavar="D", help="may be repeated; default: everything"
+    )
+    add_period(parser)
+    parser.add_argument(
+        "--dry-run", action="store_true", help="show the damage; change nothing, alert nobody"
+    )
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="with --dry-run: try a detail's key without editing the site file, as in curve=EN1993:56",
+    )
+    parser.add_argument("--json", action="store_true")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from strainwatch.flows.launch import run_reprocess
+    from strainwatch.store.plan import load_plan
+
+    if arguments.set and not arguments.dry_run:
+        raise UsageError("--set goes with --dry-run. To keep a setting, put it in the site file")
+    if arguments.dry_run and (arguments.start or arguments.end):
+        raise UsageError("--dry-run answers for the whole record; leave out --from and --to")
+    plan = load_plan(arguments.site)
+    names = [each.name for name in arguments.detail or [None] for each in plan.details_named(name)]
+    before, status = _figures(plan, names), 0
+    if arguments.dry_run:
+        after = _tried(plan, names, arguments.set)
+    else:
+        outcome = run_reprocess(
+            plan, arguments.direct, arguments.detail, arguments.start, arguments.end
+        )
+        tell_outcome(outcome)
+        after, status = _figures(plan, names), outcome.exit_status
+    changes = {name: {"before": before[name], "after": after[name]} for name in names}
+    if arguments.json:
+        print_json({"dry_run": arguments.dry_run, "details": changes})
+    elif changes:
+        title = "Dry run: the store is unchanged" if arguments.dry_run else "Reprocessed"
+        header = ["Detail", "Curve", "Damage before", "Damage after", "Change"]
+        print_table(title, header, [_row(name, **change) for name, change in changes.items()], 2)
+    return status
+
+
+def _figures(plan: "Plan", names: list[str]) -> Figures:
+    from strainwatch.store.details import load_detail
+    from strainwatch.store.store import open_store
+
+    with open_store(plan.site) as store, store.reading() as connection:
+        found = {name: load_detail(connection, plan, name).figures() for name in names}
+    return {name: {key: figures[key] for key in KEYS} for name, figures in found.items()}
+
+
+def _tried(plan: "Plan", names: list[str], assignments: list[str]) -> Figures:
+    from strainwatch.flows.runner import direct_runner
+    from strainwatch.flows.what_if import what_if
+    from strainwatch.schemas.site_file import load_site
+    from strainwatch.store.plan import make_plan
+
+    changes = dict(map(_parse, assignments))
+    plan = make_plan(load_site(plan.site.path, dict.fromkeys(names, changes)))
+    details = [subject for subject in plan.details if subject.name in names]
+    totals = what_if(plan, direct_runner(plan.site), details)
+    return {
+        subject.name: {key: getattr(totals[subject.name], key, None) for key in KEYS}
+        | {"curve": subject.rule.curve.name}
+        for subject in details
+    }
+
+
+def _parse(assignment: str) -> tuple[str, Any]:
+    key, equals, text = (part.strip() for part in assignment.partition("="))
+    if not equals:
+        raise UsageError(f"--set {assignment}: write KEY=VALUE, as in gamma_mf=1.35")
+    try:
+        return key, tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, text
+
+
+def _row(name: str, before: dict[str, Any], after: dict[str, Any]) -> list[str]:
+    from strainwatch.schemas.words import figure
+
+    curves = " to ".join(dict.fromkeys((before["curve"], after["curve"])))
+    old, new = before["damage"], after["damage"]
+    change = f"{(new / old - 1) * 100:+.1f} %" if old and new is not None else "-"
+    return [
+        name,
+        curves,
+        *("no data" if each is None else figure(each, 4) for each in (old, new)),
+        change,
+    ]

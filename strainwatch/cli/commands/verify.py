@@ -1,0 +1,32 @@
+import argparse
+from typing import Any
+
+from strainwatch.cli.site_output import add_site
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "verify", help="check the store's files and recount against the ledger"
+    )
+    add_site(parser)
+    parser.add_argument("--detail", metavar="D", help="recount this one; default: every detail")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from strainwatch.flows.runner import direct_runner
+    from strainwatch.flows.verification import verify_store
+    from strainwatch.schemas.words import plural
+    from strainwatch.store.plan import load_plan
+
+    plan = load_plan(arguments.site)
+    done = verify_store(plan, direct_runner(plan.site), plan.details_named(arguments.detail))
+    print(f"Checked {plural(done.files, 'file')} by checksum and with a second decoder.")
+    if done.not_recounted:
+        print(f"No detail was recounted. {done.not_recounted}")
+    else:
+        print(f"Recounted {plural(len(done.recounted), 'detail')} in one pass against the ledger.")
+    for fault in done.faults:
+        print(f"Fault: {fault}")
+    print(f"{plural(len(done.faults), 'fault')} found." if done.faults else "No fault found.")
+    return 1 if done.faults else 0

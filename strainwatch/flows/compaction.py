@@ -1,0 +1,58 @@
+"""Keeping the store tidy: few files, and none that nothing refers to."""
+
+import time
+from dataclasses import dataclass, field
+
+from sqlalchemy import select
+
+from strainwatch.flows.batches import in_batches
+from strainwatch.flows.progress import progress
+from strainwatch.flows.runner import Runner
+from strainwatch.flows.supervision import send_alerts
+from strainwatch.schemas.times import DAY_NS, HOUR_NS
+from strainwatch.store.plan import Plan
+from strainwatch.store.schema import header
+from strainwatch.store.store import Store
+from strainwatch.tasks.collect import collect_garbage, scattered_segments
+
+# A run that compacts unasked stays short, and leaves a reader or a backup a day for its files.
+UNASKED_SEGMENTS = 200
+UNASKED_KEEP_NS = DAY_NS
+
+
+@dataclass
+class Compacted:
+    segments: int = 0
+    deleted_files: int = 0
+    deleted_bytes: int = 0
+    failures: list[str] = field(default_factory=list)
+
+
+def compact_store(
+    store: Store, plan: Plan, runner: Runner, keep_ns: int, most_segments: int | None = None
+) -> Compacted:
+    from strainwatch.tasks.merge import commit_merged, pack_segments
+
+    done, scattered = Compacted(), scattered_segments(store)[:most_segments]
+    with progress("Merging small files", len(scattered)) as advance:
+        for merged in runner.map(
+            pack_segments, plan, in_batches(scattered, lambda _: 1, 20, runner.workers)
+        ):
+            # The samples are the same, so no result goes stale.
+            runner.call(commit_merged, store, plan, merged, False)
+            done.failures += [each.failure for each in merged if each.failure]
+            done.segments += sum(each.failure is None for each in merged)
+            advance(len(merged))
+    done.deleted_files, done.deleted_bytes = runner.call(collect_garbage, store, keep_ns)
+    return done
+
+
+def compact_when_due(store: Store, plan: Plan, runner: Runner) -> list[str]:
+    """Returns what failed."""
+    with store.reading() as connection:
+        last_ns = connection.execute(select(header.c.compacted_ns)).scalar_one()
+    if time.time_ns() - last_ns < plan.site.site.compact_every_hours * HOUR_NS:
+        return []
+    # Tidying must not hold an alert up.
+    send_alerts(store, plan, runner)
+    return compact_store(store, plan, runner, UNASKED_KEEP_NS, UNASKED_SEGMENTS).failures
