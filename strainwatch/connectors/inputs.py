@@ -127,8 +127,7 @@ def _read_members(
             error.args = (f"{file.name}: {error} To read only some files, set member.",)
             raise
         for column, unit in reading.units.items():
-            if whole.units.setdefault(column, unit) != unit:
-                raise InputError(f"its files give {column!r} different units. Set member.")
+            whole.state_unit(column, unit)
         for note in reading.notes:
             whole.note(f"{file.name}: {note}")
 

@@ -42,10 +42,12 @@ class Rows:
         assert self.time_ns is not None
         return self.time_ns
 
-    def take(self, which: slice | NDArray[np.bool_]) -> "Rows":
+    def take(self, which: slice | NDArray[Any]) -> "Rows":
+        """The rows of a slice, a mask or positions."""
         columns = self.columns
         if columns.width:
-            columns = columns[which] if isinstance(which, slice) else columns.filter(which)
+            is_mask = not isinstance(which, slice) and which.dtype == bool
+            columns = columns.filter(np.asarray(which)) if is_mask else columns[which]
         return replace(
             self,
             columns=columns,
@@ -76,6 +78,12 @@ class Reading:
     has_unread_end: bool = False
     # True where the times count from an unknown start, which only needs_time=False lets pass.
     is_relative: bool = False
+
+    def state_unit(self, column: str, unit: str) -> None:
+        if self.units.setdefault(column, unit) != unit:
+            raise InputError(
+                f"{column!r} is in both {self.units[column]} and {unit}. Split the file there."
+            )
 
     def note(self, text: str) -> None:
         """Add a note, up to a limit. That on an unread end stays the last."""

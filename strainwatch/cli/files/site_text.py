@@ -179,8 +179,8 @@ def _paths(paths: list[Path], folder: Path) -> tuple[list[str], str | None]:
     is_series = len(names) > 1 or re.search(r"\d{4}", paths[0].stem)
     if patterns or "*" not in pattern or not is_series:
         return names, None
-    matches = glob.glob(pattern, root_dir=folder)  # noqa: PTH207
-    is_exact = sorted(match.replace(os.sep, "/") for match in matches) == names
+    matches = glob.glob(os.path.normpath(Path(glob.escape(str(folder)), pattern)))  # noqa: PTH207
+    is_exact = len(matches) == len(names)
     return ([pattern], None) if is_exact else (names, pattern)
 
 

@@ -21,23 +21,25 @@ from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
 
 _MISSING = -1_000_000
+# Lines about each channel, with the blank one below them.
+_HEADER_LINES = 30
 
 
 def read(file: InputFile, settings: ReadSettings) -> Reading:
     reading = Reading("catman-text", iter(()))
     text = Text(file, settings.encoding)
-    lines = text.head()
+    lines = text.head()[0]
     at = next((i for i, line in enumerate(lines) if "MAXLINES" in line[:12]), len(lines))
     at = next((i for i in range(at + 1, len(lines)) if lines[i].strip(' \t;,"')), len(lines))
     separator = settings.separator or max("\t;,", key="".join(lines[at : at + 2]).count)
     rows = SplitLines(lines, separator)
     first = next((i for i in range(at + 2, len(rows)) if _is_data(rows[i])), None)
     if first is None:
-        if at == len(lines) > 10:
+        if at == len(lines) > 10 or len(lines) > at + _HEADER_LINES:
             raise InputError('the catman header is not as expected. Try format = "text".')
         return reading
     sample: list[Cells] = [row for row in rows[first : first + 8] if _is_data(row)]
-    layout = make_layout(trim(rows[at]), rows[at + 1], first, sample, rows[:first])
+    layout = make_layout(trim(rows[at]), rows[at + 1], rows[:first], sample)
     batches = read_body(text, layout, separator, file, settings, reading)
     reading.batches = _tracks(batches, layout, file, settings, reading)
     return reading

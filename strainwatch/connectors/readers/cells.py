@@ -9,6 +9,7 @@ from typing import Any, Literal
 import polars as pl
 
 from strainwatch.connectors.readers.stamps import CLOCK, STAMP
+from strainwatch.connectors.readers.time_columns import is_time_name
 from strainwatch.connectors.reading import NeedsSetting, Rows
 from strainwatch.schemas.columns import find_column
 from strainwatch.schemas.reading import ReadSettings
@@ -104,7 +105,7 @@ class ColumnTypes:
             cell = next((cell for cell in cells if cell.lower() not in self._missing), "")
             kind = kind_of(cell)
             # A float would round nanoseconds since 1970.
-            if kind == "stamp" or (len(cell) == 19 and cell.isdigit() and name == names[0]):
+            if kind == "stamp" or (len(cell) == 19 and cell.isdigit() and is_time_name(name)):
                 self.kinds.setdefault(name, "label")
             elif kind != "missing":
                 self.kinds.setdefault(name, kind)

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from strainwatch.connectors import limits
 from strainwatch.connectors.files import InputFile
-from strainwatch.connectors.readers.dialect import SPACES, SplitLines, find_separator
-from strainwatch.connectors.readers.header import Layout, find_layout
+from strainwatch.connectors.readers.dialect import SPACES, SplitLines, find_separator, split_line
+from strainwatch.connectors.readers.header import Layout, find_layout, trim
 from strainwatch.connectors.readers.lines import Block, Text
 from strainwatch.connectors.readers.parser import Parser
 from strainwatch.connectors.readers.table import read_columns
@@ -20,25 +20,35 @@ _LONGEST_BARE_HEADER = 60
 def read(file: InputFile, settings: ReadSettings) -> Reading:
     reading = Reading("text", iter(()))
     text = Text(file, settings.encoding)
-    lines = text.head()
-    if "".join(lines[:3]).lstrip().startswith(("<", "{", "[{", "%PDF")):
+    lines, last = text.head()
+    if "".join([*lines[:3], *last]).lstrip().startswith(("<", "{", "[{", "%PDF")):
         raise InputError("this is not a table of delimited text. Export it as CSV.")
-    separator = find_separator(lines, settings)
-    layout = find_layout(
-        SplitLines(lines, separator), settings.header_line, is_spaced=separator == SPACES
-    )
-    if layout is None and len(lines) > _LONGEST_BARE_HEADER:
-        raise InputError(
-            f"no row of numbers is found in its first {min(len(lines), limits.HEADER_LINES):,} "
-            "lines. If it is a table, set separator."
-        )
+    separator, layout = _find_layout(lines, settings)
+    if layout is None and last:
+        # The only row has no newline, and nothing to compare it with but the line above.
+        widths = [len(trim(split_line(line, separator))) for line in [*lines[-1:], *last]]
+        if any(map(str.isdigit, last[0])) and not (file.is_settled and widths[-1] >= widths[0]):
+            _leave(last[0], len(lines) + 1, reading)
+            return reading
+        separator, layout = _find_layout(lines + last, settings)
     if layout is None:
+        if len(lines) > _LONGEST_BARE_HEADER:
+            raise InputError(
+                f"no row of numbers is found in its first {min(len(lines), limits.HEADER_LINES):,} "
+                "lines. If it is a table, set separator."
+            )
         if len(lines) > 5:
             reading.note("No row of numbers is found.")
         return reading
     batches = read_body(text, layout, separator, file, settings, reading)
     reading.batches = read_columns(batches, file, settings, reading, layout.above)
     return reading
+
+
+def _find_layout(lines: list[str], settings: ReadSettings) -> tuple[str, Layout | None]:
+    separator = find_separator(lines, settings)
+    rows = SplitLines(lines, separator)
+    return separator, find_layout(rows, settings.header_line, is_spaced=separator == SPACES)
 
 
 def read_body(
@@ -51,8 +61,9 @@ def read_body(
 ) -> Iterator[Rows]:
     """The rows below the header, or those that are new, as columns without times."""
     reading.units.update(layout.units)
+    reading.notes += layout.notes
     # The layout is found anew in each pass, as more lines may tell more.
-    known = fingerprint([layout.names, layout.first_row, separator])
+    known = fingerprint([layout.names, len(layout.above), separator])
     place = file.state.setdefault("text", {"layout": known, "offset": 0, "line": 1, "open": False})
     if place["layout"] != known:
         raise CannotResume
@@ -69,7 +80,7 @@ def read_body(
             place["open"] = takes_rest or (place["open"] and not block.data)
             data = block.data + block.rest.encode() + b"\n" if takes_rest else block.data
             count = block.line_count + takes_rest
-            skipped = min(max(layout.first_row + 1 - block.first_line, 0), count)
+            skipped = min(max(len(layout.above) + 1 - block.first_line, 0), count)
             data = data.split(b"\n", skipped)[-1] if skipped else data
             if count > skipped:
                 yield parser.parse(data, block.first_line + skipped, count - skipped)
@@ -81,12 +92,16 @@ def takes_last_line(block: Block, parser: Parser, file: InputFile, reading: Read
     """Whether to read what follows the last newline, which the logger may still be writing."""
     if not block.rest.strip():
         return False
-    line = f"line {block.first_line + block.line_count}"
+    number = block.first_line + block.line_count
     is_whole = parser.looks_whole(block.rest, block.data)
-    if parser.has_all_fields(block.rest) and (is_whole or file.is_settled):
-        if is_whole is False:
-            reading.note(f"{line} has no line end and may be cut short: {block.rest[-40:]!r}.")
-        return True
+    if not (parser.has_all_fields(block.rest) and (is_whole or file.is_settled)):
+        _leave(block.rest, number, reading)
+        return False
+    if is_whole is False:
+        reading.note(f"line {number} has no line end and may be cut short: {block.rest[-40:]!r}.")
+    return True
+
+
+def _leave(line: str, number: int, reading: Reading) -> None:
     reading.has_unread_end = True
-    reading.notes.append(f"{line} may be unfinished, and is left for now: {block.rest[-40:]!r}.")
-    return False
+    reading.notes.append(f"line {number} may be unfinished, and is left for now: {line[-40:]!r}.")

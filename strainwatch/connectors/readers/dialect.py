@@ -12,6 +12,8 @@ from strainwatch.connectors.reading import NeedsSetting
 from strainwatch.schemas.reading import ReadSettings
 
 SPACES = " "
+# A separator that is not there.
+_ONE_COLUMN = "\t"
 _SPACED_CELL = re.compile(r'"[^"]*"|\S+')
 _LINES_IN_A_CELL = 20
 
@@ -72,18 +74,15 @@ def find_separator(lines: list[str], settings: ReadSettings) -> str:
     sample = list(islice(_with_digits(reversed(lines)), 5))
     text = "\n".join(sample)
     candidates = [mark for mark in "\t;|, " if mark in text]
+    # A mark that runs through the header and the rows alike is not there by chance.
+    words = next((line for line in lines[49::-1] if line.lstrip('"# ')[:1].isalpha()), "")
+    if any(mark in words and all(mark in line for line in sample) for mark in "\t;|,"):
+        candidates = [mark for mark in candidates if mark != SPACES]
     if not candidates:
-        return ","
-    if len(candidates) == 1 and candidates != [","] and candidates != [SPACES]:
-        return candidates[0]
-    # A tab that is not there stands for a file with one column.
-    scores = {mark: _score(sample, mark) for mark in dict.fromkeys([*candidates, "\t"])}
-    best = max(scores, key=lambda mark: scores[mark])
-    if best == "," and "\t" not in candidates and scores["\t"] == scores[","]:
+        return max(",\t;|", key="".join(lines[-1:]).count)
+    if set(candidates) <= {",", SPACES} and all(len(line.split()) == 1 for line in sample[:2]):
         return _comma_or_one_column(lines, sample, settings)
-    if best == SPACES and all(len(line.split()) == 1 for line in sample[:2]):
-        return "\t"
-    return best
+    return max(candidates, key=lambda mark: _score(sample, mark))
 
 
 def _with_digits(lines: Iterable[str]) -> Iterator[str]:
@@ -97,19 +96,19 @@ def _score(sample: list[str], separator: str) -> int:
 
 def _comma_or_one_column(lines: list[str], sample: list[str], settings: ReadSettings) -> str:
     """Lines such as 12,5 are two whole numbers or one with a decimal comma."""
-    if settings.decimal:
-        return "\t" if settings.decimal == "," else ","
-    numbers = [line for line in sample if kind_of(line) == "number" and '"' not in line]
-    if not numbers:
+    marked = [line.strip() for line in sample if "," in line]
+    if not marked:
+        return _ONE_COLUMN
+    if any(kind_of(line) != "number" or line.endswith(",") or "." in line for line in marked):
         return ","
+    if settings.decimal:
+        return _ONE_COLUMN if settings.decimal == "," else ","
     first = next(index for index, line in enumerate(lines) if kind_of(line) == "number")
     above = [line for line in lines[:first] if line.strip() and not COMMENT.match(line)]
     if above:
-        return "," if "," in above[-1] else "\t"
-    if any("," not in line for line in numbers):
-        return "\t"
-    if any("." in line for line in numbers):
-        return ","
+        return "," if "," in above[-1] else _ONE_COLUMN
+    if len(marked) < len(sample) or '"' in marked[0]:
+        return _ONE_COLUMN
     raise NeedsSetting(
         f"line {first + 1}: {lines[first].strip()!r} could be two columns, or one with a decimal "
         'comma. Set decimal = "." for two, or decimal = "," for one.',

@@ -14,6 +14,7 @@ from strainwatch.schemas.errors import InputError
 
 BLOCK_BYTES = 8 << 20
 _HEAD_BYTES = 1 << 17
+_MOST_HEAD_BYTES = 32 << 20
 _HEAD_LINES = limits.HEADER_LINES + 50
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -57,19 +58,17 @@ class Text:
     def can_resume(self) -> bool:
         return self._file.path is not None and not self._wide
 
-    def head(self) -> list[str]:
-        """Enough lines to see the header and some rows. An unfinished one counts only if it can
-        be all the data there is."""
+    def head(self) -> tuple[list[str], list[str]]:
+        """Enough lines to see the header and some rows; and a last line without a newline, if
+        they reach it."""
         lines: list[str] = []
         for block in self.blocks(size=_HEAD_BYTES):
-            lines += block.data.decode().split("\n", _HEAD_LINES)[:-1]
-            if block.rest and not (lines and any(map(str.isdigit, lines[-1])) and len(lines) > 60):
-                lines.append(block.rest)
-            if len(lines) >= _HEAD_LINES or (len(lines) > 200 and block.end > 8 * _HEAD_BYTES):
-                break
-            if block.end > 4 * BLOCK_BYTES:
-                break
-        return [line.rstrip("\r") for line in lines[:_HEAD_LINES]]
+            lines += block.data.decode().replace("\r", "").split("\n", _HEAD_LINES)[:-1]
+            # Lines this long are data: no need to go on to the limit.
+            is_wide = len(lines) > 200 and block.end > 2 * _HEAD_BYTES
+            if len(lines) >= _HEAD_LINES or is_wide or block.end > _MOST_HEAD_BYTES:
+                return lines[:_HEAD_LINES], []
+        return lines, [block.rest] if block.rest else []
 
     def blocks(self, offset: int = 0, line: int = 1, size: int | None = None) -> Iterator[Block]:
         with self._file.open() as stream:

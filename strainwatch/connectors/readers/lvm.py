@@ -23,6 +23,7 @@ from strainwatch.schemas.times import SECOND_NS
 
 # Every line of a header starts with a word or a star, and no line of data does.
 _HEADER_LINE = re.compile(rb'(?m)^"?(?!NaN|Inf)[A-Za-z*].*\n')
+_LONGEST_BARE_HEADER = 30
 
 
 def read(file: InputFile, settings: ReadSettings) -> Reading:
@@ -47,7 +48,7 @@ class _Measurement:
 
     def batches(self) -> Iterator[Rows]:
         text = Text(self.file, self.settings.encoding)
-        found = re.search(r'Separator"?([\t,;])', "\n".join(text.head()[:20]))
+        found = re.search(r'Separator"?([\t,;])', "\n".join(text.head()[0][:20]))
         self.separator = self.settings.separator or (found[1] if found else "\t")
         for block in text.blocks():
             start, line = 0, block.first_line
@@ -60,6 +61,8 @@ class _Measurement:
             if self.parser and takes_last_line(block, self.parser, self.file, self.reading):
                 data += block.rest.encode() + b"\n"
             yield from self._data(data, line)
+        if self.layout is None and line > _LONGEST_BARE_HEADER:
+            raise InputError("the line of names (X_Value ...) is not found.")
 
     def _header_line(self, cells: list[str]) -> None:
         key = cells[0]
@@ -75,10 +78,10 @@ class _Measurement:
     def _name_columns(self, cells: list[str]) -> None:
         names = list(trim(cells))
         units = ["", *self.header.get("Y_Unit_Label", [""])[1:]]
-        layout = make_layout(names, units, 0, [["0"] * (len(names) - (names[-1] == "Comment"))], ())
+        layout = make_layout(names, units)
+        layout.needed -= names[-1] == "Comment"
         for name, unit in layout.units.items():
-            if self.reading.units.setdefault(name, unit) != unit:
-                raise InputError(f"{name!r} is in both {self.reading.units[name]} and {unit}.")
+            self.reading.state_unit(name, unit)
         if self.layout is None or layout.names != self.layout.names:
             settings = self.settings.model_copy(
                 update={"text_columns": (*self.settings.text_columns, "Comment")}
@@ -113,11 +116,9 @@ class _Measurement:
         return own
 
     def _data(self, data: bytes, line: int) -> Iterator[Rows]:
-        if self.is_special or not data.strip(b' \t\r\n,;"'):
+        if self.is_special or not re.search(rb"\d|NaN", data):
             return
         if self.layout is None or self.parser is None:
-            if "Channels" not in self.header:
-                return
             raise InputError(f"line {line}: data come before the line of names (X_Value ...).")
         rows = self.parser.parse(data, line, data.count(b"\n"))
         names, clock = self.layout.names, self.layout.names[0]

@@ -9,10 +9,15 @@ from numpy.typing import NDArray
 
 from strainwatch.connectors.readers.cells import ColumnTypes, kind_of
 from strainwatch.connectors.readers.dialect import SPACES, join_quoted, split_line
-from strainwatch.connectors.readers.header import COMMENT, Layout, trim
+from strainwatch.connectors.readers.header import COMMENT, Cells, Layout, trim
 from strainwatch.connectors.reading import Reading, Rows
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
+from strainwatch.schemas.words import plural
+
+_NUMERIC = frozenset("0123456789+-")
+_INERT = str.maketrans('\t"\r', "   ")
+_CUT_NUMBER = re.compile(r"[-+.]|[-+]?[\d.,]+[eE][-+]?|(?i:n|in?)")
 
 
 class Parser:
@@ -28,11 +33,10 @@ class Parser:
     ) -> None:
         self._layout, self._separator = layout, separator
         self._settings, self._reading = settings, reading
-        self._needed = layout.needed
         # Fields in a usual line, which trailing separators make more than there are names.
         self._width = max(len(layout.names), len(layout.sample[0]) if layout.sample else 0)
         self._headers = {tuple(trim(row)) for row in layout.above}
-        self._firsts = {row[0] for row in self._headers if row}
+        self._header_starts = {row[0] for row in self._headers if row}
         self._starts_with_word = any(kind_of(row[0]) == "text" for row in layout.sample)
         self.types = ColumnTypes(settings, state, separator)
         self.types.prime(layout.names, layout.sample)
@@ -78,7 +82,7 @@ class Parser:
             inside = sum(cells.str.count_matches(mark, literal=True).sum() for cells in texts)
             return data.count(mark.encode()) - int(inside)
 
-        may_be_short = frame[names[self._needed - 1]].has_nulls()
+        may_be_short = frame[names[self._layout.needed - 1]].has_nulls()
         if may_be_short and outside_text(separator) != line_count * (width - 1):
             return None
         if types.decimal != "." and b"." in data and outside_text("."):
@@ -90,49 +94,33 @@ class Parser:
         separator, width = self._separator, len(self._layout.names)
         kept, numbers = [], []
         for number, line in enumerate(join_quoted(text.split("\n"), separator), first_line):
-            line = line.replace("\0", "\ufffd") if "\0" in line else line
-            plain = line.split() if separator == SPACES else line.rstrip("\r").split(separator)
+            cells = line.split() if separator == SPACES else line.rstrip("\r").split(separator)
+            joined = "\t".join(cells)
             # Most lines need no closer look.
-            is_usual = (
-                len(plain) == width and plain[0][:1] in _NUMERIC and plain[0] not in self._firsts
-            )
-            if is_usual and '"' not in line and (separator in "\t " or "\t" not in line):
-                kept.append("\t".join(plain))
-            elif (cells := self._data_cells(line, number)) is not None:
-                cells = (
-                    [re.sub('[\t"\r]', " ", cell) for cell in cells]
-                    if re.search('[\t"\r]', "".join(cells))
-                    else cells
-                )
-                kept.append("\t".join(cells + [""] * (width - len(cells))))
-            else:
-                continue
+            is_usual = len(cells) == width and joined[:1] in _NUMERIC and '"' not in line
+            if not is_usual or cells[0] in self._header_starts or joined.count("\t") >= width:
+                if (found := self._data_cells(line, number)) is None:
+                    continue
+                joined = "\t".join(cell.translate(_INERT) for cell in found)
+                joined += "\t" * (width - len(found))
+            kept.append(joined + "\n")
             numbers.append(number)
-        return "".join(line + "\n" for line in kept).encode(), np.array(numbers, np.int64)
+        return "".join(kept).encode(), np.array(numbers, np.int64)
 
-    def _data_cells(self, line: str, number: int) -> list[str] | None:
+    def _data_cells(self, line: str, number: int) -> Cells | None:
         cells = split_line(line, self._separator)
-        filled, width = list(trim(cells)), len(self._layout.names)
-        if (
-            not filled
-            or COMMENT.match(line)
-            or tuple(filled) in self._headers
-            or filled[0] == "TOA5"
-        ):
+        filled, width = trim(cells), len(self._layout.names)
+        if not filled or tuple(filled) in self._headers or filled[0] == "TOA5":
             return None
-        is_words = len(filled) == 1 < width or (self._separator == SPACES and width > 1)
-        if (
-            is_words
-            and filled[0][:1].isalpha()
-            and kind_of(filled[0]) == "text"
-            and not self._starts_with_word
-        ):
-            self._reading.note(f"line {number}: the text {line.strip()[:40]!r} is left out.")
+        if self._is_remark(line, filled):
+            is_row = len(filled) == width > 1 and kind_of(filled[-1]) == "number"
+            if is_row or not COMMENT.match(line):
+                self._reading.note(f"line {number} is left out as text: {line.strip()[:40]!r}.")
             return None
-        if self._needed <= len(cells) and len(filled) <= width:
+        if self._layout.needed <= len(cells) and len(filled) <= width:
             return filled
         count = len(filled) if len(filled) > width else len(cells)
-        fault = f"line {number} has {count} fields where {width} are expected"
+        fault = f"line {number} has {plural(count, 'field')} where {width} are expected"
         if not self._settings.skip_bad_lines:
             raise InputError(
                 f"{fault}: {line.strip()[:60]!r}. Mend it, or set skip_bad_lines = true."
@@ -140,19 +128,23 @@ class Parser:
         self._reading.note(f"{fault}, and is left out.")
         return None
 
+    def _is_remark(self, line: str, filled: Cells) -> bool:
+        """A comment, or words where a row would start with a number or a stamp."""
+        if COMMENT.match(line):
+            return True
+        is_alone = len(filled) == 1 or (
+            self._separator == SPACES and len(filled) != len(self._layout.names)
+        )
+        is_word = filled[0][:1].isalpha() and kind_of(filled[0]) == "text"
+        return is_alone and is_word and self._width > 1 and not self._starts_with_word
+
     def has_all_fields(self, line: str) -> bool:
         """Whether a last line without a newline can be a whole row, or is no row at all."""
         cells = split_line(line, self._separator)
-        if (
-            not any(cells)
-            or COMMENT.match(line)
-            or (line[0].isalpha() and len(cells) == 1 < self._needed and not self._starts_with_word)
-        ):
+        if not any(cells) or self._is_remark(line, trim(cells)):
             return True
-        is_cut = line.count('"') % 2 or re.fullmatch(
-            r"[-+.]|[-+]?[\d.,]+[eE][-+]?|(?i:n|in?)", cells[-1]
-        )
-        return len(cells) >= self._needed and not is_cut
+        is_cut = line.count('"') % 2 or _CUT_NUMBER.fullmatch(cells[-1])
+        return len(cells) >= self._layout.needed and not is_cut
 
     def looks_whole(self, line: str, before: bytes) -> bool | None:
         """Whether the line's end shows that it is whole; None where it cannot show either way.
@@ -177,9 +169,6 @@ class Parser:
         if len(column) < 2 or len(endings) != 1 or endings == {""}:
             return None
         return _ending(cells[-1]) in endings if kind_of(cells[-1]) == "number" else None
-
-
-_NUMERIC = frozenset("0123456789+-")
 
 
 def _ending(number: str) -> str:

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import polars as pl
 
 from strainwatch.connectors.reading import NeedsSetting
-from strainwatch.schemas.times import SECOND_NS
+from strainwatch.schemas.times import MINUTE_NS, SECOND_NS
 
 # These patterns are used by both Python and Polars.
 _ZONE = r"\s*(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?)?"
@@ -37,11 +37,13 @@ _MONTHS = {
     for name in names.split()
 }  # fmt: skip
 _USUAL = re.compile(
-    r"(\d{4}|\d\d?)([-/.])\d\d?\2(\d{4}|\d\d?)([T ])\d\d?:\d\d:\d\d(?:\.\d+)?(Z|[+-]\d\d:?\d\d)?"
+    r"(\d{4}|\d\d)([-/.])\d\d\2(\d{4}|\d\d)([T ])\d\d:\d\d:\d\d(?:\.\d+)?"
+    r"(?P<zone>Z|(?P<hours>[+-]\d\d):?(?P<minutes>\d\d)|)",
+    re.ASCII,
 )
+_TO_SECONDS = len("2024-05-01 10:00:00")
 # Nanoseconds reach from 1678 to 2262. A stamp beyond these is put on them, and held as wild.
 _RANGE_US = (-8_520_336_000_000_000, 7_258_118_400_000_000)
-_PLAUSIBLE_US = -5_364_662_400_000_000  # the year 1800
 
 
 def _standard(text: str) -> str:
@@ -77,18 +79,37 @@ def date_orders(text: str, stated: str | None) -> list[str]:
 def parse_stamps(texts: pl.Series, order: str, has_offset: bool) -> pl.Series:
     """Nanoseconds, in UTC where stamps have an offset. Null where a cell is no such stamp."""
     match = _USUAL.fullmatch(texts[0] or "") if len(texts) else None
-    if (
-        match
-        and len(match[1] if order[0] == "Y" else match[3]) == 4
-        and bool(match[5]) == has_offset
-    ):
-        date = match[2].join("%" + code for code in order.replace("M", "m").replace("D", "d"))
-        zone = "Z" if match[5] == "Z" else "%#z" if has_offset else ""
-        times = parse_with_format(texts, f"{date}{match[4]}%H:%M:%S%.f{zone}")
-        # A two-digit year gets through "%Y" as one in antiquity.
-        if not times.null_count() and times.min() > _PLAUSIBLE_US * 1000:  # type: ignore[operator]
+    is_usual = match and match.end(4) == 11 and len(match[1 if order[0] == "Y" else 3]) == 4
+    if match and is_usual and bool(match["zone"]) == has_offset:
+        times = _parse_usual(texts, order, match)
+        if not times.has_nulls():
             return times
     return _parse_any(texts, order, has_offset)
+
+
+def _parse_usual(texts: pl.Series, order: str, first: re.Match[str]) -> pl.Series:
+    """Stamps spelled like the first. Polars is several times faster without their fractions."""
+    date = first[2].join("%" + code for code in order.replace("M", "m").replace("D", "d"))
+    offset_min = int(first["hours"] or 0) * 60 + int(
+        (first["hours"] or "+")[0] + (first["minutes"] or "0")
+    )
+    whole = pl.first().str.slice(0, _TO_SECONDS)
+    whole_us = whole.str.to_datetime(f"{date}{first[4]}%H:%M:%S", time_unit="us", strict=False)
+    rest = pl.first().str.slice(_TO_SECONDS)
+    fraction_s = rest.str.strip_suffix(first["zone"]).cast(pl.Float64, strict=False).fill_null(0)
+    is_alike = rest.str.contains(rf"^(\.[0-9]+)?{re.escape(first['zone'])}$")
+    # A two-digit year gets through "%Y" as one in antiquity.
+    is_alike &= whole_us.to_physical().is_between(*_RANGE_US)
+    times = whole_us.to_physical() * 1000 + (fraction_s * SECOND_NS).round().cast(
+        pl.Int64, strict=False
+    )
+    return (
+        texts.to_frame()
+        .lazy()
+        .select(pl.when(is_alike).then(times - offset_min * MINUTE_NS))
+        .collect(engine="in-memory")
+        .to_series()
+    )
 
 
 def parse_with_format(texts: pl.Series, pattern: str) -> pl.Series:

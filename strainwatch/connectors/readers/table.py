@@ -21,19 +21,22 @@ from strainwatch.connectors.readers.time_columns import (
     is_time_name,
     plan_time,
     require_column,
+    stamp_texts,
 )
 from strainwatch.connectors.readers.timing import Timing, has_values
-from strainwatch.connectors.reading import NeedsSetting, Reading, Rows
+from strainwatch.connectors.reading import CannotResume, NeedsSetting, Reading, Rows
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
 
 _CHANNEL = re.compile(
-    r"(?i)(channel|chan|ch|sensor|gauge|gage|tag|signal|variable|parameter|series|point|kanal"
-    r"|messstelle|instrument)([ _-]?(name|id|no|nr))?|name|id"
+    r"(?i)(channel|chan|sensor|gauge|gage|variable|parameter|series|kanal|messstelle|instrument)"
+    r"([ _-]?(name|id|no|nr))?"
 )
+# These name a channel only where more speaks for it.
+_LABEL = re.compile(r"(?i)name|id|ch|tag|signal|point")
 _VALUE = re.compile(r"(?i)_?(value|val|reading|measurement|wert|messwert|waarde|valeur)(\W.*)?")
 _UNIT = re.compile(r"(?i)units?|einheit|eenheid")
-_TRACK_ROWS = 1 << 15
+_TRACK_ROWS = 1 << 14
 
 
 def read_cells(
@@ -45,11 +48,12 @@ def read_cells(
     if layout is None:
         return iter(())
     reading.units.update(layout.units)
-    body = cells[layout.first_row :, : len(layout.names)]
+    reading.notes += layout.notes
+    body = cells[len(layout.above) :, : len(layout.names)]
     body.columns = layout.names
     types = ColumnTypes(settings, {})
     types.prime(layout.names, layout.sample)
-    rows = Rows(body, None, lines=np.arange(body.height) + layout.first_row + 1)
+    rows = Rows(body, None, lines=np.arange(body.height) + len(layout.above) + 1)
     rows = types.convert(rows.take(has_values(body)))
     return read_columns(iter([rows]), file, settings, reading, layout.above)
 
@@ -69,15 +73,21 @@ def read_columns(
     first = next(batches, None)
     if first is None:
         return
-    frame = first.columns.head(1000)
+    frame = first.columns
     batches = chain([first], batches)
     del first
     saved = file.state.get("time")
-    plan = TimePlan(**saved) if saved else plan_time(frame, reading.units, settings)
+    try:
+        plan = TimePlan(**saved) if saved else plan_time(frame, reading.units, settings)
+    except NeedsSetting as doubt:
+        if file.needs_time or settings.time_column:
+            raise
+        plan = TimePlan("rate")
+        reading.note(f"The rows are taken as they stand, as {doubt}")
 
     def find_start() -> Start | None:
         start = stated_start(settings, file.name)
-        if start is None and file.needs_time:
+        if start is None:
             text = start_in_header(above, needs_clock=plan.kind != "time of day")
             return parse_start(text, settings, file.name) if text else None
         return start
@@ -88,7 +98,9 @@ def read_columns(
         )
 
     groups = _time_groups(frame.columns, plan) if settings.time_column is None else []
-    long = None if groups or saved else _find_long(frame, plan, settings)
+    long = None if groups else _find_long(frame, plan, settings)
+    if long and saved:
+        raise CannotResume
     if groups:
         for rows in batches:
             for group in groups:
@@ -142,19 +154,24 @@ def _find_long(
     if settings.channel_column:
         channel = require_column(settings.channel_column, frame, "channel_column")
         return channel, values or [name for name in numeric if name != channel]
-    for name in sorted(schema, key=lambda name: (name in numeric, name.lower() in ("id", "name"))):
-        is_named = bool(_CHANNEL.fullmatch(name))
+    for name in sorted(schema, key=lambda name: (name in numeric, not _CHANNEL.fullmatch(name))):
+        others = values or [each for each in numeric if each != name]
+        is_named = _CHANNEL.fullmatch(name) or _LABEL.fullmatch(name)
         if name in numeric:
-            cells = frame[name]
             is_label = (
-                is_named and values and cells.n_unique() < len(cells) and (cells % 1 == 0).all()
+                is_named
+                and (frame[name] % 1 == 0).all()
+                and frame[name].n_unique() < frame.height
+                and (values or _takes_turns(frame, name, plan))
             )
-        elif is_named:
-            is_label = values or frame[name].n_unique() > 1
+        elif _CHANNEL.fullmatch(name):
+            is_label = len(others) == 1 or frame[name].n_unique() > 1
         else:
-            is_label = len(schema) == 2 and _takes_turns(frame, name, plan)
-        if is_label and (found := values or [each for each in numeric if each != name]):
-            return name, found
+            is_label = (is_named and values) or (
+                (is_named or len(schema) == 2) and _takes_turns(frame, name, plan)
+            )
+        if is_label and others:
+            return name, others
     if settings.value_column:
         raise NeedsSetting("set channel_column beside value_column.", "channel_column")
     return None
@@ -173,10 +190,7 @@ def _by_channel(
 ) -> Iterator[Rows]:
     seen: set[str] = set()
     for rows in batches:
-        labels = rows.columns[channel]
-        if labels.dtype.is_float():
-            labels = labels.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
-        labels = labels.cast(pl.String).str.strip_chars()
+        labels = stamp_texts(rows.columns, [channel]).str.strip_chars().alias("label")
         if labels.has_nulls():
             raise InputError(f"{rows.place(labels.is_null().arg_max() or 0)}{channel!r} is empty.")
         seen.update(labels.unique().head(limits.COLUMNS + 1))
@@ -185,28 +199,18 @@ def _by_channel(
                 f"{channel!r} names more channels than the limit of {limits.COLUMNS:,}. If the "
                 'table has one column for each channel, set channel_column = "".'
             )
-        units = next(filter(_UNIT.fullmatch, rows.columns.columns), None)
-        index = labels.alias("label").to_frame().with_row_index("row")
-        for label, places in _places(index):
-            names = [label if len(values) == 1 else f"{label} {value}" for value in values]
-            stated = rows.columns[units][places].unique().drop_nulls() if units else ()
-            for name, value in zip(names, values, strict=True):
-                for unit in [*stated] or filter(None, [reading.units.get(value)]):
-                    if isinstance(unit, str) and reading.units.setdefault(name, unit) != unit:
-                        raise InputError(f"{name!r} is in both {reading.units[name]} and {unit}.")
+        units = next(
+            (c for c in rows.columns if _UNIT.fullmatch(c.name) and c.dtype == pl.String), None
+        )
+        readings = replace(rows, columns=rows.columns[values])
+        for group in labels.to_frame().with_row_index("row").partition_by("label"):
+            label, places = group["label"][0], group["row"].to_numpy()
+            names = {value: label if len(values) == 1 else f"{label} {value}" for value in values}
+            stated = [] if units is None else units[places].drop_nulls().unique().sort().to_list()
+            for value, name in names.items():
+                for unit in stated or filter(None, [reading.units.get(value)]):
+                    reading.state_unit(name, unit)
+            # In short pieces, as the join holds one piece of every channel at a time.
             for start in range(0, len(places), _TRACK_ROWS):
-                part = places[start : start + _TRACK_ROWS]
-                columns = rows.columns[values][part]
-                columns.columns = names
-                yield replace(
-                    rows,
-                    columns=columns,
-                    time_ns=None if rows.time_ns is None else rows.time_ns[part],
-                    lines=None if rows.lines is None else rows.lines[part],
-                    track=label,
-                )
-
-
-def _places(index: pl.DataFrame) -> Iterator[tuple[str, np.ndarray]]:
-    for part in index.partition_by("label"):
-        yield part["label"][0], part["row"].to_numpy()
+                part = readings.take(places[start : start + _TRACK_ROWS])
+                yield replace(part, columns=part.columns.rename(names), track=label)

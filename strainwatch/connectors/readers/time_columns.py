@@ -26,6 +26,7 @@ _UNITS = {
     **dict.fromkeys(("d", "days"), "d"),
     "ns": "ns",
 }
+_MIDNIGHT = r"[ T]00:00(:00(\.0+)?)?$"
 _PARTS = ("year", "month", "day", "hour", "min(ute)?", "sec(ond)?")
 _PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 # The years 1989 to 2096 as Unix seconds, and 1954 to 2119 as Excel days.
@@ -53,20 +54,20 @@ def is_time_name(name: str) -> bool:
 
 
 def stamp_texts(frame: pl.DataFrame, columns: list[str]) -> pl.Series:
-    """The time columns as one text each row."""
-    texts = [
-        (
-            cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
-            if cells.dtype.is_float()
-            else cells.cast(pl.String)
-        )
-        for cells in (frame[name] for name in columns)
-    ]
-    joints = " " if len(texts) < 3 else "-- ::"
-    joined = texts[0]
-    for joint, text in zip(joints, texts[1:], strict=False):
+    """The columns as one text each row: a date and a time of day, or year, month, day and so on."""
+    joined, *texts = (_as_text(frame[name]) for name in columns)
+    if len(texts) == 1:
+        # A spreadsheet writes a date as its midnight.
+        joined = joined.str.strip_chars().str.replace(_MIDNIGHT, "")
+    for joint, text in zip(" " if len(texts) == 1 else "-- ::", texts, strict=False):
         joined = joined + joint + text.str.strip_chars()
-    return joined + ":00" if len(texts) == 4 else joined
+    return joined + ":00" if len(texts) == 3 else joined
+
+
+def _as_text(cells: pl.Series) -> pl.Series:
+    if cells.dtype.is_float():
+        return cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    return cells.cast(pl.String)
 
 
 def plan_time(frame: pl.DataFrame, units: dict[str, str], settings: ReadSettings) -> TimePlan:
@@ -74,12 +75,14 @@ def plan_time(frame: pl.DataFrame, units: dict[str, str], settings: ReadSettings
     if settings.time_column is None:
         columns = _find_columns(frame, units)
     else:
-        columns = [require_column(name, frame, "time_column") for name in settings.time_column]
+        columns = [require_column(n, frame, "time_column") for n in settings.time_column if n]
     if not columns:
         return TimePlan("rate")
     cells = frame[columns[0]]
     if len(columns) == 1 and isinstance(cells.dtype, pl.Datetime):
         return TimePlan("typed", columns, has_offset=cells.dtype.time_zone is not None)
+    if len(columns) == 2 and _is_excel_pair(cells, frame[columns[1]]):
+        return TimePlan("excel", columns)
     if settings.time_format:
         return TimePlan("stamp", columns, has_offset="z" in settings.time_format, orders=["YMD"])
     texts = stamp_texts(frame.head(100), columns).drop_nulls().str.strip_chars(" \"'")
@@ -137,20 +140,16 @@ def _find_columns(frame: pl.DataFrame, units: dict[str, str]) -> list[str]:
     names = sorted(frame.columns, key=lambda name: not is_time_name(name))
     named = [name for name in names if is_time_name(name)]
     schema = frame.schema
-    stamps: list[str] = []
-    dates: list[str] = []
-    clocks: list[str] = []
-    for name in names:
-        if schema[name].is_numeric() or schema[name] == pl.Boolean:
-            continue
-        text = _first_text(frame[name])
-        if match := match_stamp(text):
-            # A spreadsheet writes a date as its midnight.
-            is_date = not match["hour"] or (schema[name] == pl.Date)
-            if name in named or not text.isdigit():
-                (dates if is_date else stamps).append(name)
-        elif text:
-            clocks.append(name)
+    texts = {name: _first_text(frame[name]) for name in names if not schema[name].is_numeric()}
+    texts = {name: text for name, text in texts.items() if name in named or not text.isdigit()}
+    dated = {name: match for name, text in texts.items() if (match := match_stamp(text))}
+    clocks = [name for name, text in texts.items() if text and name not in dated]
+    dates = [
+        name
+        for name, match in dated.items()
+        if not match["hour"] or (clocks and re.search(_MIDNIGHT, texts[name]))
+    ]
+    stamps = [name for name in dated if name not in dates]
     if dates and clocks and not (stamps and stamps[0] in named):
         return [dates[0], clocks[0]]
     running = [name for name in named if _is_running(frame[name], name, units)]
@@ -168,6 +167,8 @@ def _find_columns(frame: pl.DataFrame, units: dict[str, str]) -> list[str]:
             "one that counts, or to both with a time_format.",
             "time_column",
         )
+    if len(running) > 1 and _is_excel_pair(frame[running[0]], frame[running[1]]):
+        return running[:2]
     if found := dates or running or clocks:
         return found[:1]
     unknown = [name for name in named if schema[name] == pl.String and frame[name].count()]
@@ -183,6 +184,15 @@ def _is_running(cells: pl.Series, name: str, units: dict[str, str]) -> bool:
     steps = np.diff(numbers)
     turns = min(np.count_nonzero(steps > 0), np.count_nonzero(steps < 0))
     return bool(turns <= max(len(steps) / 4, len(name) > 2))
+
+
+def _is_excel_pair(dates: pl.Series, times: pl.Series) -> bool:
+    """Whether these are whole days and fractions of a day."""
+    days, fractions = _numbers(dates), _numbers(times)
+    if days is None or fractions is None:
+        return False
+    is_day = (days % 1 == 0) & (days > _EXCEL_DAYS[0]) & (days < _EXCEL_DAYS[1])
+    return bool(is_day.all() and fractions.min() >= 0 and fractions.max() <= 1)
 
 
 def _unix_unit(numbers: np.ndarray) -> str | None:

@@ -1,5 +1,6 @@
 """Giving the rows of a table their times, as its TimePlan says."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -26,6 +27,7 @@ UNIT_NS = {
     "h": HOUR_NS,
     "d": DAY_NS,
 }
+_SAYS_UTC = re.compile(r"(?i)(?<![a-z])utc(?![a-z]| ?[-+])")
 _EXCEL_1970_DAYS = 25_569
 # Leaves room to add a start without overflow.
 _LONGEST_NS = 4.5e18
@@ -83,7 +85,8 @@ class Timing:
         return self.find_start()
 
     def apply(self, batches: Iterator[Rows]) -> Iterator[Rows]:
-        self.reading.is_utc = self.plan.has_offset
+        names = [f"{name} {self.reading.units.get(name, '')}" for name in self.plan.columns]
+        self.reading.is_utc = self.plan.has_offset or any(map(_SAYS_UTC.search, names))
         if self.plan.kind == "stamp" and not self.settings.time_format:
             return self._from_stamps(batches)
         return map(self._from_rate if self.plan.kind == "rate" else self._from_column, batches)
@@ -114,7 +117,8 @@ class Timing:
             return self._with_times(rows, self._parse_as_stated(rows))
         if plan.kind == "excel":
             # Rounded, as a day's fraction is written with too few digits to be exact.
-            days = cells.cast(pl.Float64, strict=False) - _EXCEL_1970_DAYS
+            parts = (rows.columns[name].cast(pl.Float64, strict=False) for name in plan.columns)
+            days = sum(parts, pl.Series([-_EXCEL_1970_DAYS], dtype=pl.Float64))
             return self._with_times(rows, elapsed_ns(days, DAY_NS, UNIT_NS["ms"]))
         if plan.kind == "unix":
             # A float holds a Unix time to a quarter of a microsecond.
@@ -203,7 +207,7 @@ class Timing:
 
     def _with_times(self, rows: Rows, times: pl.Series) -> Rows:
         names = self.plan.columns
-        values = rows.columns[[name for name in rows.columns.columns if name not in names]]
+        values = pl.DataFrame([cells for cells in rows.columns if cells.name not in names])
         timed = replace(rows, columns=values, time_ns=times.fill_null(0).to_numpy())
         if not times.null_count():
             return timed
@@ -226,7 +230,7 @@ class Timing:
 
 def has_values(frame: pl.DataFrame) -> np.ndarray:
     """Which rows have anything in them."""
-    found = np.zeros(max(frame.height, 1), bool)
+    found = np.zeros(frame.height if frame.width else 1, bool)
     for cells in frame:
         found |= (
             (cells.fill_nan(None) if cells.dtype.is_float() else cells).is_not_null().to_numpy()

@@ -1,6 +1,7 @@
 """Campbell Scientific TOA5: a line on the logger, then names, units and processing."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from strainwatch.schemas.reading import ReadSettings
 def read(file: InputFile, settings: ReadSettings) -> Reading:
     reading = Reading("toa5", iter(()))
     text = Text(file, settings.encoding)
-    lines = text.head()
+    lines = list(chain(*text.head()))
     separator = settings.separator or max(",;\t|", key="".join(lines[:4]).count)
     rows = SplitLines(lines, separator)
     filled = [index for index, row in enumerate(rows[:16]) if any(row)]
@@ -28,8 +29,8 @@ def read(file: InputFile, settings: ReadSettings) -> Reading:
     if first is None:
         return reading
     units = rows[filled[2]] if filled[2] < first else []
-    sample = [rows[index] for index in data]
-    layout = make_layout(trim(rows[filled[1]]), units, first, list(sample), rows[:first])
+    sample = [rows[index] for index in data if len(rows[index]) >= len(trim(rows[filled[1]]))]
+    layout = make_layout(trim(rows[filled[1]]), units, rows[:first], sample)
 
     # The logger quotes its text, which may well be digits, and never a number.
     cells = lines[first].split(separator)

@@ -1,0 +1,50 @@
+import tomllib
+
+import pytest
+
+NAME = 'SG "1" \\ [x].y'
+ROWS = "".join(f"01/05/2024 10:00:0{i};{value}\n" for i, value in enumerate([0, 500, 0, -7999]))
+
+
+@pytest.fixture(autouse=True)
+def logger_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "in [1]").mkdir()
+    (tmp_path / "in [1]" / "pier_0001.csv").write_text(f"time;{NAME} (µm/m)\n{ROWS}", "utf-8")
+
+
+def test_the_site_file_runs_once_what_it_asks_for_is_filled_in(cli, tmp_path):
+    outcome = cli("init", "in [1]")
+    assert all(words in outcome.out for words in ("1 Hz", "µm/m", "sources.logger.timezone"))
+    assert cli("run", "site.toml", "--direct").status == 2
+
+    text = (tmp_path / "site.toml").read_text("utf-8")
+    assert text.count("FILL IN") == 3
+    for key, value in (("timezone", "UTC"), ("date_order", "DMY"), ("curve", "EN1993:71")):
+        text = text.replace(f'{key} = ""', f'{key} = "{value}"')
+    (tmp_path / "site.toml").write_text(text, "utf-8")
+    assert cli("run", "site.toml", "--direct").status == 0
+    detail = cli("status", "site.toml", "--json").json()["details"][NAME]
+    assert (detail["samples"], detail["max_range_mpa"]) == (3, pytest.approx(105))
+
+
+def test_flags_answer_the_questions(cli, tmp_path):
+    flags = ["--timezone", "UTC", "--date-order", "dmy", "--curve", "DNV:D"]
+    assert "2024-05-01 10:00:00" in cli("init", "in [1]", "-o", "sites/a.toml", *flags).out
+    text = (tmp_path / "sites" / "a.toml").read_text("utf-8")
+    assert "FILL IN" not in text
+    assert tomllib.loads(text)["sources"]["logger"]["path"] == "../in [[]1]/pier_*.csv"
+
+
+def test_a_unit_is_asked_for_and_each_kind_of_file_is_a_source(cli, tmp_path):
+    (tmp_path / "a.csv").write_text("time,a\n1700000000,1\n")
+    (tmp_path / "b.csv").write_text("time,b\n1700000000,1\n")
+    assert "channels.a.unit" in cli("init", "a.csv", "b.csv").out
+    sources = tomllib.loads((tmp_path / "site.toml").read_text("utf-8"))["sources"]
+    assert [source["path"] for source in sources.values()] == ["a.csv", "b.csv"]
+
+
+def test_it_never_overwrites(cli, tmp_path):
+    (tmp_path / "site.toml").write_text("mine")
+    assert cli("init", "in [1]").status == 2
+    assert (tmp_path / "site.toml").read_text() == "mine"
