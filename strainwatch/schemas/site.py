@@ -26,7 +26,15 @@ class SiteHeader(Section):
     store: Text = "store"
     catalog: SecretStr | None = None
     workers: PositiveInt | None = None
+    dask: Text | None = None
     compact_every_hours: float = Field(24.0, ge=0, le=1e6)
+
+    @field_validator("dask")
+    @classmethod
+    def _names_a_cluster(cls, dask: str | None) -> str | None:
+        if dask and dask != "local" and not dask.rpartition(":")[2].isdigit():
+            raise ValueError('write "local", or the address of a scheduler: "tcp://HOST:8786"')
+        return dask
 
 
 class Source(ReadSettings, SourceMasks):
