@@ -54,7 +54,7 @@ def _deliver_rule(store: Store, site: Site, name: str, rule: AlertRule) -> list[
             select(deliveries).join(alerts, alerts.c.id == deliveries.c.alert_id).where(*waiting)
         )
         sent_ns = {(row.alert_id, row.target): row.sent_ns for row in sent}
-    errors: dict[str, str] = {}
+    errors: dict[str, list[str]] = {}
     for key, target in targets(name, rule):
         marks = {
             each["id"]: fingerprint([each["id"], target.get_secret_value()]) for each in listed
@@ -67,7 +67,8 @@ def _deliver_rule(store: Store, site: Site, name: str, rule: AlertRule) -> list[
             error = failures[-1] if is_given_up else send(target, key, title, body, rule.severity)
             if error:
                 failures.append(error)
-                errors |= dict.fromkeys((each["id"] for each in group), error)
+                for each in group:
+                    errors.setdefault(each["id"], []).append(error)
                 continue
             with store.writing() as connection:
                 rows = [
@@ -75,8 +76,8 @@ def _deliver_rule(store: Store, site: Site, name: str, rule: AlertRule) -> list[
                     for each in group
                 ]
                 upsert_rows(connection, deliveries, rows)
-    _record_outcome(store, listed, errors)
-    return list(errors.values())
+    _record_outcome(store, listed, {alert_id: "; ".join(some) for alert_id, some in errors.items()})
+    return [error for some in errors.values() for error in some]
 
 
 def _is_due(alert: Alert, rule: AlertRule, last_ns: int | None) -> bool:
