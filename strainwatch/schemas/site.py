@@ -1,7 +1,7 @@
 """The site file: one structure, its loggers, its details and its alerts."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PositiveInt, PrivateAttr, SecretStr, field_validator
 
@@ -13,6 +13,7 @@ from strainwatch.schemas.masks import SourceMasks
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.resistance import Resistance
 from strainwatch.schemas.section import Section, as_list
+from strainwatch.schemas.stream import Mqtt, with_inbox
 from strainwatch.schemas.stress import StressSettings
 
 MINUTES_A_DAY = 24 * 60
@@ -40,6 +41,7 @@ class SiteHeader(Section):
 class Source(ReadSettings, SourceMasks):
     path: Annotated[tuple[Text, ...], BeforeValidator(as_list), Field(min_length=1)]
     segment_minutes: PositiveInt | None = None
+    mqtt: Mqtt | None = None
 
     @field_validator("segment_minutes")
     @classmethod
@@ -64,6 +66,13 @@ class Site(Section):
 
     _path: Path = PrivateAttr()
     _digest: str = PrivateAttr()
+
+    @field_validator("sources", mode="before")
+    @classmethod
+    def _streams_have_inboxes(cls, sources: Any) -> Any:
+        if not isinstance(sources, dict):
+            return sources
+        return {name: with_inbox(name, source) for name, source in sources.items()}
 
     @property
     def name(self) -> str:

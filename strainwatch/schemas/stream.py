@@ -1,0 +1,111 @@
+"""The keys of a source that say how its messages arrive."""
+
+import glob
+import re
+from typing import Any, NamedTuple, Self
+from urllib.parse import quote
+
+from pydantic import Field, field_validator, model_validator
+
+from strainwatch.schemas.reading import Names
+from strainwatch.schemas.section import Section, as_list
+
+JOURNAL_SUFFIX = ".journal"
+# In a topic it matches one level, as + does, and that level names the channel.
+CHANNEL_LEVEL = "{channel}"
+
+_BROKER = re.compile(
+    r"mqtt(s?)://([\w-]{1,63}(?:\.[\w-]{1,63})*|\[[\da-fA-F:]+\])(?::(\d{1,5}))?/?"
+)
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+    has_tls: bool
+
+
+class Mqtt(Section):
+    broker: str
+    topics: Names = Field(min_length=1)
+    inbox: str = Field(min_length=1)
+    client_id: str | None = Field(None, min_length=1, max_length=200)
+    username: str | None = None
+    password: str | None = None
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
+    time_key: str = Field("time", min_length=1)
+    ignore: Names = ()
+
+    @field_validator("broker")
+    @classmethod
+    def _check_broker(cls, broker: str) -> str:
+        match = _BROKER.fullmatch(broker)
+        if not match or not 0 < int(match[3] or 1) < 65536:
+            raise ValueError(
+                'write "mqtts://host:8883", or "mqtt://host:1883" without TLS. The username and '
+                "password have keys of their own"
+            )
+        return broker
+
+    @field_validator("topics")
+    @classmethod
+    def _check_topics(cls, topics: tuple[str, ...]) -> tuple[str, ...]:
+        for topic in topics:
+            levels = topic.removesuffix("/#").split("/") if topic != "#" else []
+            names = [level for level in levels if level not in ("+", CHANNEL_LEVEL)]
+            if not topic or not topic.isprintable() or re.search("[+#{}]", "".join(names)):
+                raise ValueError(
+                    f"{topic!r}: + and {CHANNEL_LEVEL} must each fill a level, and # the last one"
+                )
+            if topic.startswith("$share/"):
+                raise ValueError(f"{topic!r}: a shared subscription gets only some of the messages")
+        return topics
+
+    @field_validator("inbox")
+    @classmethod
+    def _check_inbox(cls, inbox: str) -> str:
+        if "://" in inbox:
+            raise ValueError("must be a folder on a local disk")
+        return inbox
+
+    @field_validator("password")
+    @classmethod
+    def _check_password(cls, password: str | None) -> str | None:
+        if password is not None and not re.fullmatch(r"\$\{\w+\}", password):
+            raise ValueError('name an environment variable that holds it, as in "${MQTT_PASSWORD}"')
+        return password
+
+    @model_validator(mode="after")
+    def _check_pairs(self) -> Self:
+        if self.password and not self.username:
+            raise ValueError("password: needs a username")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file: needs a cert_file")
+        if (self.ca_file or self.cert_file) and not self.address.has_tls:
+            raise ValueError('broker: certificates need TLS: start it with "mqtts://"')
+        return self
+
+    @property
+    def address(self) -> Address:
+        match = _BROKER.fullmatch(self.broker)
+        assert match is not None
+        port = int(match[3] or (8883 if match[1] else 1883))
+        return Address(match[2].strip("[]"), port, bool(match[1]))
+
+    @property
+    def filters(self) -> list[str]:
+        """The topics as the broker understands them."""
+        return list(dict.fromkeys(topic.replace(CHANNEL_LEVEL, "+") for topic in self.topics))
+
+
+def with_inbox(name: str, source: Any) -> Any:
+    """A source's table, with the journals of its inbox among its paths if it has a stream."""
+    if not isinstance(source, dict) or not isinstance(source.get("mqtt"), dict):
+        return source
+    mqtt = {"inbox": f"inbox/{quote(name, safe='')}", **source["mqtt"]}
+    paths = as_list(source.get("path", []))
+    if isinstance(paths, list):
+        paths = [*paths, f"{glob.escape(str(mqtt['inbox']))}/*{JOURNAL_SUFFIX}"]
+    return {**source, "mqtt": mqtt, "path": paths}
