@@ -33,6 +33,7 @@ def _text_starts(word: bytes) -> Callable[[InputFile], bool]:
 
 # Tried in this order, and before unpacking, as some formats are zip archives themselves.
 FORMATS = (
+    Format("journal", "journal", _text_starts(b"strainwatch journal ")),
     Format("toa5", "toa5", _text_starts(b"TOA5")),
     Format("lvm", "lvm", _text_starts(b"LabVIEW Measurement")),
     Format("catman-text", "catman_text", _text_starts(b"HBM_CATMAN_DATAFILE")),

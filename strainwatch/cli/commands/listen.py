@@ -1,0 +1,36 @@
+import argparse
+from typing import Any
+
+from strainwatch.cli.site_output import add_site
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "listen",
+        help="receive a site's MQTT messages",
+        description="Keep the messages of a site's MQTT sources on disk, until stopped. "
+        "`run` and `serve` take them from there.",
+    )
+    add_site(parser)
+    parser.add_argument("--source", metavar="NAME", help="only this source (default: all)")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    import signal
+    import threading
+
+    from strainwatch.flows.listen import listen
+    from strainwatch.schemas.site_file import load_site
+
+    site, stop = load_site(arguments.site), threading.Event()
+    handlers = {
+        number: signal.signal(number, lambda *_: stop.set())
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        listen(site, arguments.source, stop)
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+    return 0

@@ -1,0 +1,129 @@
+"""A stream's folder: its journals, the messages set aside, and its identity at the broker."""
+
+import json
+import logging
+import time
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from filelock import FileLock, Timeout
+
+from strainwatch.connectors.streams.journal import Journal, append_durably, to_line
+from strainwatch.connectors.streams.messages import parse_message
+from strainwatch.schemas.errors import InputError, StrainwatchError
+from strainwatch.schemas.site import Source
+from strainwatch.schemas.times import to_iso
+from strainwatch.schemas.words import plural
+from strainwatch.store.folder import write_durably
+
+SET_ASIDE_NAME = "set-aside.jsonl"
+SET_ASIDE_BYTES = 16 << 20
+KEPT_PAYLOAD_BYTES = 64 << 10
+# A flood of bad messages fills neither the log nor the journal.
+REPORT_EVERY_S = 1.0
+
+log = logging.getLogger(__name__)
+
+
+class Message(NamedTuple):
+    topic: str
+    payload: bytes
+
+
+class Inbox:
+    def __init__(self, name: str, source: Source, folder: Path) -> None:
+        self.folder = folder
+        self.taken = 0
+        self.set_aside = 0
+        self._name, self._source = name, source
+        self._journal = Journal(folder)
+        self._reported = 0
+        self._reported_s = -REPORT_EVERY_S
+        self._last_reason = ""
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """The lock ends with its process."""
+        if not self.folder.is_dir():
+            write_durably(self.folder / "listener.lock", b"")
+        lock = FileLock(self.folder / "listener.lock")
+        try:
+            lock.acquire(blocking=False)
+        except Timeout:
+            raise StrainwatchError(
+                f"source {self._name!r}: another listener is using {self.folder}. Stop that one first."
+            ) from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def read_session(self) -> dict[str, Any]:
+        """The client id is random and kept here, so that a site file used on a second machine
+        does not take over this one's messages."""
+        path = self.folder / "session.json"
+        if not path.exists():
+            self.write_session(f"strainwatch{uuid.uuid4().hex[:12]}", [])
+        try:
+            session = json.loads(path.read_bytes())
+            return {key: session[key] for key in ("client_id", "filters")}
+        except (ValueError, KeyError, TypeError):
+            raise StrainwatchError(
+                f"{path} is damaged. Restore it, or delete it to start a new session at the broker."
+            ) from None
+
+    def write_session(self, client_id: str, filters: list[str]) -> None:
+        session = {"client_id": client_id, "filters": filters}
+        write_durably(self.folder / "session.json", json.dumps(session).encode())
+
+    def keep(self, messages: Sequence[Message]) -> None:
+        """Once this returns, each message is on disk: in the journal, or set aside."""
+        lines, refused = [], []
+        for topic, payload in messages:
+            try:
+                lines.append(to_line(parse_message(topic, payload, self._source)))
+            except InputError as error:
+                refused.append(_set_aside_line(topic, payload, str(error)))
+                self._last_reason = f"on topic {topic[:200]!r}: {error}"
+        if lines:
+            self._journal.append(b"".join(lines))
+        if refused:
+            self._put_aside(refused)
+        self.taken += len(lines)
+        self.set_aside += len(refused)
+        if time.monotonic() - self._reported_s >= REPORT_EVERY_S:
+            self.report()
+
+    def report(self) -> None:
+        """Tell the log, and through the journal `status`, what has been set aside."""
+        if count := self.set_aside - self._reported:
+            record = {"set_aside": count, "time_ns": time.time_ns(), "last": self._last_reason}
+            self._journal.append(to_line(record))
+            self._reported, self._reported_s = self.set_aside, time.monotonic()
+            log.warning(
+                "%s: set aside %s in %s, the last %s",
+                self._name,
+                plural(count, "message"),
+                self.folder / SET_ASIDE_NAME,
+                self._last_reason,
+            )
+
+    def _put_aside(self, lines: list[bytes]) -> None:
+        path = self.folder / SET_ASIDE_NAME
+        if path.exists() and path.stat().st_size > SET_ASIDE_BYTES:
+            path.replace(path.with_suffix(".old.jsonl"))
+        append_durably(path, b"".join(lines))
+
+
+def _set_aside_line(topic: str, payload: bytes, reason: str) -> bytes:
+    record = {
+        "received": to_iso(time.time_ns()),
+        "topic": topic,
+        "reason": reason,
+        "bytes": len(payload),
+        "payload": payload[:KEPT_PAYLOAD_BYTES].decode(errors="backslashreplace"),
+    }
+    return json.dumps(record).encode() + b"\n"
