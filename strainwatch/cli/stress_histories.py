@@ -51,6 +51,8 @@ def read_histories(
     time_s = _numbers(path, column) * _SECONDS_PER[(time_unit or "s").casefold()]
 
     wanted = [_chosen(path, name, named) for name in columns] or _points(named)
+    if not wanted:
+        raise InputError(f"{path}: no column beside the time holds stresses")
     return time_s, {name: _stress_mpa(path, *named[name], unit) for name in wanted}
 
 
@@ -89,6 +91,8 @@ def _points(named: dict[str, tuple[pl.Series, str | None]]) -> list[str]:
         is_blank = name.isdigit() and column.null_count() == len(column)
         if _ROW_NUMBER.fullmatch(name):
             tell(f"Note: {name!r} is taken for a row number. To judge it, name it with --column.")
+        elif column.dtype == pl.String and not column.str.contains(r"^\W*\d").any():
+            tell(f"Note: {name!r} holds no numbers, and is left out.")
         elif not is_blank:
             points.append(name)
     return points

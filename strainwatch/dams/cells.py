@@ -58,6 +58,8 @@ class Cells(NamedTuple):
         return cls(time_ns[rows], time_ns[following], stress_mpa[rows], stress_mpa[following])
 
     def only(self, chosen: Records) -> Self:
+        if chosen.dtype == bool and chosen.all():
+            return self
         return type(self)(*(column[chosen] for column in self))
 
     def mirrored(self) -> Self:

@@ -127,6 +127,7 @@ class _Point:
             self._excursions[is_dynamic].during(start_ns, end_ns),
             has_data=bool(len(cover) or len(stressed)),
             has_gap=not is_whole or len(holes) > 0,
+            is_slow=len(loads) > 0 and not len(spells(COVER, True)),
             is_open=self._last_row_ns in loads["end_ns"].tolist(),
             in_sustained_tension=len(spells(LOAD, False)) > 0,
             flags=self._flags(start_ns, end_ns),

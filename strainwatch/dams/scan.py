@@ -65,30 +65,39 @@ class Scanner:
         edges["is_shaken"], edges["is_pending"] = is_shaken[kept], ~is_settled[kept]
         spells, excursions, bands_ns = self._records(time_ns, stress_mpa, is_shaken, is_settled)
         excursions = records.join_excursions(excursions, *bands_ns, self.limits)
+        # Only the first band and the last can reach a neighbour.
+        outer = np.arange(len(bands_ns[0]))[:: max(len(bands_ns[0]) - 1, 1)]
+        spells = np.concatenate([spells, _spans(BAND, False, *(ns[outer] for ns in bands_ns))])
         self._add_opposite(edges, "time_ns", "stress_mpa", opposite)
         for found in (spells, excursions):
             self._add_opposite(found, "peak_ns", "peak_mpa", opposite)
         return Scan(spells, excursions, edges)
 
+    def linked_ns(self, time_ns: Records, stress_mpa: Records, inside: slice) -> int:
+        """The time from the samples inside to their next, where no gap follows."""
+        unshaken = np.zeros(len(time_ns), bool)
+        is_linked = find_links(time_ns, stress_mpa, unshaken, self.breaks_ns, self.gap_steps)
+        return int(np.diff(time_ns, append=time_ns[-1:])[inside].sum(where=is_linked[inside]))
+
     def join(self, scans: Scan) -> Scan:
         """Make one of consecutive scans. Any cuts give the same records."""
         edges = scans.edges
         time_ns, stress_mpa = edges["time_ns"], edges["stress_mpa"]
-        found = self._records(time_ns, stress_mpa, edges["is_shaken"], edges["is_pending"])
-        for each in found[:2]:
-            self._add_opposite(
-                each,
-                "peak_ns",
-                "peak_mpa",
-                lambda at: edges["opposite_mpa"][time_ns.searchsorted(at)],
-            )
-        spells = records.join_spells(np.concatenate([scans.spells, found[0]]), self.limits)
+        spells, excursions, bands_ns = self._records(
+            time_ns, stress_mpa, edges["is_shaken"], edges["is_pending"]
+        )
+
+        def opposite(at_ns: Records) -> Records:
+            return edges["opposite_mpa"][time_ns.searchsorted(at_ns)]
+
+        for found in (spells, excursions):
+            self._add_opposite(found, "peak_ns", "peak_mpa", opposite)
+        spells = np.concatenate([scans.spells, spells, _spans(BAND, False, *bands_ns)])
+        spells = records.join_spells(spells, self.limits)
         bands = spells[spells["kind"] == BAND]
+        excursions = np.concatenate([scans.excursions, excursions])
         excursions = records.join_excursions(
-            np.concatenate([scans.excursions, found[1]]),
-            bands["start_ns"],
-            bands["end_ns"],
-            self.limits,
+            excursions, bands["start_ns"], bands["end_ns"], self.limits
         )
         return Scan(spells[spells["kind"] != BAND], excursions, edges[-1:])
 
@@ -119,17 +128,14 @@ class Scanner:
         cells = Cells.at(rows, time_ns, stress_mpa, is_linked)
         is_dynamic = is_shaken[rows]
         steps_ns = np.zeros(len(rows), np.int64)
-        steps_ns[is_dynamic] = usual_steps_ns(time_ns, rows[is_dynamic])
+        is_timed = is_dynamic & is_linked[rows]
+        steps_ns[is_timed] = usual_steps_ns(time_ns, rows[is_timed])
         spells += self._loads(cells, is_dynamic, steps_ns)
 
         is_in_band = cells.high_mpa > band_mpa
         start_ns, end_ns = cells.only(is_in_band).above(band_mpa)
         firsts = records.run_starts(start_ns, end_ns, 0)
         band_ns = start_ns[firsts], np.maximum.reduceat(end_ns, firsts)
-        # Only a band that reaches the end of the own cells can join excursions later.
-        is_border = ~(np.append(False, is_own[:-1]) & np.append(is_own[1:], False))
-        is_kept = np.logical_or.reduceat(is_border[rows[is_in_band]], firsts)
-        spells.append(_spans(BAND, False, band_ns[0][is_kept], band_ns[1][is_kept]))
         parts = [self._excursions(cells.only(is_dynamic == kind), kind) for kind in (False, True)]
         return np.concatenate(spells), np.concatenate(parts), band_ns
 

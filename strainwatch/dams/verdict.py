@@ -32,6 +32,8 @@ class Seen:
     excursions: Records
     has_data: bool
     has_gap: bool
+    # Past a level, with no rows fast enough to show an earthquake.
+    is_slow: bool
     is_open: bool
     in_sustained_tension: bool
     # The kind of each flag, and whether its readings were removed.
@@ -153,6 +155,10 @@ def _warnings(seen: Mapping[str, Seen], limits: Limits, is_dynamic: bool) -> Ite
             lambda point: _is_past_ratio(point, limits),
             f"sustained tension passes the ratio limit of {limits.ratio_limit:g}",
         )
+    yield from where(
+        lambda point: point.is_slow,
+        "sampling is too slow to show an earthquake, or for the duration criterion",
+    )
     lacking = "no data fast enough to show an earthquake" if is_dynamic else "no data"
     yield from where(lambda point: not point.has_data, f"{lacking}, so not judged")
     yield from where(

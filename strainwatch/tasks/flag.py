@@ -30,8 +30,12 @@ def scan_point(signal: "Signal") -> tuple[dict[str, Any], dict[Any, Any]]:
     recipe = subject.recipe.opposite
     other = cache(partial(signal.stress_of, recipe)) if recipe else None
     opposite = other and (lambda at_ns: stress_at(other().time_ns, other().stress_mpa, at_ns))
-    scan = _scanner(subject).scan(stress.time_ns, stress.stress_mpa, stress.inside, opposite)
-    return {"carry": scan.to_bytes()}, {}
+    scanner, window = _scanner(subject), (stress.time_ns, stress.stress_mpa, stress.inside)
+    covered_ns = stress.covered_ns
+    if covered_ns < signal.end_ns - signal.start_ns:
+        # Hourly rows beside a fast burst are gaps to the stress, and not to the scan.
+        covered_ns = max(covered_ns, scanner.linked_ns(*window))
+    return {"carry": scanner.scan(*window, opposite).to_bytes(), "covered_ns": covered_ns}, {}
 
 
 def _scanner(subject: PointSubject) -> Scanner:

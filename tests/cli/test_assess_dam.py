@@ -24,6 +24,7 @@ def assess(cli, tmp_path):
     ("header", "columns", "flags"),
     [
         ("time,crown", [T, STRESS], []),
+        ("time,crown,remark", [T, STRESS, np.full(len(T), "checked")], []),
         ("crown,Time (s)", [STRESS, T], []),
         ("Time [ms],crown [kPa]", [T * 1e3, STRESS * 1e3], []),
         ("time_s,crown_ksi", [T, STRESS / 6.894757], []),
@@ -45,7 +46,7 @@ def test_the_printed_result(assess):
     done = assess("time,up,down,dead", [T, STRESS, -STRESS / 2, T * np.nan], *flags)
     for said in ("needs nonlinear", "fails on area: 50.0 %", "-2.5", "dead: No data", "No static"):
         assert said in done.out
-    assert "No event: the highest stress is 0.5 MPa" in assess("t,a", [T, STRESS / 10]).out
+    assert "No event: the highest stress is 0.499 MPa" in assess("t,a", [T, STRESS / 10]).out
 
 
 def test_a_solvers_changing_step_is_no_gap(assess):

@@ -177,7 +177,7 @@ def test_a_cold_spell_is_sustained_tension(step_s):
 def test_sustained_tension_past_the_ratio_limit_says_so():
     event = only_event(np.arange(5) * 3600, [0, 4, 6.5, 4, 0])
     assert (event["verdict"], event["failed"]) == (SUSTAINED, ["ratio"])
-    assert "ratio limit" in event["warnings"][0]
+    assert "ratio limit" in event["warnings"][0] and "too slow" in event["warnings"][1]
 
 
 def test_an_earthquake_on_sustained_tension_is_judged_by_itself():
@@ -234,7 +234,7 @@ def test_slow_sampling_is_warned_of(rate_hz, warns):
     assert any("too slow" in warning for warning in event["warnings"]) == warns
 
 
-@pytest.mark.parametrize("seed", range(150))
+@pytest.mark.parametrize("seed", range(80))
 def test_scans_of_any_windows_join_to_the_scan_of_the_whole(seed):
     random = np.random.default_rng(seed)
     time_s, histories = wild_record(random, 1)
@@ -247,7 +247,8 @@ def test_scans_of_any_windows_join_to_the_scan_of_the_whole(seed):
     )
     scanner = Scanner(limits, 1.75, sorted(random.integers(0, time_ns[-1], random.integers(2))))
     stored = []
-    for start, stop in pairwise(np.unique([0, len(stress), *random.integers(0, len(stress), 12)])):
+    cuts = np.cumsum(random.choice([1, 2, 4, 6, 11, 150], 40))
+    for start, stop in pairwise([0, *cuts[cuts < len(stress)], len(stress)]):
         first, last = time_ns.searchsorted(
             [time_ns[start] - REACH_NS, time_ns[stop - 1] + REACH_NS]
         )

@@ -16,8 +16,8 @@ BURST_S = 45
 MODULUS_MPA = 30_000
 # When the recorder is triggered, and the largest dynamic stress in MPa.
 EARTHQUAKES = {
-    datetime(2025, 6, 4, 3, 17, 20, tzinfo=UTC): 4.5,
-    datetime(2025, 6, 7, 14, 42, 5, tzinfo=UTC): 7.6,
+    datetime(2025, 6, 4, 3, 17, 20, tzinfo=UTC): 4.9,
+    datetime(2025, 6, 7, 14, 42, 5, tzinfo=UTC): 7.2,
 }
 MODES_HZ = (3.1, 4.4)
 DAMPING = 0.05
@@ -92,7 +92,7 @@ def _modes(random: np.random.Generator) -> NDArray[np.float64]:
     omega = 2 * np.pi * np.array(MODES_HZ)[:, None]
     impulses = np.exp(-DAMPING * omega * time_s) * np.sin(omega * time_s)
     sway = np.array([np.convolve(ground, impulse)[: len(time_s)] for impulse in impulses])
-    return sway / np.abs(sway).max(axis=1, keepdims=True)
+    return sway / sway.max(axis=1, keepdims=True)
 
 
 def _rows(

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from strainwatch.cli.demo import bridge
+from strainwatch.cli.demo import bridge, dam
 from strainwatch.cli.output import print_table, tell
 from strainwatch.cli.site_output import print_status
 from strainwatch.fatigue.counting_methods import count_history
@@ -26,7 +26,8 @@ def run_demo(folder: Path, is_direct: bool) -> int:
     _start_afresh(folder)
     site_path = folder / "site.toml"
     site_path.write_text(
-        f'{HEADING}\n[site]\nname = "Simulated bridge"\n{bridge.SITE}', encoding="utf-8"
+        f'{HEADING}\n[site]\nname = "Simulated bridge and dam"\n{bridge.SITE}{dam.SITE}',
+        encoding="utf-8",
     )
     plan = load_plan(site_path)
 
@@ -34,6 +35,9 @@ def run_demo(folder: Path, is_direct: bool) -> int:
     files = list(bridge.simulate())
     for rows in files[:LATE_FILE] + files[LATE_FILE + 1 :]:
         bridge.write_file(folder / "incoming" / "bridge", rows)
+    tell("Simulating an arch dam in the same week, with a small and a large earthquake ...")
+    for rows in dam.simulate():
+        dam.write_file(folder / "incoming" / "dam", rows)
     tell("First run, with one file still on its way:")
     first = run_monitor(plan, is_direct)
     tell(f"  {first}")
@@ -54,7 +58,7 @@ def _start_afresh(folder: Path) -> None:
     is_own = site_path.is_file() and site_path.read_bytes().startswith(HEADING.strip().encode())
     if not is_own and any((folder / name).exists() for name in ("site.toml", "incoming", "store")):
         raise UsageError(f"{folder} already holds a site. Name a new folder: strainwatch demo DIR")
-    for name in ("incoming/bridge", "store"):
+    for name in ("incoming/bridge", "incoming/dam", "store"):
         if (folder / name).exists():
             shutil.rmtree(folder / name)
     folder.mkdir(parents=True, exist_ok=True)
