@@ -88,10 +88,11 @@ class Inbox:
             except InputError as error:
                 refused.append(_set_aside_line(topic, payload, str(error)))
                 self._last_reason = f"on topic {topic[:200]!r}: {error}"
-        if lines:
-            self._journal.append(b"".join(lines))
+        # The bounded file first, as a failure has the whole batch written again.
         if refused:
             self._put_aside(refused)
+        if lines:
+            self._journal.append(b"".join(lines))
         self.taken += len(lines)
         self.set_aside += len(refused)
         if time.monotonic() - self._reported_s >= REPORT_EVERY_S:
@@ -115,7 +116,7 @@ class Inbox:
         path = self.folder / SET_ASIDE_NAME
         if path.exists() and path.stat().st_size > SET_ASIDE_BYTES:
             path.replace(path.with_suffix(".old.jsonl"))
-        append_durably(path, b"".join(lines))
+        (append_durably if path.exists() else write_durably)(path, b"".join(lines))
 
 
 def _set_aside_line(topic: str, payload: bytes, reason: str) -> bytes:
