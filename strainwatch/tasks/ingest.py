@@ -3,6 +3,7 @@
 import hashlib
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -141,15 +142,13 @@ def _changed_meanwhile(arrival: Arrival, path: Path, sha256: str, taken: Ingeste
 def _take(store: Store, site: Site, arrival: Arrival, path: Path, earlier: Row | None) -> Ingested:
     """Go on where an earlier input ended, or else read the whole file in its place."""
     if earlier and earlier.resume is not None and not earlier.is_outdated:
-        # What a withdrawn file gains afterwards is new.
-        continued = earlier if earlier.state == "stored" else None
-        try:
-            return _read(store, site, arrival, path, earlier.resume, continued)
-        except CannotResume:
-            pass
+        with suppress(CannotResume):
+            return _read(store, site, arrival, path, earlier.resume, earlier)
     taken = _read(store, site, arrival, path, None, None)
-    if earlier and earlier.state == "stored" and taken.input is not None:
-        taken.supersedes, taken.input["rank"] = earlier.id, earlier.rank
+    if earlier and taken.input is not None:
+        taken.supersedes = earlier.id
+        # A withdrawn file stays withdrawn as it grows.
+        taken.input |= {"rank": earlier.rank, "state": earlier.state}
     return taken
 
 
@@ -194,7 +193,7 @@ def _check_units(site: Site, source: str, units: dict[str, str]) -> None:
 def _describe(
     site: Site, arrival: Arrival, reading: Reading, writer: SampleWriter, continued: Row | None
 ) -> Ingested:
-    row: dict[str, Any] = {"id": arrival.input_id, "rank": arrival.input_id}
+    row: dict[str, Any] = {"id": arrival.input_id, "rank": arrival.input_id, "state": "stored"}
     row |= continued._asdict() if continued else {}
     written = [*writer.files, *writer.held_files]
     edges = [edge for file in written for edge in file.span]
@@ -208,7 +207,6 @@ def _describe(
         "path": arrival.path,
         "size": arrival.size,
         "format": reading.format,
-        "state": "stored",
         "read_with": read_with(site.sources[arrival.source], first_ns, last_ns),
         "rows": row.get("rows", 0) + new_rows,
         "first_ns": first_ns,

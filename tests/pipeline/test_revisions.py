@@ -129,3 +129,12 @@ def test_a_wrong_name_or_a_refused_file_replaces_nothing(site, cli):
     (site.incoming / "b.csv").write_bytes(b"\x1f\x8b\x08 broken")
     assert "Nothing was replaced" in cli("replace", site.path, "incoming/b.csv").err
     assert site.values() == VALUES.tolist()
+
+
+def test_a_withdrawn_file_stays_withdrawn_as_it_grows(site, cli):
+    cli("withdraw", site.path, "incoming/b.csv")
+    site.add("b.csv", [*SECONDS[100:], SECONDS[-1] + 3600], [*VALUES[100:], 7.5])
+    site.run()
+    assert site.values() == VALUES[:100].tolist()
+    cli("replace", site.path, "incoming/b.csv")
+    assert site.values() == [*VALUES, 7.5]
