@@ -49,7 +49,7 @@ def join_tracks(sources: list[Iterator[Rows]]) -> Iterator[Rows]:
         count = max(BATCH_CELLS // (1 + sum(rows.columns.width for _, rows in buffers)), 2)
         # Only times before every unfinished track's last one are complete.
         ends = [rows.times[-1] for track, rows in buffers if track.source]
-        stamps = np.unique(np.concatenate([rows.times[: count + 1] for _, rows in buffers]))
+        stamps = _union([rows.times[: count + 1] for _, rows in buffers])
         end_ns = min([*ends, *stamps[count : count + 1]], default=LATEST_NS)
         parts = []
         for track, rows in buffers:
@@ -59,11 +59,17 @@ def join_tracks(sources: list[Iterator[Rows]]) -> Iterator[Rows]:
         yield _align(parts)
 
 
+def _union(parts: list[Times]) -> Times:
+    # Many times faster than np.unique, which hashes.
+    times = np.sort(np.concatenate(parts))
+    return times[np.append(True, times[1:] != times[:-1])]
+
+
 def _align(parts: list[Rows]) -> Rows:
     """The n-th row that a track has at one time goes beside the others' n-th."""
     times = parts[0].times
     if not all(np.array_equal(part.times, times) for part in parts):
-        stamps = np.unique(np.concatenate([part.times for part in parts]))
+        stamps = _union([part.times for part in parts])
         slots = np.zeros(len(stamps), np.int64)
         for part in parts:
             counts = np.bincount(np.searchsorted(stamps, part.times), minlength=len(stamps))
@@ -73,10 +79,14 @@ def _align(parts: list[Rows]) -> Rows:
     return Rows(pl.DataFrame(columns), times)
 
 
-def _spread(part: Rows, times: Times) -> pl.DataFrame:
+def _spread(part: Rows, times: Times) -> list[pl.Series]:
     if len(part) == len(times):
-        return part.columns
+        return part.columns.get_columns()
     own = np.arange(len(part))
     places = np.searchsorted(times, part.times) + own - np.searchsorted(part.times, part.times)
-    index = pl.Series(dtype=pl.Int64).clear(len(times)).scatter(places, own)
-    return part.columns.select(pl.all().gather(index))
+    # Rows that the track does not have point at a null after its own.
+    index = np.full(len(times), len(part), np.uint32)
+    index[places] = own
+    return [
+        cells.clone().append(pl.Series([None], dtype=cells.dtype))[index] for cells in part.columns
+    ]

@@ -153,7 +153,9 @@ def _find_long(
         values = [require_column(settings.value_column, frame, "value_column")]
     if settings.channel_column:
         channel = require_column(settings.channel_column, frame, "channel_column")
-        return channel, values or [name for name in numeric if name != channel]
+        if not (values := values or [name for name in numeric if name != channel]):
+            raise NeedsSetting(f"it has no values beside {channel!r}. Set value_column.")
+        return channel, values
     for name in sorted(schema, key=lambda name: (name in numeric, not _CHANNEL.fullmatch(name))):
         others = values or [each for each in numeric if each != name]
         is_named = _CHANNEL.fullmatch(name) or _LABEL.fullmatch(name)

@@ -212,7 +212,7 @@ class Timing:
         if not times.null_count():
             return timed
         is_untimed = times.is_null().to_numpy()
-        is_fault = is_untimed & has_values(values)
+        is_fault = is_untimed & has_values(values) if values.width else is_untimed
         if is_fault.any():
             index = int(is_fault.argmax())
             text = stamp_texts(rows.columns[index : index + 1], names)[0]
@@ -230,7 +230,7 @@ class Timing:
 
 def has_values(frame: pl.DataFrame) -> np.ndarray:
     """Which rows have anything in them."""
-    found = np.zeros(frame.height if frame.width else 1, bool)
+    found = np.zeros(frame.height, bool)
     for cells in frame:
         found |= (
             (cells.fill_nan(None) if cells.dtype.is_float() else cells).is_not_null().to_numpy()
