@@ -5,9 +5,12 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager, suppress
+import uuid
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 
 import httpx
+import pytest
 
 from strainwatch.flows.environment import DEFAULTS
 
@@ -44,37 +47,137 @@ def run_strainwatch(*arguments, env=None):
 
 
 @contextmanager
-def prefect_server(home):
-    """Yields the API's address."""
-    port = free_port()
-    url = f"http://127.0.0.1:{port}/api"
-    command = [
-        sys.executable,
-        "-m",
-        "prefect",
-        "server",
-        "start",
-        "--host",
-        "127.0.0.1",
-        "--port",
-        str(port),
-        "--no-ui",
-    ]
-    server = subprocess.Popen(
-        command,
-        env=prefect_environment(home, url),
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-    )
-
-    def is_up():
-        assert server.poll() is None, "the Prefect server ended"
-        with suppress(httpx.TransportError):
-            return httpx.get(f"{url}/health").is_success
-
+def running(*arguments, **options):
+    """`python -m ...` for the length of the block."""
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = subprocess.Popen([sys.executable, "-m", *map(str, arguments)], **quiet | options)
     try:
-        wait_for(is_up, "the Prefect server")
-        yield url
+        yield process
     finally:
-        server.terminate()
-        server.wait(60)
+        process.terminate()
+        try:
+            process.wait(60)
+        finally:
+            process.kill()
+
+
+@dataclass
+class Prefect:
+    url: str
+    home: object
+
+    @property
+    def env(self):
+        return prefect_environment(self.home, self.url)
+
+    def post(self, path, **body):
+        return httpx.post(f"{self.url}/{path}", json=body, timeout=60).raise_for_status().json()
+
+    def find(self, what, **filters):
+        return self.post(f"{what}/filter", **filters)
+
+    def runs(self, site_path):
+        """A site's flow runs that have begun, oldest first."""
+        begun = {"state": {"type": {"not_any_": ["SCHEDULED"]}}}
+        runs = self.find("flow_runs", flow_runs=begun, sort="EXPECTED_START_TIME_ASC")
+        return [run for run in runs if run["parameters"].get("site") == str(site_path)]
+
+    def logs(self, run):
+        found = self.find("logs", logs={"flow_run_id": {"any_": [run["id"]]}})
+        return "\n".join(line["message"] for line in found)
+
+
+@contextmanager
+def prefect_server(home):
+    port = free_port()
+    prefect = Prefect(f"http://127.0.0.1:{port}/api", home)
+    eager = {
+        f"PREFECT_SERVER_SERVICES_{name}": "1"
+        for name in ("EVENT_PERSISTER_FLUSH_INTERVAL", "SCHEDULER_RECENT_DEPLOYMENTS_LOOP_SECONDS")
+    }
+    options = ["--host", "127.0.0.1", "--port", port, "--no-ui"]
+    with running("prefect", "server", "start", *options, env=prefect.env | eager) as server:
+
+        def is_up():
+            assert server.poll() is None, "the Prefect server ended"
+            with suppress(httpx.TransportError):
+                return httpx.get(f"{prefect.url}/health").is_success
+
+        wait_for(is_up, "the Prefect server")
+        yield prefect
+
+
+_PREFECT = pytest.StashKey[Prefect]()
+on_prefect = pytest.mark.xdist_group("prefect")
+
+
+@pytest.fixture(scope="session")
+def prefect(pytestconfig, tmp_path_factory):
+    """One real server for all tests that are marked `on_prefect`, whichever folder imports this."""
+    if _PREFECT not in pytestconfig.stash:
+        stack = ExitStack()
+        pytestconfig.add_cleanup(stack.close)
+        server = prefect_server(tmp_path_factory.mktemp("prefect"))
+        pytestconfig.stash[_PREFECT] = stack.enter_context(server)
+    return pytestconfig.stash[_PREFECT]
+
+
+@contextmanager
+def dask_cluster(env):
+    """A scheduler and two worker processes. Yields a client."""
+    from distributed import Client
+
+    port = free_port()
+    address = f"tcp://127.0.0.1:{port}"
+    private = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    sizes = ["--nworkers", 2, "--nthreads", 1]
+    with (
+        running("dask", "scheduler", "--port", port, *private, env=env),
+        running("dask", "worker", address, *sizes, *private, env=env),
+        Client(address, timeout=120, set_as_default=False) as client,
+    ):
+        client.wait_for_workers(2, timeout=120)
+        yield client
+
+
+def _service(variable, what):
+    return os.environ.get(variable) or pytest.skip(f"no {what}: set {variable}, as .ci/run does")
+
+
+@pytest.fixture
+def postgres():
+    """A function that makes a fresh database and returns its URL."""
+    import psycopg
+
+    server, names = _service("STRAINWATCH_TEST_POSTGRES", "PostgreSQL"), []
+    with psycopg.connect(server, autocommit=True) as admin:
+
+        def create():
+            names.append(f"strainwatch_{uuid.uuid4().hex}")
+            # As on most servers, text sorts by language here, and not by bytes as in SQLite.
+            locale = "TEMPLATE template0 LOCALE_PROVIDER icu ICU_LOCALE 'en'"
+            admin.execute(f"CREATE DATABASE {names[-1]} {locale}")
+            return f"{server.rpartition('/')[0]}/{names[-1]}"
+
+        yield create
+        for name in names:
+            admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.fixture
+def s3(monkeypatch):
+    """A fresh bucket on moto, as s3://NAME, and an environment that leads nowhere else."""
+    endpoint = _service("STRAINWATCH_TEST_S3", "S3")
+    for name in [name for name in os.environ if name.startswith("AWS_")]:
+        monkeypatch.delenv(name)
+    for name, value in {
+        "AWS_ACCESS_KEY_ID": "testing",
+        "AWS_SECRET_ACCESS_KEY": "testing",
+        "AWS_REGION": "us-east-1",
+        "AWS_ENDPOINT_URL": endpoint,
+        "AWS_EC2_METADATA_DISABLED": "true",
+    }.items():
+        monkeypatch.setenv(name, value)
+    bucket = f"strainwatch-{uuid.uuid4().hex}"
+    httpx.put(f"{endpoint}/{bucket}", timeout=60).raise_for_status()
+    return f"s3://{bucket}"

@@ -1,8 +1,9 @@
 """The catalog's tables for dams. All follow from the points' results and can be made again."""
 
-from sqlalchemy import BigInteger, Boolean, Column, Double, Index, Table, Text
+from sqlalchemy import BigInteger, Boolean, Column, Index, Table
 
-from strainwatch.store.schema import Json, Serial, metadata
+from strainwatch.store.column_types import Double, Json, Serial, Text
+from strainwatch.store.schema import metadata
 
 dams = Table(
     "dams",

@@ -1,8 +1,10 @@
 """Connecting to the catalog, SQLite or PostgreSQL, and bringing it to the current format."""
 
+import atexit
 import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
@@ -24,7 +26,15 @@ from strainwatch.schemas.errors import StoreError, UsageError, import_extra
 from strainwatch.store import dam_schema, schema
 
 BUSY_TIMEOUT_S = 120
-CONNECT_TIMEOUT_S = 20
+# A server that vanishes without a word is given up after about a minute.
+POSTGRES_OPTIONS = {
+    "connect_timeout": 20,
+    "keepalives_idle": 30,
+    "keepalives_interval": 10,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 60_000,
+    "application_name": "strainwatch",
+}
 
 T = TypeVar("T")
 
@@ -34,6 +44,9 @@ def sqlite_url(path: Path | None) -> URL:
 
 
 def postgres_url(text: str) -> URL:
+    if text.count("@") > 1:
+        # The rest of the password would be taken for the host, and shown in messages.
+        raise UsageError("site.catalog: write an @ in the user's name or the password as %40")
     try:
         url = make_url(text)
     except (ArgumentError, ValueError):
@@ -47,8 +60,7 @@ def postgres_url(text: str) -> URL:
 def connect(url: URL) -> Engine:
     """Each transaction sees one snapshot. `execution_options(writes=True)` marks a writing one."""
     if url.get_backend_name() != "sqlite":
-        options = {"connect_timeout": CONNECT_TIMEOUT_S}
-        return create_engine(url, connect_args=options, pool_pre_ping=True, hide_parameters=True)
+        return _postgres_engine(url)
     engine = create_engine(url, connect_args={"timeout": BUSY_TIMEOUT_S}, hide_parameters=True)
 
     @event.listens_for(engine, "connect")
@@ -63,6 +75,23 @@ def connect(url: URL) -> Engine:
         connection.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")
 
     return engine
+
+
+@cache
+def _postgres_engine(url: URL) -> Engine:
+    """One for the life of the process, so that a worker does not log in for every batch."""
+    options = {name: value for name, value in POSTGRES_OPTIONS.items() if name not in url.query}
+    engine = create_engine(
+        url, connect_args=options, max_overflow=-1, pool_pre_ping=True, hide_parameters=True
+    )
+    atexit.register(engine.dispose)
+    return engine
+
+
+def release(engine: Engine) -> None:
+    """Close SQLite's files. Connections to PostgreSQL stay in their pool."""
+    if engine.dialect.name == "sqlite":
+        engine.dispose()
 
 
 def let_readers_in(engine: Engine) -> None:
@@ -125,9 +154,9 @@ def upsert_rows(connection: Connection, table: Table, rows: Sequence[Mapping[str
     keys = [column.name for column in table.primary_key]
     changes = {name: statement.excluded[name] for name in rows[0] if name not in keys}
     if changes:
-        connection.execute(statement.on_conflict_do_update(keys, set_=changes), rows)
+        connection.execute(statement.on_conflict_do_update(index_elements=keys, set_=changes), rows)
     else:
-        connection.execute(statement.on_conflict_do_nothing(keys), rows)
+        connection.execute(statement.on_conflict_do_nothing(index_elements=keys), rows)
 
 
 def in_chunks(items: Iterable[T], size: int) -> Iterator[list[T]]:

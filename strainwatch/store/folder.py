@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
@@ -92,17 +93,24 @@ def sync_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
+@lru_cache(maxsize=1)
+def _s3_client(variables: frozenset[tuple[str, str]]) -> Any:
+    """One for as long as the variables stay the same, as it holds credentials and connections."""
+    from pyarrow.fs import S3FileSystem
+
+    aws = dict(variables)
+    return S3FileSystem(
+        endpoint_override=aws.get("AWS_ENDPOINT_URL"),
+        region=aws.get("AWS_REGION") or aws.get("AWS_DEFAULT_REGION"),
+    )
+
+
 class S3Folder:
     """Credentials, region and endpoint come from the usual AWS environment variables."""
 
     def __init__(self, location: str) -> None:
-        from pyarrow.fs import S3FileSystem
-
         self.root = location.removeprefix(S3_SCHEME).rstrip("/")
-        self._s3: Any = S3FileSystem(
-            endpoint_override=os.environ.get("AWS_ENDPOINT_URL"),
-            region=os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION"),
-        )
+        self._s3 = _s3_client(frozenset(item for item in os.environ.items() if "AWS_" in item[0]))
 
     def address(self, path: str) -> str:
         return f"{S3_SCHEME}{self.root}/{path}"

@@ -2,26 +2,13 @@
 
 from typing import Any
 
-from sqlalchemy import (
-    JSON,
-    BigInteger,
-    Boolean,
-    Column,
-    Double,
-    Index,
-    Integer,
-    LargeBinary,
-    MetaData,
-    Table,
-    Text,
-)
+from sqlalchemy import BigInteger, Boolean, Column, Index, LargeBinary, MetaData, Table
+
+from strainwatch.store.column_types import Double, Json, Serial, Text
 
 FORMAT = "0001"
 
 metadata = MetaData()
-Json = JSON(none_as_null=True)
-# SQLite numbers rows itself only for a plain INTEGER key.
-Serial = BigInteger().with_variant(Integer, "sqlite")
 
 
 def _key(name: str, kind: Any = Text) -> Column[Any]:

@@ -19,6 +19,13 @@ CATALOG_NAME = "catalog.sqlite"
 MARKER_NAME = "store-id"
 # Any number will do, as PostgreSQL keeps advisory locks apart by database.
 ADVISORY_LOCK = 0x5354_5257
+# The lock of a machine that lost power ends after two minutes, not after the default two hours.
+LOCK_SESSION = {
+    "tcp_keepalives_idle": "60",
+    "tcp_keepalives_interval": "10",
+    "tcp_keepalives_count": "6",
+    "statement_timeout": "0",
+}
 WAITING = "Another run is writing to this store; waiting for it to end."
 
 log = logging.getLogger(__name__)
@@ -52,6 +59,11 @@ class Store:
                 if current != self._writer:
                     raise StoreError("another run has taken over the store; this one stops")
             yield connection
+
+    def identity(self) -> str:
+        """The same for all who see this catalog and these files, until another run takes over."""
+        with self.reading() as connection:
+            return f"{self._marker()} {connection.scalar(select(schema.header.c.writer))}"
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -115,13 +127,13 @@ def open_store(site: Site) -> Iterator[Store]:
         is_absent = url.get_backend_name() == "sqlite" and not Path(str(url.database)).exists()
         if is_absent or not store._is_ready():
             store._refuse_foreign_files(None)
-            store.engine.dispose()
+            database.release(store.engine)
             store.engine = database.connect(database.sqlite_url(None))
             with store.writing() as connection:
                 database.create_catalog(connection)
         yield store
     finally:
-        store.engine.dispose()
+        database.release(store.engine)
 
 
 @contextmanager
@@ -135,7 +147,7 @@ def lock_store(site: Site) -> Iterator[Store]:
             store._take_over()
             yield store
     finally:
-        store.engine.dispose()
+        database.release(store.engine)
 
 
 def _locate(site: Site) -> tuple[Folder, URL]:
@@ -172,6 +184,8 @@ def _advisory_lock(store: Store) -> Iterator[None]:
         connection = store.engine.connect().execution_options(isolation_level="AUTOCOMMIT")
     try:
         with store._explained():
+            for name, value in LOCK_SESSION.items():
+                connection.execute(select(func.set_config(name, value, False)))
             if not connection.scalar(select(func.pg_try_advisory_lock(ADVISORY_LOCK))):
                 log.warning(WAITING)
                 connection.execute(select(func.pg_advisory_lock(ADVISORY_LOCK)))

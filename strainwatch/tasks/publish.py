@@ -88,7 +88,9 @@ def _promote_results(connection: Connection, blocked: set[str]) -> dict[str, int
         list(results.c), select(staged).where(ready)
     )
     fields = {c.name: copy.excluded[c.name] for c in results.c if not c.primary_key}
-    connection.execute(copy.on_conflict_do_update(list(results.primary_key), set_=fields))
+    connection.execute(
+        copy.on_conflict_do_update(index_elements=list(results.primary_key), set_=fields)
+    )
     connection.execute(staged.delete().where(ready))
     for key, from_ns in changed_from_ns.items():
         later = (results.c.subject == key, results.c.segment_ns >= from_ns)
