@@ -1,0 +1,38 @@
+import argparse
+from pathlib import Path
+from typing import Any
+
+from strainwatch.cli.output import tell
+from strainwatch.cli.site_output import add_site, refuse_to_overwrite_input
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser("report", help="write the report as one HTML file")
+    add_site(parser)
+    add = parser.add_argument
+    add("-o", "--output", type=Path, required=True, metavar="FILE", help="such as report.html")
+    add("--from", dest="start", metavar="DATE", help="the first UTC day, as in 2024-05-01")
+    add("--to", dest="end", metavar="DATE", help="the end, which is not included: 2024-06-01")
+    add("--units", choices=["si", "us"], default="si", help="MPa and m, or ksi and ft (default si)")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from strainwatch.report.display import units_named
+    from strainwatch.report.page import write_report
+    from strainwatch.schemas.errors import UsageError
+    from strainwatch.store.periods import Period
+    from strainwatch.store.plan import load_plan
+
+    period, target = Period.of_days(arguments.start, arguments.end), arguments.output
+    plan = load_plan(arguments.site)
+    refuse_to_overwrite_input(plan, target)
+    if target.suffix.lower() == ".pdf":
+        raise UsageError(
+            f"{target}: the report is HTML. Write a .html file, and print it from a browser."
+        )
+    snapshot = write_report(plan, target, period, units_named(arguments.units))
+    for problem in snapshot.faults + snapshot.problems:
+        tell(f"Problem: {problem}")
+    tell(f"Wrote {target}")
+    return 1 if snapshot.faults else 0

@@ -1,0 +1,309 @@
+"""A dam's section of the report: its points, and each event with its criteria."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+from strainwatch.dams.presentation import NO_COMPRESSION_LIMIT, NO_DATA, NO_STATIC_STRESS
+from strainwatch.dams.verdict import ACCEPTABLE, NONLINEAR
+from strainwatch.report import display
+from strainwatch.report.assumptions import dam_assumptions
+from strainwatch.report.chart import Chart
+from strainwatch.report.dam_charts import (
+    draw_strengths,
+    point_caption,
+    ranked_points,
+    trace_charts,
+    traced_points,
+    verdict_charts,
+)
+from strainwatch.report.dam_summary import verdict_words
+from strainwatch.report.detail_section import CHANGED, DAMAGED, scope, signal_remarks
+from strainwatch.report.display import NOTHING, Units, number
+from strainwatch.report.layout import Cell, Row, Table, Tone, share
+from strainwatch.report.snapshot import DamView, EventView, Snapshot
+from strainwatch.report.stress_charts import envelope_chart
+from strainwatch.schemas.times import HOUR_NS, SECOND_NS
+from strainwatch.store.periods import Period
+
+Entry = dict[str, Any]
+
+
+class EventSection(NamedTuple):
+    anchor: str
+    title: str
+    verdict: Cell
+    remarks: list[str]
+    tables: list[Table]
+    charts: list[Chart]
+
+
+class DamSection(NamedTuple):
+    name: str
+    remarks: list[str]
+    tables: list[Table]
+    assumptions: list[tuple[str, str]]
+    events: list[EventSection]
+
+
+def verdict(event: Entry) -> Cell:
+    tone: Tone = "act" if event["failed"] or event["verdict"] == NONLINEAR else "watch"
+    if event["verdict"] == ACCEPTABLE:
+        tone = "data" if event["is_suspect"] or event["is_open"] else "good"
+    return Cell(verdict_words(event).capitalize(), tone)
+
+
+def dam_section(snapshot: Snapshot, name: str, anchor: str, units: Units) -> DamSection:
+    view, period = snapshot.dams[name], snapshot.period
+    events = [
+        _event_section(snapshot, view, each, f"{anchor}-event-{index}", units)
+        for index, each in enumerate(view.events, 1)
+        if each.is_drawn
+    ]
+    tables = [events_table("Events", view, anchor, units)] if view.events else []
+    return DamSection(
+        name,
+        list(_remarks(view, period, units)),
+        [*tables, _points_table(view, period, units)],
+        list(dam_assumptions(view.entry, units)),
+        events[::-1],
+    )
+
+
+def events_table(
+    title: str, dam: DamView, anchor: str, units: Units, most: int | None = None
+) -> Table:
+    """The latest first."""
+    rows: list[Row] = []
+    for index, view in list(enumerate(dam.events, 1))[::-1][:most]:
+        event = view.event
+        name, peak_mpa = _worst(event, "peak_mpa")
+        link = f"{anchor}-event-{index}" if view.is_drawn else None
+        figures = [
+            units.bare(peak_mpa),
+            number(_worst(event, "peak_dcr")[1]),
+            f"{event['most_excursions']:,}",
+        ]
+        start = Cell(display.second(event["start_ns"]), link=link)
+        rows.append([start, verdict(event), ", ".join(event["failed"]) or NOTHING, name, *figures])
+    note = ""
+    if len(rows) < len(dam.events):
+        note = f"The latest {len(rows)} of {len(dam.events):,}."
+    elif (drawn := sum(view.is_drawn for view in dam.events)) < len(rows):
+        note = f"The {drawn} gravest and latest are set out below; a shorter period shows others."
+    header = [
+        "Start, UTC",
+        "Verdict",
+        "Fails on",
+        "Highest at",
+        units.label("Peak"),
+        "Ratio",
+        "Excursions",
+    ]
+    return Table(title, header, rows, figures=(4, 5, 6), prose=(2, 3), note=note)
+
+
+def _worst(event: Entry, key: str, sign: int = 1) -> tuple[str, float | None]:
+    known = {name: each[key] for name, each in event["points"].items() if each[key] is not None}
+    return max(known.items(), key=lambda item: sign * item[1], default=(NOTHING, None))
+
+
+def overcompressed(dam: DamView) -> list[str]:
+    """The points past the static limit in the period."""
+    limit_mpa = dam.entry["allowable_static_compression_mpa"]
+    lowest_mpa = {name: signal.extent.lowest or 0 for name, signal in dam.signals.items()}
+    return [name for name in lowest_mpa if limit_mpa and -lowest_mpa[name] > limit_mpa]
+
+
+def _remarks(dam: DamView, period: Period, units: Units) -> Iterator[str]:
+    has_data = any(signal.extent.samples for signal in dam.signals.values())
+    if has_data and not dam.entry["is_current"]:
+        yield "The events are behind the samples or the site file. Run again."
+    elif has_data and not dam.events:
+        yield f"No event: no measured stress passed a limit {scope(period)}."
+    if names := overcompressed(dam):
+        limit = units.stress(dam.entry["allowable_static_compression_mpa"])
+        yield f"{', '.join(names)}: The lowest stress passes the {limit} of compression allowed outside an earthquake."
+    names_by_remark: dict[str, list[str]] = {}
+    for name, signal in dam.signals.items():
+        own = [NO_DATA] * (not signal.extent.samples)
+        own += [NO_STATIC_STRESS] * (not dam.entry["points"][name]["is_static_stress_given"])
+        for remark in [*own, *signal_remarks(signal)]:
+            names_by_remark.setdefault(remark, []).append(name)
+    for remark, names in names_by_remark.items():
+        yield f"{'Every point' if len(names) == len(dam.signals) > 1 else ', '.join(names)}: {remark}"
+    if dam.entry["allowable_compression_mpa"] is None:
+        yield NO_COMPRESSION_LIMIT
+
+
+def _points_table(dam: DamView, period: Period, units: Units) -> Table:
+    rows: list[Row] = []
+    for name, signal in dam.signals.items():
+        place, extent = dam.entry["points"][name], signal.extent
+        area = place["area_m2"] and place["area_m2"] / units.m_per_unit**2
+        rows.append(
+            [
+                name,
+                ", ".join(filter(None, [place["face"], place["direction"]])) or NOTHING,
+                number(area),
+                units.bare(place["static_stress_mpa"])
+                if place["is_static_stress_given"]
+                else "not given",
+                units.bare(extent.lowest),
+                units.bare(extent.highest),
+                share(signal.coverage) if extent.samples else Cell("No data", "data"),
+            ]
+        )
+    stresses = map(units.label, ("Static", "Lowest", "Highest"))
+    header = ["Point", "Place", f"Area, {units.length_unit}²", *stresses, "Coverage"]
+    return Table(f"Points, {scope(period)}", header, rows, figures=range(2, 7), prose=(0, 1))
+
+
+def _event_section(
+    snapshot: Snapshot, dam: DamView, view: EventView, anchor: str, units: Units
+) -> EventSection:
+    event, period = view.event, snapshot.period
+    remarks = list(event["warnings"])
+    if event["end_ns"] >= period.end_ns:
+        remarks.insert(
+            0,
+            "This event goes on after the period. Its verdict and its tables include that later data.",
+        )
+    if event["start_ns"] < period.start_ns:
+        remarks.insert(0, "This event began before the period, and is shown from its start.")
+    if len(event["points"]) > len(traced := traced_points(event)):
+        remarks.append(
+            f"Traces are drawn for the {len(traced)} most stressed of {len(event['points'])} points."
+        )
+    length = display.duration(event["end_ns"] - event["start_ns"])
+    return EventSection(
+        anchor,
+        f"Event of {display.second(event['start_ns'])} UTC, lasting {length}",
+        verdict(event),
+        remarks,
+        [_criteria_table(event, dam.entry, units), _event_points_table(event, units)],
+        event_charts(snapshot, dam, view, units),
+    )
+
+
+def event_charts(snapshot: Snapshot, dam: DamView, view: EventView, units: Units) -> list[Chart]:
+    event, charts = view.event, list(verdict_charts(view.event, dam.entry, units))
+    is_long = event["end_ns"] - event["start_ns"] > HOUR_NS or not event["duration_curve"]
+    unit, unit_ns = ("Hours", HOUR_NS) if is_long else ("Seconds", SECOND_NS)
+    histories = {
+        name: ((trace.time_ns - event["start_ns"]) / unit_ns, trace.stress_mpa)
+        for name, window in view.windows.items()
+        if (trace := snapshot.traces.get(window))
+    }
+    captions = {name: point_caption(event["points"][name], units) for name in histories}
+    charts += trace_charts(histories, captions, dam.entry, f"{unit} from the event's start", units)
+    strengths = partial(draw_strengths, limits=dam.entry, units=units)
+    for name, envelope in view.envelopes.items():
+        charts.append(envelope_chart(envelope, units, f"Stress at {name}", strengths))
+    if len(histories) < len(view.windows):
+        charts.append(Chart("trace", "Traces", DAMAGED))
+    elif not (view.windows or view.envelopes):
+        charts.append(Chart("trace", "Traces", CHANGED))
+    return charts
+
+
+def _criteria_table(event: Entry, limits: Entry, units: Units) -> Table:
+    is_earthquake = event["duration_curve"] is not None
+
+    def outcome(criterion: str, is_checked: bool = True) -> Cell:
+        if criterion in event["failed"]:
+            return Cell("Fails", "act")
+        if not is_earthquake and criterion != "ratio":
+            return Cell("For earthquakes only", "plain")
+        return Cell("Passes", "good") if is_checked else Cell("Not checked", "plain")
+
+    def where(criterion: str, worst: str) -> str:
+        failing = [name for name, each in event["points"].items() if criterion in each["failed"]]
+        return display.some(failing or [worst])
+
+    (peak_at, ratio), (long_at, time_s) = (
+        _worst(event, "peak_dcr"),
+        _worst(event, "cumulative_duration_s"),
+    )
+    (low_at, low_mpa), (most_at, most) = (
+        _worst(event, "lowest_mpa", -1),
+        _worst(event, "excursions"),
+    )
+    area, crushing_mpa = event["overstressed_share"], limits["allowable_compression_mpa"]
+    count = (
+        outcome("count")
+        if event["meets_excursion_limit"] is not False
+        else Cell("Exceeded", "watch")
+    )
+    rows: list[Row] = [
+        [
+            "Demand-capacity ratio",
+            outcome("ratio"),
+            number(ratio),
+            number(limits["ratio_limit"]),
+            where("ratio", peak_at),
+        ],
+        [
+            "Cumulative duration",
+            outcome("duration"),
+            f"{number(time_s)} s",
+            f"{number(limits['duration_limit_s'])} s",
+            where("duration", long_at),
+        ],
+        [
+            "Overstressed area",
+            outcome("area", area is not None),
+            share(area),
+            share(limits["area_limit"]),
+            NOTHING,
+        ],
+        [
+            "Compression",
+            outcome("compression", bool(crushing_mpa)),
+            units.stress(max(-(low_mpa or 0), 0)),
+            units.stress(crushing_mpa),
+            where("compression", low_at),
+        ],
+        [
+            "Excursions at one point",
+            count,
+            f"{most or 0:,}",
+            f"{limits['excursion_limit']}",
+            most_at,
+        ],
+    ]
+    note = (
+        "The duration is given at a ratio of 1, and must stay under the limit line at every ratio. "
+        "The number of excursions is an older rule, and does not decide the verdict."
+    )
+    header = ["Criterion", "Outcome", "Found", "Limit", "Where"]
+    return Table("Criteria", header, rows, figures=(2, 3), prose=(0, 4), note=note)
+
+
+def _event_points_table(event: Entry, units: Units) -> Table:
+    rows: list[Row] = []
+    for name in ranked_points(event):
+        point = event["points"][name]
+        rows.append(
+            [
+                name,
+                Cell("No data", "data")
+                if point["excursions"] is None
+                else f"{point['excursions']:,}",
+                units.bare(point["peak_mpa"]),
+                number(point["peak_dcr"]),
+                number(point["cumulative_duration_s"]),
+                units.bare(point["opposite_mpa"]),
+                ", ".join(point["failed"]) or NOTHING,
+            ]
+        )
+    header = [
+        "Point",
+        "Excursions",
+        units.label("Peak"),
+        "Ratio",
+        "Duration, s",
+        units.label("Opposite face"),
+        "Fails on",
+    ]
+    return Table("Points", header, rows, figures=range(1, 6), prose=(0, 6))

@@ -1,0 +1,237 @@
+"""A detail's section of the report: its figures, its charts and its assumptions."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from strainwatch.fatigue.life import CONFIDENCE, Life
+from strainwatch.fatigue.tally import ranges_and_means
+from strainwatch.report import display
+from strainwatch.report.assumptions import assumptions
+from strainwatch.report.chart import Chart
+from strainwatch.report.cycle_charts import cycle_charts, without_cycles
+from strainwatch.report.damage_charts import life_chart, measured_chart
+from strainwatch.report.display import NOTHING, Units, number
+from strainwatch.report.layout import Cell, Row, Table, Tile, Tone, share
+from strainwatch.report.snapshot import DetailView, Signal, Snapshot
+from strainwatch.report.stress_charts import TRACE_TITLE, cycle_chart, envelope_chart
+from strainwatch.store.periods import Period
+
+DAMAGED = "A file that this needs is damaged or missing. The summary names it."
+CHANGED = (
+    "Not drawn: the site file has changed since these results were made, so the samples would "
+    "give another stress. Run again."
+)
+_VERDICTS: dict[str, tuple[str, Tone]] = {
+    "limit-reached": ("Damage limit reached", "act"),
+    "short-of-design-life": ("Short of design life", "watch"),
+    "no-data": ("No data", "data"),
+    "no-design-life": ("No design life given", "plain"),
+    "no-damage-measured": ("No damage measured", "plain"),
+    "meets-design-life": ("Meets design life", "good"),
+    "infinite-life": ("Infinite life", "good"),
+}
+
+
+class DetailSection(NamedTuple):
+    name: str
+    badges: list[Cell]
+    tiles: list[Tile]
+    remarks: list[str]
+    charts: list[Chart]
+    worst: Table | None
+    results: list[tuple[str, str]]
+    assumptions: list[tuple[str, str]]
+
+
+def badges(view: DetailView) -> list[Cell]:
+    """A verdict that rests on doubtful data is never shown alone, nor as good."""
+    text, tone = _VERDICTS[view.life.verdict]
+    doubts = {
+        "No data in the period": view.to_date.extent.samples and not view.part.extent.samples,
+        "Suspect data": view.to_date.total.suspect_damage,
+        "Out of date": view.to_date.extent.samples and not view.part.is_current,
+    }
+    marks = [Cell(doubt, "data") for doubt, holds in doubts.items() if holds]
+    return [Cell(text, "plain" if marks and tone == "good" else tone), *marks]
+
+
+def scope(period: Period) -> str:
+    return "in the period" if period != Period() else "in the whole record"
+
+
+def interval(life: Life) -> str | None:
+    low, high = map(display.years, life.remaining_interval_years or (None, None))
+    return f"{low} to {high}" if low != high else None
+
+
+def detail_section(snapshot: Snapshot, name: str, units: Units) -> DetailSection:
+    view = snapshot.details[name]
+    has_data = view.to_date.extent.samples > 0
+    return DetailSection(
+        name,
+        badges(view),
+        list(_tiles(view, snapshot.period, units)) if has_data else [],
+        list(_remarks(view, snapshot.period, units)),
+        [
+            chart
+            for chart in detail_charts(snapshot, name, units)
+            if chart.draw or view.part.extent.samples
+        ],
+        _worst_table(view, snapshot.period, units),
+        list(_results(snapshot, view, units)) if has_data else [],
+        list(assumptions(view.part, units)),
+    )
+
+
+def detail_charts(snapshot: Snapshot, name: str, units: Units) -> list[Chart]:
+    view, rules = snapshot.details[name], snapshot.plan.site.alerts.values()
+    thresholds = {
+        each.above for each in rules if each.on == "damage" and each.detail in (None, name)
+    }
+    life = life_chart(view.life, view.to_date.extent.first_ns, sorted(filter(None, thresholds)))
+    envelope = view.signal.envelope
+    if envelope is None or not view.part.extent.samples:
+        return [life]
+    return [
+        measured_chart(view.part, envelope.span, scope(snapshot.period)),
+        life,
+        *(cycle_charts(view.spectrum, units) if view.spectrum else without_cycles(DAMAGED)),
+        envelope_chart(envelope, units),
+        _trace_chart(snapshot, view, units),
+    ]
+
+
+def _trace_chart(snapshot: Snapshot, view: DetailView, units: Units) -> Chart:
+    if view.worst is None or any(window not in snapshot.traces for window in view.windows):
+        return Chart("worst-cycle", TRACE_TITLE, DAMAGED)
+    if not view.windows:
+        return Chart(
+            "worst-cycle", TRACE_TITLE, CHANGED if len(view.worst) else "No cycle was counted."
+        )
+    chart = cycle_chart(view.worst[0], [snapshot.traces[each] for each in view.windows], units)
+    if view.worst[0]["start_ns"] < snapshot.period.start_ns:
+        return chart._replace(caption=f"{chart.caption} It began before the period.")
+    return chart
+
+
+def _tiles(view: DetailView, period: Period, units: Units) -> Iterator[Tile]:
+    life, total, within = view.life, view.part.total, scope(period)
+    if view.part.extent.samples:
+        yield Tile("Damage measured", number(total.damage), within)
+        yield Tile("Largest range", units.stress(total.max_range_mpa), within)
+    yield Tile("Coverage", share(view.signal.coverage), within.replace("in", "of", 1))
+    if life.damage_used is not None and life.last_sample_ns is not None:
+        used = life.damage_used / life.settings.damage_limit
+        yield Tile("Life used", share(used), f"in all, by {display.day(life.last_sample_ns)}")
+        spread = interval(life)
+        note = f"{100 * CONFIDENCE:.0f} % interval: {spread}" if spread else "at the measured rate"
+        note = "no rate to project" if life.remaining_years is None else note
+        yield Tile("Years left", display.years(life.remaining_years), note)
+
+
+def _remarks(view: DetailView, period: Period, units: Units) -> Iterator[str]:
+    part, total, life = view.part, view.to_date.total, view.life
+    if not part.extent.samples:
+        yield f"There is no valid sample {scope(period)}. No data is not the same as no damage."
+    elif not part.is_current:
+        yield "These results were made with earlier settings than the site file now has. Run again."
+    if total.suspect_damage:
+        yield f"{share(total.suspect_damage / total.damage)} of the damage to date rests on suspect data."
+    limit_mpa = part.recorded["signal"]["range_limit_mpa"]
+    if limit_mpa is not None and total.max_range_mpa > limit_mpa:
+        yield (
+            f"A range of {units.stress(total.max_range_mpa)} passes the {units.stress(limit_mpa)} "
+            "that the yield strength allows: a sensor fault, or beyond what the curve covers."
+        )
+    yield from signal_remarks(view.signal)
+    if life.under_fatigue_limit and total.damage and life.verdict != "infinite-life":
+        yield (
+            "Every range so far is under the constant-amplitude limit. The damage assumes that "
+            "the life will see a larger one."
+        )
+    if view.to_date.extent.samples:
+        yield from life.warnings
+
+
+def signal_remarks(signal: Signal) -> Iterator[str]:
+    spans: dict[tuple[str, str, bool], list[int]] = {}
+    for kind, channel, is_removed, *times_ns in signal.envelope.flagged if signal.envelope else ():
+        spans.setdefault((kind, channel, is_removed), []).extend(times_ns)
+    for (kind, channel, is_removed), times_ns in spans.items():
+        first, last = display.second(min(times_ns)), display.second(max(times_ns))
+        when = f"at {first}" if first == last else f"between {first} and {last}"
+        yield f"Readings of {channel} were {'removed' if is_removed else 'flagged'} ({kind}) {when} UTC."
+    if masked := signal.extent.masked:
+        yield f"Samples left out: {', '.join(f'{n:,} ({why})' for why, n in masked.items())}."
+    yield from signal.extent.notes or ()
+
+
+def _worst_table(view: DetailView, period: Period, units: Units) -> Table | None:
+    if view.worst is None or not len(view.worst):
+        return None
+    damage = view.part.total.damage
+    rows: list[Row] = []
+    for cycle, range_mpa, mean_mpa in zip(view.worst, *ranges_and_means(view.worst), strict=True):
+        rows.append(
+            [
+                display.second(cycle["end_ns"]) + " †" * bool(cycle["is_suspect"]),
+                display.duration(cycle["end_ns"] - cycle["start_ns"]),
+                units.bare(range_mpa),
+                units.bare(mean_mpa),
+                "½" if cycle["count"] < 1 else "1",
+                share(cycle["damage"] / damage if damage else None),
+            ]
+        )
+    notes = {
+        f"The share is of the damage {scope(period)}.": damage,
+        "† Rests on suspect data.": view.worst["is_suspect"].any(),
+    }
+    return Table(
+        "The most damaging cycles" if damage else "The largest cycles",
+        ["Ends, UTC", "Lasts", units.label("Range"), units.label("Mean"), "Count", "Share"],
+        rows,
+        figures=(2, 3, 4, 5),
+        prose=(),
+        note=" ".join(note for note, applies in notes.items() if applies),
+    )
+
+
+def _results(snapshot: Snapshot, view: DetailView, units: Units) -> Iterator[tuple[str, str]]:
+    """Of the whole record up to the period's end."""
+    state, life = view.to_date, view.life
+    entry, extent = state.as_json(), state.extent
+    yield "Record", f"{display.minute(extent.first_ns)} to {display.minute(extent.end_ns)}"
+    yield "Samples", f"{extent.samples:,}, covering {share(extent.coverage)}"
+    yield "Cycles", display.count(state.total.cycles)
+    yield "Damage measured", number(state.damage)
+    yield "of which provisional", number(state.provisional.damage)
+    yield (
+        "Charged for gaps",
+        number(life.damage_in_gaps if share(extent.coverage) != share(1) else 0),
+    )
+    yield "Before monitoring", number(life.damage_before)
+    yield "Damage in all", f"{number(life.damage_used)} of {state.settings.damage_limit:g}"
+    if partner := snapshot.details.get(state.settings.shear_detail or ""):
+        shear = partner.to_date.damage
+        both = None if shear is None else state.total.damage + shear
+        yield f"Measured, with the shear of {partner.part.name}", number(both)
+    design = state.settings.design_damage_per_year
+    by_design = "" if design is None else f", against {number(design)} by design"
+    yield "Damage a year", number(life.damage_per_year) + by_design
+    yield "Equivalent range", f"{units.stress(entry['equivalent_range_mpa'])} at 2 million cycles"
+    yield "Limit reached in", life.end_date[:4] if life.end_date else NOTHING
+    if reliability := entry["reliability"]:
+        times = {"now": "now", "at_design_life": "at the end of the design life"}
+        found = ((reliability[key], words) for key, words in times.items() if reliability[key])
+        if indices := [
+            f"{number(at['index'])} {words}" for at, words in found if at["index"] is not None
+        ]:
+            yield "Reliability index", ", ".join(indices)
+    if aashto := entry["aashto"]:
+        words = [aashto["verdict"].replace("-", " "), f"{aashto['level']} level"]
+        if aashto["rating"]:
+            words += [
+                f"{display.years(aashto['remaining_years'])} years left",
+                f"rated {aashto['rating']}",
+            ]
+        yield "AASHTO evaluation", " ".join([", ".join(words) + ".", *aashto["warnings"]])

@@ -1,0 +1,56 @@
+"""The pieces that the page's templates set."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+from strainwatch.report.display import NOTHING
+from strainwatch.schemas.words import percent
+
+# From the gravest. "data" is a fault of the monitoring, and says nothing of the structure.
+Tone = Literal["act", "watch", "data", "plain", "good"]
+
+
+class Cell(NamedTuple):
+    text: str
+    tone: Tone | None = None
+    link: str | None = None
+    # Of a bar beside the figure, from 0 to 1.
+    share: float | None = None
+
+
+Row = list[str | Cell]
+
+
+class Table(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Row]
+    # The columns that hold figures, and those whose text may run over several lines.
+    figures: Sequence[int] = ()
+    prose: Sequence[int] = (0,)
+    note: str = ""
+
+
+class Tile(NamedTuple):
+    label: str
+    value: str
+    note: str
+    tone: Tone = "plain"
+
+
+class Finding(NamedTuple):
+    tone: Tone
+    text: str
+    link: str | None = None
+
+
+def share(value: float | None) -> str:
+    """Never rounds something down to nothing."""
+    if value is None:
+        return NOTHING
+    return ("< 0.1 %" if 0 < value < 0.0005 else percent(value)).replace(" ", "\u00a0")
+
+
+def anchor(kind: str, name: str, names: Sequence[str]) -> str:
+    """By position, as a name may hold anything."""
+    return f"{kind}-{names.index(name) + 1}"

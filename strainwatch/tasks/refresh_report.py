@@ -1,0 +1,43 @@
+"""Keeping the report that the site file names up to date."""
+
+import time
+from pathlib import Path
+
+from strainwatch.schemas.errors import StrainwatchError
+from strainwatch.schemas.times import HOUR_NS
+from strainwatch.store.changes import state_digest
+from strainwatch.store.plan import Plan
+from strainwatch.store.store import open_store
+
+# The page says how fresh the data are, so it ages even where nothing changes.
+LONGEST_KEPT_NS = HOUR_NS
+_HEAD_BYTES = 1024
+
+
+def refresh_report(plan: Plan) -> list[str]:
+    """Returns what failed. It raises nothing, as the run's own work is done and stands."""
+    target = plan.site.report_path
+    if target is None:
+        return []
+    try:
+        with open_store(plan.site) as store, store.reading() as connection:
+            state = state_digest(connection, plan)
+        if _is_fresh(target, state):
+            return []
+        # Here, as an idle run should not wait for matplotlib.
+        from strainwatch.report.page import write_report
+
+        return write_report(plan, target, state=state).faults
+    except Exception as error:
+        # Only our own messages and the system's are known to hold no secret.
+        is_safe = isinstance(error, StrainwatchError | OSError)
+        return [f"The report was not written: {error if is_safe else type(error).__name__}"]
+
+
+def _is_fresh(target: Path, state: str) -> bool:
+    try:
+        with target.open("rb") as page:
+            is_same = state.encode() in page.read(_HEAD_BYTES)
+        return is_same and time.time_ns() - target.stat().st_mtime_ns <= LONGEST_KEPT_NS
+    except OSError:
+        return False
