@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from strainwatch.cli.files.counting import Count
+    from strainwatch.dams.analysis import DamAnalysis
     from strainwatch.fatigue.assessment import Assessment
 
 FORMATS = (".png", ".svg", ".pdf")
@@ -66,6 +67,12 @@ def plot_count(count: Count, target: Path) -> None:
     counting = f"{request.method} counting, gate {request.gate_mpa:g} MPa, residue rule {basis['residue_rule']}"
     title = f"{request.column}: damage {number(count.damage)} in {count.samples:,} samples"
     save(sheet(charts, title, f"Curve {request.rule}; {counting}."), target)
+
+
+def plot_dam(analysis: DamAnalysis, target: Path) -> None:
+    from strainwatch.report.plots import dam_figure
+
+    save(dam_figure(analysis), target)
 
 
 def plot_assessment(assessment: Assessment, target: Path) -> None:

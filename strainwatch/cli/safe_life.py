@@ -7,6 +7,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from strainwatch.cli.output import print_json, print_table, tell
+from strainwatch.cli.plotting import add_plot_flag, plot_assessment
 from strainwatch.cli.resistance_flags import add_resistance_flags, settings_from_flags
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ def add_safe_life_flags(parser: argparse.ArgumentParser) -> None:
         "--damage-limit", type=positive, metavar="D", help="damage that ends the life (default 1)"
     )
     group.add_argument("--json", action="store_true", help="print JSON")
+    add_plot_flag(group)
 
 
 def life_settings_from(arguments: argparse.Namespace) -> LifeSettings:
@@ -48,6 +50,8 @@ def life_settings_from(arguments: argparse.Namespace) -> LifeSettings:
 def show(assessment: Assessment, arguments: argparse.Namespace, **more_json: Any) -> None:
     for warning in assessment.warnings:
         tell(f"Warning: {warning}")
+    if arguments.plot:
+        plot_assessment(assessment, arguments.plot)
     if arguments.json:
         print_json(assessment.as_json() | more_json)
         return

@@ -78,15 +78,20 @@ def by_day(cycles: Records) -> Iterator[tuple[int, Records]]:
 
 def binned(cycles: Records) -> dict[str, Records]:
     """Count and damage by range and mean; the columns of `schemas.tables.BINS`."""
-    ranges_mpa, means_mpa = ranges_and_means(cycles)
+    return bin_ranges(*ranges_and_means(cycles), cycles["count"], cycles["damage"])
+
+
+def bin_ranges(
+    ranges_mpa: Records, means_mpa: Records, counts: Records, damages: Records
+) -> dict[str, Records]:
     range_bins = np.floor(np.log10(ranges_mpa) * RANGE_BINS_A_DECADE).astype(np.int64)
     mean_bins = np.floor(means_mpa / MEAN_BIN_MPA).clip(-(2**30), 2**30).astype(np.int64)
     keys, members = np.unique((range_bins << 32) + mean_bins + 2**31, return_inverse=True)
     return {
         "range_bin": keys >> 32,
         "mean_bin": (keys & 0xFFFF_FFFF) - 2**31,
-        "count": np.bincount(members, cycles["count"]),
-        "damage": np.bincount(members, cycles["damage"]),
+        "count": np.bincount(members, counts),
+        "damage": np.bincount(members, damages),
     }
 
 

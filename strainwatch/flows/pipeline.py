@@ -12,6 +12,7 @@ from strainwatch.store.status import missing_columns
 from strainwatch.store.store import Store
 from strainwatch.tasks.discover import Arrival, discover
 from strainwatch.tasks.publish import publish
+from strainwatch.tasks.refresh_report import refresh_report
 from strainwatch.tasks.stale import (
     follow_site_file,
     segment_lengths_ns,
@@ -25,6 +26,7 @@ def monitor_site(plan: Plan, runner: Runner) -> Outcome:
         take_new_files(store, plan, runner, outcome)
         bring_up_to_date(store, plan, runner, outcome)
         outcome.failures += compact_when_due(store, plan, runner)
+    outcome.failures += runner.call(refresh_report, plan)
     return outcome
 
 

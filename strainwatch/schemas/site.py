@@ -29,6 +29,15 @@ class SiteHeader(Section):
     workers: PositiveInt | None = None
     dask: Text | None = None
     compact_every_hours: float = Field(24.0, ge=0, le=1e6)
+    report: Text | None = None
+
+    @field_validator("report")
+    @classmethod
+    def _names_a_page(cls, report: str | None) -> str | None:
+        # Runs overwrite it, so a slip must not be able to name a logger's file.
+        if report and (not report.lower().endswith((".html", ".htm")) or "://" in report):
+            raise ValueError('write a local file whose name ends in .html: "report.html"')
+        return report
 
     @field_validator("dask")
     @classmethod
@@ -86,6 +95,11 @@ class Site(Section):
     def folder(self) -> Path:
         """Where relative paths start."""
         return self._path.parent
+
+    @property
+    def report_path(self) -> Path | None:
+        report = self.site.report
+        return self.folder / Path(report).expanduser() if report else None
 
     @property
     def digest(self) -> str:

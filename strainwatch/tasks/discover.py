@@ -32,6 +32,7 @@ def read_with(source: Source, first_ns: int | None, last_ns: int | None) -> str:
 
 def discover(store: Store, site: Site) -> list[Arrival]:
     skipped = [store.folder.address(""), str(site.path)]
+    skipped += [str(site.report_path)] if site.report_path else []
     arrivals: list[Arrival] = []
     for name, source in site.sources.items():
         found = find_inputs(source.path, site.folder, skipped)

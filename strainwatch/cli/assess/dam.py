@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from strainwatch.cli.output import print_json, print_table
+from strainwatch.cli.plotting import add_plot_flag, plot_dam
 from strainwatch.cli.resistance_flags import settings_from_flags
 from strainwatch.schemas.errors import InputError, UsageError, suggest
 
@@ -65,6 +66,7 @@ def add_parser(subparsers: Any) -> None:
         "--unit", help="where the file states none (default MPa); tension is positive"
     )
     parser.add_argument("--json", action="store_true", help="print JSON")
+    add_plot_flag(parser)
     group = parser.add_argument_group("criteria")
     for key, (kind, text) in CRITERIA.items():
         takes = {"choices": kind} if isinstance(kind, tuple) else {"type": kind, "metavar": "X"}
@@ -121,7 +123,10 @@ def _by_point(key: str, texts: list[str], names: Iterable[str]) -> dict[str, str
 
 
 def run(arguments: argparse.Namespace) -> int:
-    document = analyse(arguments).as_json()
+    analysis = analyse(arguments)
+    if arguments.plot:
+        plot_dam(analysis, arguments.plot)
+    document = analysis.as_json()
     if arguments.json:
         print_json(document)
     else:

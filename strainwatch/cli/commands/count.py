@@ -7,6 +7,7 @@ from typing import Any
 
 from strainwatch.cli.input_flags import add_input_flags, in_flags, paths_from, read_settings_from
 from strainwatch.cli.output import print_json, print_table, tell
+from strainwatch.cli.plotting import add_plot_flag, plot_count
 from strainwatch.cli.resistance_flags import add_resistance_flags, resistance_from
 from strainwatch.schemas.errors import InputError, UsageError
 from strainwatch.schemas.words import figure, percent
@@ -39,6 +40,7 @@ def add_parser(subparsers: Any) -> None:
         help="codes for a missing reading, as in --missing-values=-7999,9999",
     )
     add("--json", action="store_true", help="print JSON")
+    add_plot_flag(parser)
     add_resistance_flags(parser)
     add_input_flags(parser)
     parser.set_defaults(run=run)
@@ -67,6 +69,7 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.residue,
         arguments.method,
         arguments.missing_values or (),
+        keeps_bins=arguments.plot is not None,
     )
     settings, paths = read_settings_from(arguments), paths_from(arguments)
     try:
@@ -76,6 +79,8 @@ def run(arguments: argparse.Namespace) -> int:
     count.warnings = [in_flags(warning, paths) for warning in count.warnings]
     for warning in count.warnings:
         tell(f"strainwatch: {warning}")
+    if arguments.plot:
+        plot_count(count, arguments.plot)
     if arguments.json:
         print_json(count.as_json())
     else:

@@ -11,6 +11,7 @@ from strainwatch.cli.output import print_table, tell
 from strainwatch.cli.site_output import print_status
 from strainwatch.fatigue.counting_methods import count_history
 from strainwatch.flows.launch import run_monitor
+from strainwatch.report.page import write_report
 from strainwatch.schemas.errors import UsageError
 from strainwatch.schemas.words import figure, percent
 from strainwatch.store.plan import Plan, load_plan
@@ -49,14 +50,17 @@ def run_demo(folder: Path, is_direct: bool) -> int:
     print_status(read_status(plan))
     print()
     _compare_with_file_by_file(plan, files)
+    write_report(plan, report_path := folder / "report.html")
     print(f"Next: strainwatch status {site_path}")
+    print(f"Open the report in a browser: {report_path}")
     return max(first.exit_status, second.exit_status)
 
 
 def _start_afresh(folder: Path) -> None:
     site_path = folder / "site.toml"
     is_own = site_path.is_file() and site_path.read_bytes().startswith(HEADING.strip().encode())
-    if not is_own and any((folder / name).exists() for name in ("site.toml", "incoming", "store")):
+    made = ("site.toml", "incoming", "store", "report.html")
+    if not is_own and any((folder / name).exists() for name in made):
         raise UsageError(f"{folder} already holds a site. Name a new folder: strainwatch demo DIR")
     for name in ("incoming/bridge", "incoming/dam", "store"):
         if (folder / name).exists():

@@ -16,7 +16,7 @@ from strainwatch.fatigue.counting_methods import CountingMethod, count_history
 from strainwatch.fatigue.damage import DamageRule
 from strainwatch.fatigue.rainflow import RainflowCounter
 from strainwatch.fatigue.residue import ResidueRule
-from strainwatch.fatigue.tally import RANGE_BINS_A_DECADE
+from strainwatch.fatigue.tally import bin_ranges
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.units import stress_per_unit_mpa
@@ -41,6 +41,7 @@ class Request:
     residue: ResidueRule = "half"
     method: CountingMethod = "four-point"
     missing_values: Sequence[float] = ()
+    keeps_bins: bool = False
 
 
 @dataclass
@@ -56,8 +57,9 @@ class Count:
     repeats: int = 0
     coverage: float | None = None
     warnings: list[str] = field(default_factory=list)
-    # For figures only: cycles and damage by bin of range, where bin n starts at 10^(n/40) MPa.
-    spectrum: dict[int, tuple[float, float]] = field(default_factory=dict)
+    # For figures only, and only where the request asks for them.
+    bins: list[dict[str, Floats]] = field(default_factory=list)
+    max_effective_range_mpa: float = 0.0
 
     @property
     def damage(self) -> float:
@@ -70,12 +72,10 @@ class Count:
         damages = counts * self.request.rule.damage(ranges_mpa, means_mpa)
         self.cycles += float(counts.sum())
         self.max_range_mpa = max(self.max_range_mpa, float(ranges_mpa.max()))
-        bins = np.floor(np.log10(ranges_mpa) * RANGE_BINS_A_DECADE).astype(np.int64)
-        lowest = int(bins.min())
-        cycles, damage = (np.bincount(bins - lowest, each) for each in (counts, damages))
-        for index in np.flatnonzero(cycles).tolist():
-            before = self.spectrum.get(lowest + index, (0.0, 0.0))
-            self.spectrum[lowest + index] = before[0] + cycles[index], before[1] + damage[index]
+        if self.request.keeps_bins:
+            self.bins.append(bin_ranges(ranges_mpa, means_mpa, counts, damages))
+            largest_mpa = float(self.request.rule.effective_ranges(ranges_mpa, means_mpa).max())
+            self.max_effective_range_mpa = max(self.max_effective_range_mpa, largest_mpa)
         return float(damages.sum())
 
     def as_json(self) -> dict[str, Any]:
