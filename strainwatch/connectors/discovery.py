@@ -17,6 +17,9 @@ _UNFINISHED = re.compile(
     r"(\.(tmp|part|partial|filepart|crdownload)|~)$|(^|[/\\])~\$[^/\\]*$", re.I
 )
 _WILDCARD = re.compile(r"[*?[]")
+# The file that lists the parts of a Parquet dataset. It is the one input for all of them.
+DATASET_INDEX = "_metadata"
+PART_SUFFIXES = (".parquet", ".parq")
 
 
 def find_inputs(patterns: Sequence[str], base: Path, skipped: Sequence[str]) -> dict[str, Entry]:
@@ -34,7 +37,17 @@ def find_inputs(patterns: Sequence[str], base: Path, skipped: Sequence[str]) -> 
         for entry in entries:
             if not (entry.path + "/").startswith(prefixes) and not _UNFINISHED.search(entry.path):
                 found[entry.path] = entry
-    return found
+    folders = tuple(p.removesuffix(DATASET_INDEX) for p in found if _is_index(p))
+    beside_index = (*PART_SUFFIXES, "_common_metadata", "_SUCCESS")
+    return {
+        path: entry
+        for path, entry in found.items()
+        if not (path.startswith(folders) and path.endswith(beside_index))
+    }
+
+
+def _is_index(path: str) -> bool:
+    return path.rpartition("/")[2] == DATASET_INDEX
 
 
 def _relative(address: str, base: Path) -> str:
@@ -56,7 +69,10 @@ def _on_disk(pattern: str, base: Path) -> Iterator[Entry]:
     for name in glob.iglob(pattern, root_dir=root, recursive=True):  # noqa: PTH207
         try:
             status = os.stat(os.path.join(root, name))  # noqa: PTH116, PTH118
-        except FileNotFoundError:
+            if stat.S_ISDIR(status.st_mode):
+                name = str(Path(name, DATASET_INDEX))
+                status = (base / name).stat()
+        except (FileNotFoundError, PermissionError):
             continue
         if stat.S_ISREG(status.st_mode):
             yield Entry(name.replace(os.sep, "/"), status.st_size, status.st_mtime_ns)
@@ -79,13 +95,18 @@ def _on_s3(pattern: str) -> Iterator[Entry]:
 
 @contextmanager
 def local_copy(path: str, base: Path) -> Iterator[Path]:
-    """The file itself, or for S3 a temporary copy under the same name."""
+    """The file itself, or for S3 a temporary copy under the same name, with a dataset's parts."""
     if not path.startswith(S3_SCHEME):
         yield base / path
         return
     parent, _, name = path.rpartition("/")
     with tempfile.TemporaryDirectory(prefix="strainwatch-") as scratch:
-        copy = Path(scratch, re.sub(r'[\\:*?"<>|]', "_", name))
-        with S3Folder(parent).open(name) as remote, copy.open("wb") as local:
-            shutil.copyfileobj(remote, local, 1 << 23)
+        folder = S3Folder(parent)
+        entries = folder.walk("") if name == DATASET_INDEX else ()
+        parts = [entry.path for entry in entries if entry.path.endswith(PART_SUFFIXES)]
+        for each in (*parts, name):
+            copy = Path(scratch, re.sub(r'[\\:*?"<>|]|^/|(?<![^/])\.\.(?![^/])', "_", each))
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            with folder.open(each) as remote, copy.open("wb") as local:
+                shutil.copyfileobj(remote, local, 1 << 23)
         yield copy

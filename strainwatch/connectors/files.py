@@ -45,7 +45,7 @@ class InputFile:
             return stream.read(4096)
 
 
-class _Bounded(io.RawIOBase):
+class Bounded(io.RawIOBase):
     """The first `size` bytes of a stream."""
 
     def __init__(self, stream: IO[bytes], size: int) -> None:
@@ -68,11 +68,11 @@ class _Bounded(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         data = self.read(len(buffer))
-        buffer[: len(data)] = data
+        memoryview(buffer)[: len(data)] = data
         return len(data)
 
 
-class _Unpacking(_Bounded):
+class _Unpacking(Bounded):
     """A stream that must not grow past `size` bytes."""
 
     def seek(self, offset: int, whence: int = 0) -> int:
@@ -91,7 +91,7 @@ def plain_file(path: Path, size: int | None) -> InputFile:
     @contextmanager
     def open_plain() -> Iterator[Any]:
         with path.open("rb") as stream:
-            yield _Bounded(stream, size)
+            yield Bounded(stream, size)
 
     return InputFile(path.name, open_plain, size, path)
 
@@ -113,7 +113,7 @@ def unpack(file: InputFile, member: str | None) -> list[InputFile] | None:
         raise InputError(f"no member of the archive matches member = {member!r}. It has {names}.")
     if any(entry.flag_bits & 1 for entry in chosen):
         raise InputError("the archive needs a password. Unpack it first.")
-    _check_unpacked(sum(entry.file_size for entry in chosen), _most_unpacked(file))
+    _check_unpacked(sum(entry.file_size for entry in chosen), _most_unpacked(file.size))
     return [
         packed(
             name=PurePosixPath(entry.filename).name,
@@ -124,6 +124,17 @@ def unpack(file: InputFile, member: str | None) -> list[InputFile] | None:
     ]
 
 
+def is_workbook(file: InputFile) -> bool:
+    """Excel's old container, or a zip archive with the members of a workbook."""
+    if not file.head.startswith(b"PK\x03\x04"):
+        return file.head.startswith(b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1")
+    with _open_archive(file) as archive:
+        names = set(archive.namelist())
+    return (
+        bool(names & {"xl/workbook.xml", "xl/workbook.bin"}) or {"mimetype", "content.xml"} <= names
+    )
+
+
 def _is_chosen(name: str, member: str | None) -> bool:
     if member is None:
         return not _NOT_DATA.search(name.lower())
@@ -131,8 +142,17 @@ def _is_chosen(name: str, member: str | None) -> bool:
     return not name.endswith("/") and any(n == member or fnmatchcase(n, member) for n in names)
 
 
-def _most_unpacked(file: InputFile) -> int:
-    by_ratio = max(file.size * limits.UNPACKED_RATIO, limits.UNPACKED_FLOOR_BYTES)
+def check_values(count: int, size: int) -> None:
+    """For formats that pack their values themselves, before any is unpacked."""
+    if count > _most_unpacked(size):
+        raise InputError(
+            f"it declares {count:,} values, more than the limit for a file of its size. If it "
+            "really holds measurements, save it without compression."
+        )
+
+
+def _most_unpacked(size: int) -> int:
+    by_ratio = max(size * limits.UNPACKED_RATIO, limits.UNPACKED_FLOOR_BYTES)
     return min(by_ratio, limits.UNPACKED_BYTES)
 
 
@@ -148,7 +168,7 @@ def _check_unpacked(size: int, most: int) -> None:
 def _open_gzip(file: InputFile) -> Iterator[Any]:
     try:
         with file.open() as packed, gzip.open(packed) as stream:
-            yield _Unpacking(stream, _most_unpacked(file))  # type: ignore[arg-type]
+            yield _Unpacking(stream, _most_unpacked(file.size))  # type: ignore[arg-type]
     except EOFError:
         raise Unfinished("the gzip file ends too early. Is it still being copied?") from None
     except (gzip.BadGzipFile, zlib.error) as error:

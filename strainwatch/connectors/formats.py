@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 
-from strainwatch.connectors.files import InputFile
+from strainwatch.connectors.files import InputFile, is_workbook
 from strainwatch.connectors.reading import Reading
 from strainwatch.schemas.errors import UsageError, suggest
 from strainwatch.schemas.reading import ReadSettings
@@ -31,12 +31,28 @@ def _text_starts(word: bytes) -> Callable[[InputFile], bool]:
     return lambda file: bool(pattern.match(file.head[:200].replace(b"\0", b"")))
 
 
+def _starts(pattern: bytes) -> Callable[[InputFile], bool]:
+    return lambda file: bool(re.match(pattern, file.head, re.DOTALL))
+
+
+# Version 3 has a mark. Version 2 has a number, a quality code, names, and a year in two bytes.
+_MINISEED = rb"MS\x03|[\d \0]{6}[DRQM][ \0].{12}([\x07\x08].|.[\x07\x08])"
 # Tried in this order, and before unpacking, as some formats are zip archives themselves.
 FORMATS = (
     Format("journal", "journal", _text_starts(b"strainwatch journal ")),
     Format("toa5", "toa5", _text_starts(b"TOA5")),
     Format("lvm", "lvm", _text_starts(b"LabVIEW Measurement")),
     Format("catman-text", "catman_text", _text_starts(b"HBM_CATMAN_DATAFILE")),
+    Format("tob1", "tob1", _starts(b'"TOB1",')),
+    Format("tob3", "tob3", _starts(b'"TOB[23]",')),
+    Format("tdms", "tdms", _starts(rb"TDS[mh].\0\0\0")),
+    Format("catman", "catman", _starts(rb"[\x92-\x9b]\x13")),
+    Format("udbf", "udbf", _starts(rb"[\0\x01].{4}UniversalDataBinFile")),
+    Format("miniseed", "miniseed", _starts(_MINISEED)),
+    Format("parquet", "parquet", _starts(rb"PAR1[\0-\x08\x15-\x1f]")),
+    Format("matlab", "matlab", _starts(rb"MATLAB \d\.\d MAT-file")),
+    Format("hdf5", "hdf5", _starts(rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n\x1a\n")),
+    Format("excel", "excel", is_workbook),
 )
 TEXT = Format("text", "delimited", lambda _: True)
 

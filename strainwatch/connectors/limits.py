@@ -9,3 +9,6 @@ UNPACKED_BYTES = 100 << 30
 # Measurements pack to a tenth or so. Below the floor, any ratio is harmless.
 UNPACKED_RATIO = 300
 UNPACKED_FLOOR_BYTES = 64 << 20
+# How long a native library may work on a file without a result before it counts as stuck.
+DECODING_S = 30
+DECODING_BYTES_PER_S = 200_000

@@ -78,6 +78,8 @@ class ReadSettings(Section):
 
     format: str | None = None
     member: str | None = None
+    sheet: str | None = Field(None, min_length=1)
+    datasets: Names = ()
     encoding: str | None = None
     separator: str | None = None
     decimal: Literal[".", ","] | None = None

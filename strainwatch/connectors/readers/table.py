@@ -117,6 +117,10 @@ def read_columns(
         reading.units.pop(name, None)
 
 
+def is_channel_name(name: str) -> bool:
+    return bool(_CHANNEL.fullmatch(name) or _LABEL.fullmatch(name))
+
+
 def _missing_as_nan(rows: Rows) -> Rows:
     frame = rows.columns
     filled = [
@@ -158,7 +162,7 @@ def _find_long(
         return channel, values
     for name in sorted(schema, key=lambda name: (name in numeric, not _CHANNEL.fullmatch(name))):
         others = values or [each for each in numeric if each != name]
-        is_named = _CHANNEL.fullmatch(name) or _LABEL.fullmatch(name)
+        is_named = is_channel_name(name)
         if name in numeric:
             is_label = (
                 is_named

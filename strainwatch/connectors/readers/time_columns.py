@@ -24,7 +24,7 @@ _UNITS = {
     **dict.fromkeys(("min", "minutes"), "min"),
     **dict.fromkeys(("h", "hr", "hours"), "h"),
     **dict.fromkeys(("d", "days"), "d"),
-    "ns": "ns",
+    **dict.fromkeys(("ns", "nanoseconds"), "ns"),
 }
 _MIDNIGHT = r"[ T]00:00(:00(\.0+)?)?$"
 _PARTS = ("year", "month", "day", "hour", "min(ute)?", "sec(ond)?")
@@ -104,7 +104,7 @@ def plan_time(frame: pl.DataFrame, units: dict[str, str], settings: ReadSettings
             'as in "%d.%m.%Y %H:%M:%S", or set time_column to another column.',
             "time_format",
         )
-    return _plan_numbers(columns[0], numbers, _time_unit(columns[0], units), settings)
+    return _plan_numbers(columns[0], numbers, time_unit(columns[0], units), settings)
 
 
 def require_column(name: str, frame: pl.DataFrame, setting: str) -> str:
@@ -125,7 +125,7 @@ def _numbers(cells: pl.Series) -> np.ndarray | None:
     return numbers if len(numbers) else None
 
 
-def _time_unit(name: str, units: dict[str, str]) -> str | None:
+def time_unit(name: str, units: dict[str, str]) -> str | None:
     stated = units.get(name) or split_unit(name)[1] or re.split(r"[_ /]", name)[-1]
     return _UNITS.get(stated.lower())
 
@@ -173,13 +173,13 @@ def _find_columns(frame: pl.DataFrame, units: dict[str, str]) -> list[str]:
         return found[:1]
     unknown = [name for name in named if schema[name] == pl.String and frame[name].count()]
     first = _numbers(frame.to_series()) if frame.columns[0] == "1" and frame.width > 1 else None
-    return unknown[:1] or (["1"] if first is not None and _unix_unit(first) else [])
+    return unknown[:1] or (["1"] if first is not None and unix_unit(first) else [])
 
 
 def _is_running(cells: pl.Series, name: str, units: dict[str, str]) -> bool:
     """Whether numbers under a name like a time's also behave like one."""
     numbers = _numbers(cells)
-    if numbers is None or (name == "t" and name in units and not _time_unit(name, units)):
+    if numbers is None or (name == "t" and name in units and not time_unit(name, units)):
         return False
     steps = np.diff(numbers)
     turns = min(np.count_nonzero(steps > 0), np.count_nonzero(steps < 0))
@@ -195,7 +195,7 @@ def _is_excel_pair(dates: pl.Series, times: pl.Series) -> bool:
     return bool(is_day.all() and fractions.min() >= 0 and fractions.max() <= 1)
 
 
-def _unix_unit(numbers: np.ndarray) -> str | None:
+def unix_unit(numbers: np.ndarray) -> str | None:
     middle = float(np.median(numbers))
     return next((u for u, n in _PER_SECOND.items() if _UNIX_S[0] < middle / n < _UNIX_S[1]), None)
 
@@ -207,7 +207,7 @@ def _plan_numbers(
     has_start = bool(settings.start_time or settings.time_in_name)
     if unit == "excel":
         return TimePlan("excel", [name])
-    unix = _unix_unit(numbers)
+    unix = unix_unit(numbers)
     if unix and unit in (None, unix) and not (has_start and settings.time_unit):
         return TimePlan("unix", [name], unix, has_offset=True)
     if unit in (None, "d") and not has_start and _EXCEL_DAYS[0] < numbers[0] < _EXCEL_DAYS[1]:

@@ -45,18 +45,18 @@ def read(file: InputFile, settings: ReadSettings) -> Reading:
         settings = settings.model_copy(update={"text_columns": (*settings.text_columns, *quoted)})
     if settings.channel_column is None:
         settings = settings.model_copy(update={"channel_column": ""})
-    batches = _note_restarts(
+    batches = note_restarts(
         read_body(text, layout, separator, file, settings, reading), file, reading
     )
     reading.batches = read_columns(batches, file, settings, reading)
     return reading
 
 
-def _note_restarts(batches: Iterator[Rows], file: InputFile, reading: Reading) -> Iterator[Rows]:
+def note_restarts(batches: Iterator[Rows], file: InputFile, reading: Reading) -> Iterator[Rows]:
     for rows in batches:
         cells = rows.columns.get_column("RECORD", default=None)
         if cells is not None and cells.dtype.is_numeric() and len(rows):
-            records = cells.to_numpy()
+            records = cells.to_numpy().astype(np.float64)
             steps = np.diff(records, prepend=file.state.get("record", records[0]))
             # Steps of one back are a file that is written newest first.
             for index in np.flatnonzero(steps < -1)[:3]:

@@ -1,0 +1,85 @@
+"""Excel and OpenDocument workbooks: one sheet, laid out like any table of text."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+import polars as pl
+
+from strainwatch.connectors import limits
+from strainwatch.connectors.files import InputFile, unpack
+from strainwatch.connectors.readers.binary import on_disk
+from strainwatch.connectors.readers.cells import kind_of
+from strainwatch.connectors.readers.channels import listed
+from strainwatch.connectors.readers.native.excel import Sheet, read_sheets
+from strainwatch.connectors.readers.native.process import decoded
+from strainwatch.connectors.readers.table import read_cells
+from strainwatch.connectors.reading import NeedsSetting, Reading, Rows
+from strainwatch.schemas.errors import InputError, import_extra, suggest
+from strainwatch.schemas.reading import ReadSettings
+
+# A time of day is a date on the day from which the workbook counts.
+_DAY_ZERO = r"^(1899-12-3[01]|1904-01-01) "
+
+
+def read(file: InputFile, settings: ReadSettings) -> Reading:
+    import_extra("fastexcel", "excel", InputError)
+    # Most workbooks are zip archives, and held to their limits.
+    unpack(file, None)
+    reading = Reading("excel", iter(()))
+    reading.batches = _batches(file, settings, reading)
+    return reading
+
+
+def _batches(file: InputFile, settings: ReadSettings, reading: Reading) -> Iterator[Rows]:
+    tables = {}
+    with on_disk(file) as path:
+        for item in decoded(read_sheets, path, settings.sheet, size=file.size):
+            if not isinstance(item, Sheet):
+                _check_named(settings.sheet, item)
+            elif settings.sheet or item.is_visible:
+                cells = _cells(item, settings.decimal or ".")
+                if settings.sheet or _is_table(cells):
+                    tables[item.name] = cells
+    if len(tables) > 1:
+        raise NeedsSetting(
+            f"it has tables on several sheets. Set sheet to one of {listed(list(tables))}.",
+            "sheet",
+            tuple(tables),
+        )
+    if not tables:
+        reading.note("No sheet has a table of numbers.")
+    for cells in tables.values():
+        yield from read_cells(cells, replace(file, state={}), settings, reading)
+
+
+def _check_named(sheet: str | None, names: list[str]) -> None:
+    if sheet and sheet.casefold() not in map(str.casefold, names):
+        raise InputError(
+            f"it has no sheet {sheet!r}.{suggest(sheet, names) or f' It has {listed(names)}.'}"
+        )
+
+
+def _cells(sheet: Sheet, decimal: str) -> pl.DataFrame:
+    """As text, with every digit of the numbers."""
+    errors = defaultdict(list)
+    for row, column, spelling in sheet.errors:
+        errors[column].append((row, spelling))
+    columns = []
+    views = (pl.DataFrame(view) for view in (sheet.texts, sheet.numbers, sheet.truths))
+    for index, (texts, numbers, truths) in enumerate(zip(*views, strict=True)):
+        spelled = numbers.cast(pl.String).str.strip_suffix(".0").str.replace(r"\.", decimal)
+        cells = spelled.zip_with(truths.is_not_null(), texts.str.replace(_DAY_ZERO, ""))
+        if index in errors:
+            cells = cells.scatter(*map(list, zip(*errors[index], strict=True)))
+        columns.append(cells.alias(texts.name))
+    return pl.DataFrame(columns)
+
+
+def _is_table(cells: pl.DataFrame) -> bool:
+    """Not a cover sheet, on which the rows with numbers begin with a label."""
+    rows = cells.head(limits.HEADER_LINES + 50).iter_rows()
+    kinds = ([kind_of(cell) for cell in row if cell] for row in rows)
+    return any(
+        "number" in row and (row[0] != "text" or row.count("text") < len(row) - 1) for row in kinds
+    )

@@ -1,0 +1,183 @@
+"""HDF5: datasets by their paths. It has no rules for time, so the usual attributes are looked for."""
+
+import math
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from strainwatch.connectors import limits
+from strainwatch.connectors.files import InputFile, check_values
+from strainwatch.connectors.readers.binary import as_column, on_disk
+from strainwatch.connectors.readers.channels import (
+    Channel,
+    group_of,
+    is_chosen,
+    listed,
+    read_channels,
+)
+from strainwatch.connectors.readers.native.arrays import (
+    Array,
+    Contents,
+    Facts,
+    list_hdf5,
+    slice_hdf5,
+)
+from strainwatch.connectors.readers.native.process import decoded
+from strainwatch.connectors.readers.starts import Start, parse_start, stated_start
+from strainwatch.connectors.readers.time_columns import is_time_name, time_unit, unix_unit
+from strainwatch.connectors.readers.timing import UNIT_NS
+from strainwatch.connectors.reading import Reading, Rows
+from strainwatch.connectors.tracks import BATCH_CELLS
+from strainwatch.schemas.errors import InputError, import_extra
+from strainwatch.schemas.reading import ReadSettings
+from strainwatch.schemas.times import SECOND_NS
+
+_RATES = ("sample_rate_hz", "sample_rate", "sampling_rate", "sampling_frequency", "fs")
+_STEPS = ("dt",)
+_STARTS = ("start_time", "starttime", "t0")
+_SINCE = re.compile(r"(\w+) since (.+)")
+
+
+def read(file: InputFile, settings: ReadSettings) -> Reading:
+    import_extra("h5py", "hdf5", InputError)
+    reading = Reading("hdf5", iter(()))
+    reading.batches = _batches(file, settings, reading)
+    return reading
+
+
+def _batches(file: InputFile, settings: ReadSettings, reading: Reading) -> Iterator[Rows]:
+    with on_disk(file) as path:
+        [contents] = decoded(list_hdf5, path, size=file.size)
+        channels = find_channels(contents, path, file, settings, reading)
+        yield from read_channels(channels, file, settings, reading)
+
+
+def find_channels(
+    contents: Contents, path: Path, file: InputFile, settings: ReadSettings, reading: Reading
+) -> list[Channel]:
+    for name, reason in contents.left_out.items():
+        if name in (each.strip("/") for each in settings.datasets):
+            raise InputError(f"{name!r} cannot be read: {reason}. Save it as a plain array.")
+        if not settings.datasets or is_chosen(name, settings.datasets):
+            reading.note(f"Left out {name!r}: {reason}.")
+    if contents.left_out and not contents.arrays:
+        name, reason = next(iter(contents.left_out.items()))
+        raise InputError(f"{name!r} cannot be read: {reason}. Save it as a plain array.")
+    check_values(sum(math.prod(each.shape) for each in contents.arrays), path.stat().st_size)
+    clocks = [each for each in contents.arrays if is_time_name(each.path.rpartition("/")[2])]
+    channels = []
+    for array in contents.arrays:
+        axis = _time_axis(array, clocks)
+        count = array.shape[axis]
+        width = math.prod(array.shape) // count
+        if width > limits.COLUMNS:
+            reading.note(f"Left out {array.path!r}: it has more than {limits.COLUMNS:,} columns.")
+            continue
+        unit, step_ns, start = _describe(array.path, contents, file, settings)
+        blocks = _Blocks(array, axis, partial(_slice, array, path, file.size))
+        own = contents.facts.get(array.path, {})
+        for key in array.dtype.names or ("",):
+            for index in range(width):
+                name = "/".join(filter(None, [array.path, key])) + f"({index + 1})" * (width > 1)
+                pieces = partial(blocks.pieces, key, index, own)
+                own_unit = "" if key else unit
+                channels.append(Channel(name, name, count, pieces, own_unit, step_ns, start))
+    if not channels and (names := [n for facts in contents.facts.values() for n in facts]):
+        reading.note(f"It has only single values: {listed(names)}.")
+    return channels
+
+
+def _time_axis(array: Array, clocks: list[Array]) -> int:
+    """The one that is as long as a time dataset, else the one that can grow, else the longer."""
+    time_lengths = {max(c.shape) for c in clocks if array.path.startswith(group_of(c.path))}
+    return max(
+        range(len(array.shape)),
+        key=lambda axis: (
+            array.shape[axis] > 1,
+            array.shape[axis] in time_lengths,
+            axis == array.growing_axis,
+            array.shape[axis],
+        ),
+    )
+
+
+def _describe(
+    path: str, contents: Contents, file: InputFile, settings: ReadSettings
+) -> tuple[str, float | None, Start | None]:
+    """The unit, step and start, by the attributes of a dataset or of the nearest group."""
+    steps = path.split("/")
+    around = [contents.facts.get("/".join(steps[:n]), {}) for n in range(len(steps), -1, -1)]
+
+    def nearest(names: tuple[str, ...]) -> tuple[str, Any]:
+        return next(((n, facts[n]) for facts in around for n in names if n in facts), ("", None))
+
+    unit = str(around[0].get("units", around[0].get("unit", ""))).strip()
+    name, number = nearest(_RATES + _STEPS)
+    step_ns = None
+    if not settings.sample_rate_hz and isinstance(number, int | float) and number > 0:
+        step_ns = SECOND_NS * number if name in _STEPS else SECOND_NS / number
+    stated = nearest(_STARTS)[1]
+    # As in netCDF: "seconds since 2024-05-01 10:00:00".
+    if since := _SINCE.fullmatch(unit):
+        unit, stated = since.groups()
+        if not time_unit(path, {path: unit}):
+            raise InputError(f"{path!r} counts time in {unit!r}. Save it in seconds.")
+    start = None
+    if since or stated_start(settings, file.name) is None:
+        if isinstance(stated, str):
+            start = parse_start(stated, settings, file.name)
+        elif stated and (unix := unix_unit(np.array([stated]))):
+            start = Start(round(stated * (UNIT_NS[unix] / 1000)) * 1000, is_utc=True)
+    return unit, step_ns, start
+
+
+def _slice(array: Array, path: Path, size: int, where: tuple[slice, ...]) -> NDArray[Any]:
+    if array.values is not None:
+        return array.values[where]
+    [values] = decoded(slice_hdf5, path, array.path, where, size=size)
+    return values
+
+
+@dataclass
+class _Blocks:
+    """The columns of one array are read side by side, so each block is fetched once."""
+
+    array: Array
+    axis: int
+    fetch: Callable[[tuple[slice, ...]], NDArray[Any]]
+    _last: dict[tuple[int, int], NDArray[Any]] = field(default_factory=dict)
+
+    def pieces(self, key: str, index: int, facts: Facts, rows: int) -> Iterator[pl.Series]:
+        count = self.array.shape[self.axis]
+        # A block has all the columns, also where few are wanted.
+        rows = min(rows, 4 * BATCH_CELLS * count // math.prod(self.array.shape))
+        for first in range(0, count, rows):
+            block = self._last.get((first, rows))
+            if block is None:
+                block = self.fetch((slice(None),) * self.axis + (slice(first, first + rows),))
+                block = block.T if self.axis else block
+                block = block.reshape(len(block), -1)
+                is_shared = block.shape[1] > 1 or block.dtype.names
+                self._last = {(first, rows): block} if is_shared else {}
+            values = block[:, index]
+            yield as_column("", _unpacked(values[key] if key else values, facts))
+
+
+def _unpacked(values: NDArray[Any], facts: Facts) -> NDArray[Any]:
+    """By netCDF's attributes for missing and for scaled values."""
+    if values.dtype.kind not in "iuf":
+        return values
+    numbers = {name: fact for name, fact in facts.items() if not isinstance(fact, str)}
+    if codes := [numbers[name] for name in ("_fillvalue", "missing_value") if name in numbers]:
+        values = np.where(np.isin(values, codes), np.nan, values)
+    if "scale_factor" in numbers or "add_offset" in numbers:
+        scale, offset = numbers.get("scale_factor", 1), numbers.get("add_offset", 0)
+        values = values.astype(np.float64) * scale + offset
+    return values

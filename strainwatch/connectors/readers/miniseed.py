@@ -1,0 +1,58 @@
+"""miniSEED 2 and 3: records of one channel each, with their own start in UTC and rate."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from strainwatch.connectors import limits
+from strainwatch.connectors.files import InputFile
+from strainwatch.connectors.readers.binary import damaged, on_disk
+from strainwatch.connectors.readers.native.miniseed import Record, read_records
+from strainwatch.connectors.readers.native.process import decoded
+from strainwatch.connectors.reading import Reading, Rows
+from strainwatch.schemas.errors import InputError, import_extra
+from strainwatch.schemas.reading import ReadSettings
+from strainwatch.schemas.words import plural
+
+
+def read(file: InputFile, settings: ReadSettings) -> Reading:
+    import_extra("pymseed", "miniseed", InputError)
+    reading = Reading("miniseed", iter(()), is_utc=True)
+    reading.batches = _batches(file, reading)
+    return reading
+
+
+def _batches(file: InputFile, reading: Reading) -> Iterator[Rows]:
+    # After a broken link, a station sends its last records again.
+    seen: dict[str, set[int]] = defaultdict(set)
+    repeats = 0
+    with on_disk(file) as path:
+        for batch in decoded(read_records, path, size=file.size):
+            if isinstance(batch, str):
+                reading.note(batch)
+                continue
+            channels = defaultdict(list)
+            for record in batch:
+                content = hash((record.start_ns, record.samples.tobytes()))
+                if content in seen[record.name]:
+                    repeats += 1
+                else:
+                    seen[record.name].add(content)
+                    channels[record.name].append(record)
+            if len(seen) > limits.COLUMNS:
+                raise InputError(f"it has more than {limits.COLUMNS:,} channels. Split it.")
+            yield from (_rows(name, records) for name, records in channels.items())
+    if repeats:
+        reading.note(f"Taken only once: {plural(repeats, 'repeated record')}.")
+
+
+def _rows(name: str, records: list[Record]) -> Rows:
+    times = []
+    for _, start_ns, step_ns, samples in records:
+        if not abs(start_ns) + len(samples) * step_ns < 7e18:
+            raise damaged(f"a record of {name} lies centuries off")
+        times.append(start_ns + np.round(np.arange(len(samples)) * step_ns).astype(np.int64))
+    values = pl.Series(name, np.concatenate([record.samples for record in records]))
+    return Rows(values.to_frame(), np.concatenate(times), track=name)

@@ -1,0 +1,1 @@
+"""Calls into native libraries, which run in a process of their own. They import little."""
