@@ -26,7 +26,7 @@ from strainwatch.report.chart import (
     padded,
 )
 from strainwatch.report.display import Units
-from strainwatch.schemas.words import percent
+from strainwatch.report.layout import share
 
 TITLES = {
     "spectrum": "Spectrum on the S-N curve",
@@ -77,6 +77,8 @@ def cycle_charts(spectrum: Spectrum, units: Units) -> list[Chart]:
     makers = [_on_curve, _damage_by_range] + [_matrix] * (spectrum.mean_bins is not None)
     if not len(spectrum.counts):
         return without_cycles("No cycle was counted.")[: len(makers)]
+    if not np.isfinite(spectrum.damage.sum()):
+        return without_cycles("Some ranges are too large to be drawn: a sensor fault.")
     return [make(spectrum, units) for make in makers]
 
 
@@ -139,7 +141,7 @@ def _damage_by_range(spectrum: Spectrum, units: Units) -> Chart:
         np.bincount(members, each) for each in (spectrum.damage / total, spectrum.counts)
     )
     from_above = shares[::-1].cumsum()[::-1]
-    half, first = (np.flatnonzero(from_above >= share)[-1] for share in (0.5, 0.999))
+    half, first = (np.flatnonzero(from_above >= least)[-1] for least in (0.5, 0.999))
 
     def draw(axes: Axes) -> None:
         low, high = (units.of(bin_edge_mpa(bins[first:] + side)) for side in (0.04, 0.96))
@@ -152,11 +154,10 @@ def _damage_by_range(spectrum: Spectrum, units: Units) -> Chart:
             label = "Cut-off, with the factors"
             axes.plot([cutoff] * 2, [0, top], color=GREY, ls="--", lw=1, label=label)
 
-    share = counts[half:].sum() / counts.sum()
     caption = (
         f"Ranges of {units.stress(bin_edge_mpa(bins[half]))} and more do "
-        f"{percent(from_above[half])} of the damage, and are "
-        f"{percent(share) if share >= 0.001 else 'under 0.1 %'} of the cycles."
+        f"{share(from_above[half])} of the damage, and are "
+        f"{share(counts[half:].sum() / counts.sum())} of the cycles."
     )
     return Chart(kind, TITLES[kind], caption, draw)
 

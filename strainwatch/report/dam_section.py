@@ -53,6 +53,10 @@ def verdict(event: Entry) -> Cell:
     return Cell(verdict_words(event).capitalize(), tone)
 
 
+def overrun(event: Entry, period: Period) -> str:
+    return " (judged with data from after the period)" * (event["end_ns"] >= period.end_ns)
+
+
 def dam_section(snapshot: Snapshot, name: str, anchor: str, units: Units) -> DamSection:
     view, period = snapshot.dams[name], snapshot.period
     events = [
@@ -60,7 +64,7 @@ def dam_section(snapshot: Snapshot, name: str, anchor: str, units: Units) -> Dam
         for index, each in enumerate(view.events, 1)
         if each.is_drawn
     ]
-    tables = [events_table("Events", view, anchor, units)] if view.events else []
+    tables = [events_table("Events", view, anchor, period, units)] if view.events else []
     return DamSection(
         name,
         list(_remarks(view, period, units)),
@@ -71,7 +75,7 @@ def dam_section(snapshot: Snapshot, name: str, anchor: str, units: Units) -> Dam
 
 
 def events_table(
-    title: str, dam: DamView, anchor: str, units: Units, most: int | None = None
+    title: str, dam: DamView, anchor: str, period: Period, units: Units, most: int | None = None
 ) -> Table:
     """The latest first."""
     rows: list[Row] = []
@@ -84,7 +88,7 @@ def events_table(
             number(_worst(event, "peak_dcr")[1]),
             f"{event['most_excursions']:,}",
         ]
-        start = Cell(display.second(event["start_ns"]), link=link)
+        start = Cell(display.second(event["start_ns"]) + overrun(event, period), link=link)
         rows.append([start, verdict(event), ", ".join(event["failed"]) or NOTHING, name, *figures])
     note = ""
     if len(rows) < len(dam.events):
@@ -100,7 +104,7 @@ def events_table(
         "Ratio",
         "Excursions",
     ]
-    return Table(title, header, rows, figures=(4, 5, 6), prose=(2, 3), note=note)
+    return Table(title, header, rows, figures=(4, 5, 6), prose=(0, 2, 3), note=note)
 
 
 def _worst(event: Entry, key: str, sign: int = 1) -> tuple[str, float | None]:

@@ -42,6 +42,8 @@ def measured_chart(part: DetailPart, span: Period, scope: str) -> Chart:
     design_rate = part.settings.design_damage_per_year
     if not part.total.damage:
         return Chart("damage", title, f"No damage was measured {scope}.")
+    if not math.isfinite(part.total.damage):
+        return Chart("damage", title, "The damage is too large to be a number: a sensor fault.")
     # Level between days, so that nothing seems to grow where nothing was measured.
     edges_ns = np.c_[daily["day_ns"], daily["day_ns"] + DAY_NS].ravel()
     x = as_dates(edges_ns.clip(part.extent.first_ns, part.extent.end_ns))
@@ -60,11 +62,14 @@ def measured_chart(part: DetailPart, span: Period, scope: str) -> Chart:
         linear_axis(axes.yaxis, f"Accumulated damage{unit}", 0, top * scale)
         axes.plot(x, measured * scale, color=BLUE, lw=1.6, label="Measured")
         if suspect[-1]:
-            axes.plot(x, suspect * scale, color=ORANGE, lw=1.6, ls=":", label="Of which suspect")
+            outline = np.c_[np.append(x, x[-1]), np.append(suspect * scale, 0)]
+            area(axes, [outline], ORANGE, "Of which suspect", alpha=0.5)
         if design_rate is not None:
             axes.plot(x, design * scale, color=GREY, lw=1.2, ls="--", label="Design, same time")
 
-    caption = f"Summed by UTC day {scope}."
+    caption = f"Booked by whole UTC days, {scope}."
+    if len(daily["day_ns"]) < 3:
+        caption += " The line does not show when within a day it was done."
     if design[-1]:
         caption += (
             f" The design expects {display.number(design[-1])} in the time covered; "
@@ -86,7 +91,7 @@ def life_chart(life: Life, first_ns: int | None, thresholds: Sequence[float]) ->
 
     def draw(axes: Axes) -> None:
         top = 1.15 * max(settings.damage_limit, used)
-        linear_axis(axes.xaxis, "Year", past[0][0] - 0.02 * projection.years[-1], future[-1], ".0f")
+        linear_axis(axes.xaxis, "Year", math.floor(past[0][0]), math.ceil(future[-1]), ".0f")
         linear_axis(axes.yaxis, "Damage", 0, top)
         axes.plot(*zip(*past, strict=True), color=GREY, lw=1.2, ls=":", label="Past, estimated")
         axes.plot(

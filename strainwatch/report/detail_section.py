@@ -122,7 +122,9 @@ def _tiles(view: DetailView, period: Period, units: Units) -> Iterator[Tile]:
     yield Tile("Coverage", share(view.signal.coverage), within.replace("in", "of", 1))
     if life.damage_used is not None and life.last_sample_ns is not None:
         used = life.damage_used / life.settings.damage_limit
-        yield Tile("Life used", share(used), f"in all, by {display.day(life.last_sample_ns)}")
+        is_whole = life.settings.in_service or life.settings.damage_before is not None
+        since = "in all" if is_whole else "while monitored"
+        yield Tile("Life used", share(used), f"{since}, by {display.day(life.last_sample_ns)}")
         spread = interval(life)
         note = f"{100 * CONFIDENCE:.0f} % interval: {spread}" if spread else "at the measured rate"
         note = "no rate to project" if life.remaining_years is None else note
@@ -221,7 +223,7 @@ def _results(snapshot: Snapshot, view: DetailView, units: Units) -> Iterator[tup
     yield "Equivalent range", f"{units.stress(entry['equivalent_range_mpa'])} at 2 million cycles"
     yield "Limit reached in", life.end_date[:4] if life.end_date else NOTHING
     if reliability := entry["reliability"]:
-        times = {"now": "now", "at_design_life": "at the end of the design life"}
+        times = {"now": "at the last sample", "at_design_life": "at the end of the design life"}
         found = ((reliability[key], words) for key, words in times.items() if reliability[key])
         if indices := [
             f"{number(at['index'])} {words}" for at, words in found if at["index"] is not None

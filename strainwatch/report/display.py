@@ -73,7 +73,9 @@ def count(cycles: float) -> str:
 
 
 def years(value: float | None) -> str:
-    """No record supports a figure beyond a thousand years."""
+    """No record supports a figure of days, or one beyond a thousand years."""
+    if value is not None and 0 < value < 0.1:
+        return "under 0.1"
     return "over 1,000" if value is not None and 1000 < value < math.inf else number(value)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import get_args
 
 from strainwatch.report import display
-from strainwatch.report.dam_section import overcompressed, verdict
+from strainwatch.report.dam_section import overcompressed, overrun, verdict
 from strainwatch.report.detail_section import scope
 from strainwatch.report.layout import Finding, Tone, anchor, share
 from strainwatch.report.snapshot import Snapshot, gravity
@@ -63,7 +63,8 @@ def _on_dams(snapshot: Snapshot) -> Iterator[Finding]:
             if alike := [event for event in events if verdict(event).tone == tone]:
                 event = alike[-1]
                 text = f"Dam {name}, {display.minute(event['start_ns'])} UTC: {verdict(event).text.lower()}"
-                text += f"; fails on {display.some(event['failed'])}." if event["failed"] else "."
+                text += f"; fails on {display.some(event['failed'])}" if event["failed"] else ""
+                text += f"{overrun(event, snapshot.period)}."
                 text += f" There {_are(len(alike) - 1, 'more such event')}." * (len(alike) > 1)
                 yield Finding(tone, text, link)
         if names := overcompressed(dam):
@@ -81,13 +82,17 @@ def _are(count: int, noun: str) -> str:
     return f"{'is' if count == 1 else 'are'} {plural(count, noun)}"
 
 
+def _doubt(snapshot: Snapshot, names: list[str]) -> str:
+    is_suspect = any(snapshot.details[name].to_date.total.suspect_damage for name in names)
+    return " Suspect data are involved." * is_suspect
+
+
 def _on_details(snapshot: Snapshot) -> Iterator[Finding]:
     lives = {name: view.life for name, view in snapshot.details.items()}
     measured = {name: view.to_date.damage or 0.0 for name, view in snapshot.details.items()}
     if spent := [name for name, life in lives.items() if life.verdict == "limit-reached"]:
-        doubt = any(snapshot.details[name].to_date.total.suspect_damage for name in spent)
-        text = f"The damage limit is reached at {display.some(spent)}"
-        yield Finding("act", text + (", with suspect data involved." if doubt else "."), "details")
+        text = f"The damage limit is reached at {display.some(spent)}."
+        yield Finding("act", text + _doubt(snapshot, spent), "details")
     if combined := [
         name
         for name, life in lives.items()
@@ -105,6 +110,7 @@ def _on_details(snapshot: Snapshot) -> Iterator[Finding]:
             f"{display.years(life.remaining_years)} years are left{' at the worst' * (len(short) > 1)}, "
             f"and {display.years(life.design_years_left)} are needed."
         )
+        text += _doubt(snapshot, short)
         yield Finding("watch", text, anchor("detail", short[0], list(lives)))
     if faster := [
         name
@@ -121,7 +127,7 @@ def _on_details(snapshot: Snapshot) -> Iterator[Finding]:
         if life.remaining_years and life.remaining_years < SOON_YEARS and name not in short
     ]:
         text = f"Under {SOON_YEARS} years of fatigue life are left at {display.some(soon)}."
-        yield Finding("watch", text, "details")
+        yield Finding("watch", text + _doubt(snapshot, soon), "details")
 
 
 def _on_alerts(snapshot: Snapshot) -> Iterator[Finding]:
@@ -130,7 +136,8 @@ def _on_alerts(snapshot: Snapshot) -> Iterator[Finding]:
         counts = ", ".join(
             f"{severities.count(each):,} {each}" for each in dict.fromkeys(severities)
         )
-        text = f"There {_are(len(waiting), 'open alert')}: {counts}."
+        counts = severities[0] if len(waiting) == 1 else counts
+        text = f"There {_are(len(waiting), 'open alert')} ({counts})."
         yield Finding(ALERT_TONES[severities[0]], text, "alerts")
     if held := [each for each in snapshot.alerts if each["acknowledged"] and not each["resolved"]]:
         yield Finding(
@@ -165,7 +172,9 @@ def _on_signals(snapshot: Snapshot) -> Iterator[Finding]:
     signals, within = snapshot.signals, scope(snapshot.period)
 
     def named(names: list[str]) -> str:
-        return "every detail and point" if len(names) == len(signals) > 2 else display.some(names)
+        kinds = ["detail"] * bool(snapshot.details) + ["point"] * bool(snapshot.dams)
+        is_all = len(names) == len(signals) > 2
+        return f"every {' and '.join(kinds)}" if is_all else display.some(names)
 
     if not signals:
         yield Finding("data", "The site file has no detail and no dam.")
@@ -189,9 +198,12 @@ def _on_signals(snapshot: Snapshot) -> Iterator[Finding]:
     ):
         least = "as little as " * (len(gappy) > 1) + share(coverages[gappy[0]])
         yield Finding("data", f"The data cover {least} of the time at {named(gappy)}.", "data")
-    suspect = [name for name, view in snapshot.details.items() if view.to_date.total.suspect_damage]
-    if suspect:
-        yield Finding("data", f"Damage rests on suspect data at {named(suspect)}.", "details")
+    totals = {name: view.to_date.total for name, view in snapshot.details.items()}
+    if suspect := [name for name, total in totals.items() if total.suspect_damage]:
+        most = share(max(totals[name].suspect_damage / totals[name].damage for name in suspect))
+        most = f"Up to {most}" if len(suspect) > 1 else most
+        text = f"{most} of the damage rests on suspect data at {named(suspect)}."
+        yield Finding("data", text, "details")
     if flagged := [
         name
         for name, signal in signals.items()

@@ -1,5 +1,6 @@
 """The pieces that the page's templates set."""
 
+import math
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
@@ -46,8 +47,10 @@ class Finding(NamedTuple):
 
 def share(value: float | None) -> str:
     """Never rounds something down to nothing."""
-    if value is None:
+    if value is None or math.isnan(value):
         return NOTHING
+    if value >= 10:
+        return "over 1,000\u00a0%"
     return ("< 0.1 %" if 0 < value < 0.0005 else percent(value)).replace(" ", "\u00a0")
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from strainwatch.report import display
-from strainwatch.report.dam_section import verdict
+from strainwatch.report.dam_section import overrun, verdict
 from strainwatch.report.detail_section import badges, interval, scope
 from strainwatch.report.display import NOTHING, Units, number
 from strainwatch.report.findings import ALERT_TONES, ENOUGH_COVERAGE, silence_ns
@@ -34,16 +34,12 @@ def ranked_details(snapshot: Snapshot) -> list[str]:
 
 def tiles(snapshot: Snapshot) -> Iterator[Tile]:
     if snapshot.details:
-        name = ranked_details(snapshot)[0]
-        view = snapshot.details[name]
-        badge, years = badges(view)[0], view.life.remaining_years
-        value = badge.text if years in (None, 0, math.inf) else f"{display.years(years)} years"
-        note = name if years is not None else f"of {plural(len(snapshot.details), 'detail')}"
-        yield Tile("Shortest fatigue life", value, note, badge.tone or "plain")
+        yield _life_tile(snapshot)
     if snapshot.dams:
         yield _dam_tile(snapshot)
     waiting = open_alerts(snapshot.alerts)
-    note = f"the gravest is {waiting[0]['severity']}" if waiting else "none waits for an answer"
+    note = f"{plural(len(snapshot.plan.site.alerts), 'rule')} in the site file"
+    note = f"the gravest: {waiting[0]['severity']}" if waiting else note
     note = "about times up to the period's end" if snapshot.period.has_end else note
     tone = ALERT_TONES[waiting[0]["severity"]] if waiting else "plain"
     yield Tile("Open alerts", f"{len(waiting):,}", note, tone)
@@ -59,12 +55,26 @@ def tiles(snapshot: Snapshot) -> Iterator[Tile]:
     )
 
 
+def _life_tile(snapshot: Snapshot) -> Tile:
+    name = ranked_details(snapshot)[0]
+    view = snapshot.details[name]
+    (badge, *doubts), years = badges(view), view.life.remaining_years
+    value = badge.text if years in (None, 0, math.inf) else f"{display.years(years)} years"
+    caveats = [doubt.text.lower() for doubt in doubts]
+    if unknown := sum(each.life.verdict == "no-data" for each in snapshot.details.values()):
+        caveats.append(f"{plural(unknown, 'detail')} unknown")
+    named = [] if badge.tone == "data" else [name]
+    tone = "data" if caveats and badge.tone not in ("act", "watch") else badge.tone
+    return Tile("Shortest fatigue life", value, "; ".join(named + caveats), tone or "plain")
+
+
 def _dam_tile(snapshot: Snapshot) -> Tile:
     label, dams = "Latest dam verdict", snapshot.dams
     if events := [(view.event, name) for name, dam in dams.items() for view in dam.events]:
         event, name = max(events, key=lambda each: each[0]["start_ns"])
         text, tone, *_ = verdict(event)
-        return Tile(label, text, f"{name}, {display.minute(event['start_ns'])}", tone or "plain")
+        note = f"{name}, {display.minute(event['start_ns'])}{overrun(event, snapshot.period)}"
+        return Tile(label, text, note, tone or "plain")
     if not any(each.extent.samples for dam in dams.values() for each in dam.signals.values()):
         return Tile(label, "No data", scope(snapshot.period), "data")
     if not all(dam.entry["is_current"] for dam in dams.values()):
@@ -105,7 +115,7 @@ def details_table(snapshot: Snapshot, units: Units) -> Table:
         *damages,
         units.label("Largest range"),
     ]
-    note = "Life used includes what is charged for the time before monitoring and for gaps."
+    note = "Life used includes what is charged for the time before monitoring, where its length is given, and for gaps."
     if has_start:
         note += " The last two columns are of the period; the others are of the whole record up to its end."
     return Table("", header, rows, figures=range(2, len(header)), prose=(0, 1), note=note)

@@ -69,7 +69,9 @@ def render(snapshot: Snapshot, units: Units, state: str = "") -> str:
             open_alerts=overview.alerts_table(open_alerts(snapshot.alerts), FIRST_ALERTS),
             ranking=overview.details_table(snapshot, units),
             latest_events=[
-                events_table(f"Dam {name}", snapshot.dams[name], link, units, FIRST_EVENTS)
+                events_table(
+                    f"Dam {name}", snapshot.dams[name], link, snapshot.period, units, FIRST_EVENTS
+                )
                 for name, link in dams.items()
                 if snapshot.dams[name].events
             ],

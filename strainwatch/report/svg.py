@@ -22,8 +22,8 @@ from strainwatch.report.chart import FONT_PT, GREY, GRID, INK, Chart
 
 # Coordinates are whole dots, which is finer than a screen or a printer shows at this size.
 DOTS_AN_INCH = 360
-SIZE_IN = (4.6, 2.7)
-_AXES_BOX = (0.115, 0.145, 0.85, 0.83)
+SIZE_IN = (4.6, 2.45)
+_AXES_BOX = (0.115, 0.16, 0.85, 0.815)
 _COMMANDS = {Path.MOVETO: "M", Path.LINETO: "l", Path.CURVE3: "q", Path.CURVE4: "c"}
 _ANCHORS = {"left": ("start", 0.0), "center": ("middle", 0.5), "right": ("end", 1.0)}
 
