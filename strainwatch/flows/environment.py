@@ -1,6 +1,9 @@
 """Prefect's settings, which it reads once, on import."""
 
+import gc
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 DEFAULTS = {
     "DO_NOT_TRACK": "1",
@@ -18,3 +21,17 @@ def prepare_environment() -> None:
     """Turn telemetry off and keep servers on loopback, unless the user has said otherwise."""
     for name, value in DEFAULTS.items():
         os.environ.setdefault(name, value)
+
+
+@contextmanager
+def loading_prefect() -> Iterator[None]:
+    """Around a command's first import of Prefect."""
+    # Prefect logs a traceback for every failure; the command line reports it in one sentence.
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    # The import makes many objects and no garbage, and the collector would search them repeatedly.
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()

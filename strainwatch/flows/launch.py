@@ -1,14 +1,14 @@
 """Starting a flow from the command line, with or without Prefect."""
 
 import logging
-import os
+from functools import cache
 from typing import Any
 
+from strainwatch.flows.environment import loading_prefect
 from strainwatch.flows.pipeline import monitor_site
 from strainwatch.flows.reprocessing import reprocess_site
 from strainwatch.flows.runner import direct_runner
 from strainwatch.flows.supervision import Outcome
-from strainwatch.schemas.errors import StrainwatchError
 from strainwatch.store.plan import Plan
 from strainwatch.tasks.revisit import Scope
 
@@ -33,26 +33,26 @@ def run_reprocess(
 
 
 def _through_prefect(name: str, **parameters: Any) -> Outcome:
-    # Prefect logs a traceback for every failure; the command line reports it in one sentence.
-    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
-    from prefect.server.api.server import SubprocessASGIServer
-    from prefect.settings import get_current_settings
+    with loading_prefect():
+        from prefect.settings import get_current_settings
 
-    from strainwatch.flows import monitor
+        from strainwatch.flows import monitor
+        from strainwatch.flows.prefect_server import server_explained
 
-    if not get_current_settings().api.url and not SubprocessASGIServer._instances:
-        log.info(
-            "No Prefect server is configured: starting the embedded one, which takes some seconds. "
-            "(--direct does without.)"
-        )
-    try:
+    if not get_current_settings().api.url:
+        _tell_of_embedded_server()
+    with server_explained("Start it, correct PREFECT_API_URL, or run with --direct."):
         state = getattr(monitor, name)(**parameters, return_state=True)
-    except RuntimeError as error:
-        raise StrainwatchError(
-            f"the Prefect server does not answer ({error}). Start it, correct PREFECT_API_URL, "
-            "or run with --direct."
-        ) from error
     result = state.result(raise_on_failure=False)
     if isinstance(result, BaseException):
         raise result
     return result
+
+
+@cache
+def _tell_of_embedded_server() -> None:
+    """Once, as the server lasts as long as the process."""
+    log.info(
+        "No Prefect server is configured: starting the embedded one, which takes some seconds. "
+        "(--direct does without.)"
+    )

@@ -45,15 +45,20 @@ def is_passing(error: BaseException) -> bool:
     )
 
 
-def in_order(submit: Callable[[Any], Any], batches: Iterable[Any], ahead: int) -> Iterator[Any]:
-    """Keep only a few batches under way, so that memory does not grow with the backlog."""
-    futures: deque[Any] = deque()
+def in_order(
+    submit: Callable[[Any], Callable[[], T]], batches: Iterable[Any], ahead: int
+) -> Iterator[T]:
+    """Keep only a few batches under way, so that memory does not grow with the backlog.
+
+    `submit` starts a batch, and returns the function that waits for its result.
+    """
+    waits: deque[Callable[[], T]] = deque()
     for batch in batches:
-        futures.append(submit(batch))
-        if len(futures) > ahead:
-            yield futures.popleft().result()
-    while futures:
-        yield futures.popleft().result()
+        waits.append(submit(batch))
+        if len(waits) > ahead:
+            yield waits.popleft()()
+    while waits:
+        yield waits.popleft()()
 
 
 class DirectRunner:
@@ -78,7 +83,9 @@ class DirectRunner:
         pool = ThreadPoolExecutor(self.workers)
         try:
             yield from in_order(
-                lambda batch: pool.submit(self.call, step, common, batch), batches, 2 * self.workers
+                lambda batch: pool.submit(self.call, step, common, batch).result,
+                batches,
+                2 * self.workers,
             )
         finally:
             pool.shutdown(cancel_futures=True)

@@ -181,4 +181,5 @@ def _undisturbed(folder):
         for step in story.steps("--direct"):
             command(*step)
             results.append(story.results())
+    assert all(damage_in(results[-1]).values())
     return results

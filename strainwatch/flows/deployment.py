@@ -1,0 +1,98 @@
+"""A served site as Prefect knows it: a deployment with a schedule, and its runs."""
+
+from contextlib import suppress
+from datetime import UTC, datetime
+from uuid import UUID
+
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas import OrchestrationResult, SetStateStatus, State
+from prefect.client.schemas.actions import DeploymentScheduleCreate
+from prefect.client.schemas.filters import FlowRunFilter
+from prefect.client.schemas.schedules import CronSchedule, IntervalSchedule
+from prefect.exceptions import ObjectNotFound
+from prefect.states import Crashed, Pending
+
+from strainwatch.flows.monitor import monitor, slug
+from strainwatch.schemas.section import fingerprint
+from strainwatch.schemas.site import Site
+
+Schedule = IntervalSchedule | CronSchedule
+
+
+def deployment_name(site: Site) -> str:
+    """Two sites of one name must not take each other's schedule."""
+    return f"{slug(site.name)}-{fingerprint(str(site.path.resolve()))[:6]}"
+
+
+class Deployment:
+    """It has no concurrency limit, whose slot a killed run would keep: one process runs it."""
+
+    def __init__(self, client: SyncPrefectClient, site: Site, schedule: Schedule) -> None:
+        self._client, self._site, self._schedule = client, site, schedule
+        self.register()
+
+    def register(self) -> None:
+        """Set the schedule, close what was left under way, and have a run made at once."""
+        client = self._client
+        self.id = client.create_deployment(
+            client.create_flow(monitor),
+            deployment_name(self._site),
+            schedules=[DeploymentScheduleCreate(schedule=self._schedule)],
+            parameters={"site": str(self._site.path)},
+            paused=False,
+        )
+        for run in client.read_flow_runs(flow_run_filter=self._under_way()):
+            self.end(
+                run.id, Crashed(message="`strainwatch serve` or the server went away in mid-run.")
+            )
+        if self._due() is None:
+            client.create_flow_run_from_deployment(self.id)
+
+    def _under_way(self) -> FlowRunFilter:
+        return FlowRunFilter.model_validate(
+            {
+                "deployment_id": {"any_": [self.id]},
+                "state": {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}},
+            }
+        )
+
+    def _due(self) -> UUID | None:
+        """A run takes all that is new, so of the scheduled ones that are due only one is kept."""
+        while True:
+            due = self._client.get_scheduled_flow_runs_for_deployments([self.id], datetime.now(UTC))
+            missed = [run for run in due[:-1] if run.auto_scheduled]
+            if not missed:
+                return due[0].id if due else None
+            for run in missed:
+                with suppress(ObjectNotFound):
+                    self._client.delete_flow_run(run.id)
+
+    def claim(self) -> UUID | None:
+        """The run to make now, if any."""
+        run_id = self._due()
+        if run_id is None:
+            return None
+        answer: OrchestrationResult = self._client.set_flow_run_state(run_id, Pending())
+        return run_id if answer.status == SetStateStatus.ACCEPT else None
+
+    def state(self, run_id: UUID) -> State | None:
+        """None once the run has been deleted in the UI."""
+        try:
+            return self._client.read_flow_run(run_id).state
+        except ObjectNotFound:
+            return None
+
+    def end(self, run_id: UUID, state: State) -> None:
+        with suppress(ObjectNotFound):
+            self._client.set_flow_run_state(run_id, state, force=True)
+
+    def exists(self) -> bool:
+        try:
+            self._client.read_deployment(self.id)
+        except ObjectNotFound:
+            return False
+        return True
+
+    def pause(self) -> None:
+        with suppress(ObjectNotFound):
+            self._client.pause_deployment(self.id)

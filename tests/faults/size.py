@@ -1,0 +1,5 @@
+"""STRAINWATCH_TEST_FAULTS=full selects the long form of the fault tests."""
+
+import os
+
+IS_FULL = os.environ.get("STRAINWATCH_TEST_FAULTS") == "full"

@@ -1,0 +1,143 @@
+"""`serve`, on a real Prefect server."""
+
+import os
+import signal
+import socket
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from itertools import pairwise
+
+import httpx
+import psutil
+import pytest
+from filelock import FileLock
+
+from tests.receivers import webhook
+from tests.servers import free_port, on_prefect, running, wait_for
+from tests.sites import peer_cycles
+
+VALUES = [0.0, 50, -10, 80, 5, 60, -30, 20]
+needs_signals = pytest.mark.skipif(os.name == "nt", reason="Windows cannot send a process a signal")
+
+
+@contextmanager
+def serving(site, env, *options):
+    """Yields the process, and a function that waits for a text in its log."""
+    path = site.folder / "serve.log"
+    with (
+        path.open("w") as log,
+        running("strainwatch", "serve", site.path, *options, env=env, stdout=log, stderr=log) as it,
+    ):
+
+        def told(text):
+            wait_for(lambda: text in path.read_text() or it.poll() is not None, repr(text))
+            assert text in path.read_text() and "Traceback" not in path.read_text()
+            return path.read_text()
+
+        yield it, told
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+@on_prefect
+@needs_signals
+def test_killed_in_mid_run_restarted_and_edited(prefect, site):
+    site.add("a.csv", range(8), VALUES)
+    # While the test has the store's lock, a run stays under way and others come due.
+    lock = FileLock(site.folder / "store" / "writer.lock")
+    with lock, serving(site, prefect.env, "--interval", "1s") as (process, told):
+        told("Another run is writing")
+        [run] = psutil.Process(process.pid).children()
+        process.kill()
+        wait_for(lambda: is_gone(run), "the run to end with its service")
+
+    def due():
+        scheduled = {"state": {"type": {"any_": ["SCHEDULED"]}}}
+        before = {"expected_start_time": {"before_": datetime.now(UTC).isoformat()}}
+        return prefect.find("flow_runs", flow_runs=scheduled | before)
+
+    wait_for(lambda: len(due()) > 1, "a backlog")
+    with webhook() as hook:
+        site.edit(more=f'[alerts.down]\non = "failed-run"\nnotify = "{hook.url}"')
+        with serving(site, prefect.env, "--interval", "1s") as (process, told):
+            told("Took 8 rows from 1 file")
+            site.edit(curve="EN1993:17")
+            told("Failed: ")
+            site.edit(curve="EN1993:56")
+            told("Computed 1 segment")
+            process.terminate()
+            assert process.wait(60) == 0
+            log = told("Stopped.")
+    assert "EN1993:17" in hook.messages[0]["message"]
+    assert (site.weld()["curve"], site.cycles()) == ("EN1993:56", peer_cycles(VALUES))
+
+    killed, *runs = prefect.runs(site.path)
+    assert killed["state_name"] == "Crashed"
+    assert len(log.splitlines()) == len(runs) + 2
+    begun = [run for run in runs if run["start_time"]]
+    assert all(one["end_time"] <= two["start_time"] for one, two in pairwise(begun))
+    # Each run is the newest that was due, not the next of a queue.
+    assert all(one["start_time"] < two["expected_start_time"] for one, two in pairwise(begun))
+    [deployment] = prefect.find(
+        "deployments", deployments={"id": {"any_": [killed["deployment_id"]]}}
+    )
+    assert deployment["paused"]
+
+
+@needs_signals
+@pytest.mark.xdist_group("no-server")
+def test_its_own_server_a_cron_line_and_ctrl_c_in_mid_run(site, no_server):
+    port = free_port()
+    options = ["--cron", "0 3 * * *", "--timezone", "Europe/Oslo", "--port", port]
+    lock = FileLock(site.folder / "store" / "writer.lock")
+    with lock, serving(site, no_server, *options) as (process, told):
+        assert f"UI: http://127.0.0.1:{port}\n" in told("Another run is writing")
+        page = httpx.get(f"http://127.0.0.1:{port}", follow_redirects=True)
+        assert "<html" in page.text
+        [deployment] = httpx.post(f"http://127.0.0.1:{port}/api/deployments/filter").json()
+        schedule = deployment["schedules"][0]["schedule"]
+        assert (schedule["cron"], schedule["timezone"]) == ("0 3 * * *", "Europe/Oslo")
+        service = psutil.Process(process.pid)
+        assert {each.laddr.ip for each in service.net_connections()} == {"127.0.0.1"}
+        children = service.children(recursive=True)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 0
+        assert "Cancelled" in told("Stopped.")
+    assert children and all(map(is_gone, children))
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        (["--interval", "soon"], "such as 10m"),
+        (["--interval", "0s"], "from 1s"),
+        (["--interval", "5 weeks"], "such as 10m"),
+        (["--cron", "at noon"], "minute, hour"),
+        (["--cron", "0 6 * * *", "--timezone", "Mars"], "Europe/Amsterdam"),
+        (["--cron", "0 6 * * *", "--interval", "1h"], "not allowed with"),
+        (["--timezone", "UTC"], "goes with --cron"),
+        (["--port", "70000"], "between 1 and 65535"),
+    ],
+)
+def test_bad_arguments(site, cli, options, said):
+    done = cli("serve", site.path, *options)
+    assert done.status == 2 and said in done.err
+
+
+def test_a_bad_site_file(site, cli):
+    site.edit(site='dask = "lokal"')
+    done = cli("serve", site.path)
+    assert done.status == 2 and "site.dask" in done.err
+
+
+def test_a_port_in_use(site, no_server):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        with serving(site, no_server, "--port", port) as (process, told):
+            assert process.wait(60) == 2
+            told(f"port {port} is in use")
