@@ -15,6 +15,7 @@ from strainwatch.connectors.files import InputFile, plain_file, unpack
 from strainwatch.connectors.reading import Reading, Rows
 from strainwatch.connectors.spool import Spool
 from strainwatch.connectors.tracks import join_tracks
+from strainwatch.connectors.typed_table import TABLE_SETTINGS, check_table, without_settings
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.times import EARLIEST_NS
@@ -51,12 +52,13 @@ def read_input(
 
 
 def read_table(path: Path) -> pl.DataFrame:
-    """A small table, with all its columns, whatever they mean."""
-    settings = ReadSettings(time_column=(), channel_column="")
+    """A small table, with all its columns, whatever they mean. No row is passed over."""
     try:
-        frames = [rows.columns for rows in read_input(path, settings, needs_time=False).batches]
+        reading = read_input(path, TABLE_SETTINGS, needs_time=False)
+        frames = [rows.columns for rows in reading.batches]
+        check_table(reading)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+        raise InputError(f"{path}: {without_settings(error)}") from error
     return pl.concat(frames, how="diagonal_relaxed") if frames else pl.DataFrame()
 
 

@@ -4,7 +4,7 @@ import re
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from functools import cache
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
@@ -75,6 +75,9 @@ class ClockCorrection(Section):
 
 class ReadSettings(Section):
     """All are optional: what is left out is detected, or asked for where a file cannot tell."""
+
+    # People group thousands and loggers do not, so 100.000 is in doubt only in a typed table.
+    may_group_thousands: ClassVar[bool] = False
 
     format: str | None = None
     member: str | None = None

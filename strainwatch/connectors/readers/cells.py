@@ -46,7 +46,7 @@ def kind_of(cell: str) -> Kind:
     return "stamp" if len(cell) < 64 and _STAMP.fullmatch(cell) else "text"
 
 
-def find_decimal(columns: Iterable[Sequence[str]], separator: str) -> str | None:
+def find_decimal(columns: Iterable[Sequence[str]], separator: str, may_group: bool) -> str | None:
     """The decimal mark of these cells: None where they have none, "?" where the only marks could
     as well be grouping thousands."""
     sure: Counter[str] = Counter()
@@ -60,6 +60,7 @@ def find_decimal(columns: Iterable[Sequence[str]], separator: str) -> str | None
                 sure[".,"[mark == "."]] += 1
             elif _MAYBE_THOUSANDS.fullmatch(cell):
                 is_odd = mark == separator or (has_whole and (mark == "," or separator == ";"))
+                is_odd |= may_group and (mark == "," or separator not in (",", ""))
                 likely.add("?" if is_odd else mark)
             elif mark in cell:
                 sure[mark] += 1
@@ -111,7 +112,7 @@ class ColumnTypes:
                 self.kinds.setdefault(name, kind)
         if self.decimal is None:
             numeric = [c for n, c in zip(names, columns, strict=True) if not self.is_text(n)]
-            mark = find_decimal(numeric, self._separator)
+            mark = find_decimal(numeric, self._separator, settings.may_group_thousands)
             self.decimal = None if mark == "?" else mark
 
     def is_text(self, name: str) -> bool:
@@ -143,7 +144,7 @@ class ColumnTypes:
             for some, column in zip(marked, cells, strict=True)
             if len(some)
         ]
-        self.decimal = find_decimal(samples, self._separator)
+        self.decimal = find_decimal(samples, self._separator, self._settings.may_group_thousands)
         if self.decimal == "?":
             example = next(c for s in samples for c in s if _MAYBE_THOUSANDS.fullmatch(c))
             raise NeedsSetting(

@@ -43,6 +43,11 @@ def trim(cells: Cells) -> Cells:
     return cells[:end]
 
 
+def is_overflow(row: Cells) -> bool:
+    """A row whose first number was too wide for its cell, and which only looks like a comment."""
+    return bool(re.fullmatch("###+", row[0])) and "number" in map(kind_of, row)
+
+
 def make_layout(
     names: Cells, units: Cells, above: Sequence[Cells] = (), sample: Sequence[Cells] = ()
 ) -> Layout:
@@ -198,7 +203,9 @@ def _passed_over(above: Sequence[Cells], at: int, *, is_refused: bool) -> list[s
     """Numbers between the names and the data are a row such as gauge factors, or a spoilt row."""
     notes = []
     for number, row in enumerate(above[at + 1 :], at + 2):
-        if "number" not in map(kind_of, row) or COMMENT.match(row[0]) or _is_units(row):
+        numbers = {cell for cell in row if kind_of(cell) == "number"}
+        is_units = _is_units(row) and numbers <= {"1"}
+        if not numbers or is_units or (COMMENT.match(row[0]) and not is_overflow(row)):
             continue
         text = ", ".join(row)[:60]
         is_labelled = is_time_name(above[at][0]) and re.fullmatch(r"[^\W\d]\D*", row[0])

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from strainwatch.connectors.readers.cells import ColumnTypes, kind_of
 from strainwatch.connectors.readers.dialect import SPACES, join_quoted, split_line
-from strainwatch.connectors.readers.header import COMMENT, Cells, Layout, trim
+from strainwatch.connectors.readers.header import COMMENT, Cells, Layout, is_overflow, trim
 from strainwatch.connectors.reading import Reading, Rows
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
@@ -131,7 +131,7 @@ class Parser:
     def _is_remark(self, line: str, filled: Cells) -> bool:
         """A comment, or words where a row would start with a number or a stamp."""
         if COMMENT.match(line):
-            return True
+            return not is_overflow(filled)
         is_alone = len(filled) == 1 or (
             self._separator == SPACES and len(filled) != len(self._layout.names)
         )
