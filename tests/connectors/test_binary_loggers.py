@@ -1,7 +1,6 @@
 """TOB1, TOB3, catman and UDBF, which are parsed here."""
 
 import csv
-import os
 import struct
 from contextlib import suppress
 
@@ -53,7 +52,7 @@ def test_every_cut_gives_a_refusal_or_the_first_samples(tmp_path, name):
 def test_altered_files_are_refused_or_give_no_more_than_they_hold(tmp_path, name):
     random, data, path = np.random.default_rng(7), WRITERS[name](VALUES), tmp_path / "log"
     outcomes = set()
-    for _ in range(int(os.environ.get("STRAINWATCH_FUZZ_ROUNDS", 120))):
+    for _ in range(150):
         altered, at = bytearray(data), int(random.integers(len(data)))
         length = int(random.choice([1, 1, 2, 4, 8]))
         fill = (random.bytes(length), b"\xff" * length, bytes(length), b"9" * length)

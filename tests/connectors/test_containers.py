@@ -4,6 +4,7 @@ import itertools
 import os
 import time
 from datetime import datetime, timedelta
+from pathlib import Path
 
 import fastparquet
 import numpy as np
@@ -12,13 +13,15 @@ import polars as pl
 import pytest
 
 from strainwatch.connectors import limits
-from strainwatch.connectors.discovery import find_inputs
+from strainwatch.connectors.discovery import find_inputs, local_copy
 from strainwatch.connectors.readers import channels
 from strainwatch.connectors.readers.native.process import decoded
 from strainwatch.connectors.reading import NeedsSetting, Unfinished
 from strainwatch.schemas.errors import InputError
+from strainwatch.store.folder import S3Folder
 from tests.connectors.binary_files import START_NS, read_packed, tenths
 from tests.connectors.read import read, read_path
+from tests.servers import s3  # noqa: F401
 
 h5py = pytest.importorskip("h5py")
 scipy_io = pytest.importorskip("scipy.io")
@@ -141,6 +144,23 @@ def test_fastparquet_datasets(tmp_path, keys):
         "x": [*range(8, 12)],
         "y": [*range(108, 112)],
     }
+
+
+def test_count_and_init_of_a_dataset(cli, tmp_path):
+    index = legacy(tmp_path / "old", file_scheme="hive") / "_metadata"
+    flags = ("--column", "a", "--unit", "MPa", "--curve", "EN1993:71")
+    count = cli("count", index, *flags, "--json").json()
+    assert (count["samples"], count["repeats"], count["max_range_mpa"]) == (8, 0, 7)
+    assert "parquet, 12 rows" in cli("init", index, *flags, "-o", tmp_path / "site.toml").out
+
+
+def test_dataset_on_s3(tmp_path, s3):  # noqa: F811
+    folder = legacy(tmp_path / "old", file_scheme="hive", partition_on=["channel"])
+    for path in filter(Path.is_file, folder.rglob("*")):
+        S3Folder(s3).write(path.relative_to(tmp_path).as_posix(), path.read_bytes())
+    [name] = find_inputs([f"{s3}/old/"], tmp_path, [])
+    with local_copy(name, tmp_path) as copy:
+        assert read_path(copy).frame.equals(read_path(folder / "_metadata").frame)
 
 
 def test_dataset_folders_that_tell_sensors_apart(tmp_path):

@@ -28,12 +28,12 @@ def read_footer(path: Path) -> Iterator[Footer]:
     with pq.ParquetFile(path, arrow_extensions_enabled=False) as file:
         schema, metadata = file.schema_arrow, file.metadata
     parts: Counter[str] = Counter()
-    for index in range(metadata.num_row_groups):
-        group = metadata.row_group(index)
+    groups = [metadata.row_group(index) for index in range(metadata.num_row_groups)]
+    for group in groups:
         if group.num_columns and group.column(0).file_path:
             parts[group.column(0).file_path] += group.num_rows
     partitions = [each["name"] for each in _pandas(metadata).get("partition_columns", [])]
-    footer = Footer(metadata.num_rows, {}, [], {}, dict(parts), partitions)
+    footer = Footer(sum(group.num_rows for group in groups), {}, [], {}, dict(parts), partitions)
     for field in schema:
         is_time = types.is_timestamp(field.type)
         if types.is_nested(field.type):
