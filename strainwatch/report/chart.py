@@ -71,7 +71,7 @@ def _set_axis(axis: Axis, label: str, low: float, high: float, scale: str) -> No
 
 def linear_axis(axis: Axis, label: str, low: float, high: float, pattern: str = ",.10g") -> None:
     _set_axis(axis, label, low, high, "linear")
-    axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10], integer=pattern == ".0f"))
+    axis.set_major_locator(ticker.MaxNLocator(7, steps=[1, 2, 5, 10], integer=pattern == ".0f"))
     axis.set_major_formatter(
         lambda value, _: format(round(value, 12) + 0, pattern).replace("-", "−")
     )
@@ -143,13 +143,17 @@ def sheet(charts: Sequence[Chart], title: str, basis: str = "") -> Figure:
     """Charts two abreast, each with its legend and its caption."""
     columns = min(len(charts), 2)
     rows = math.ceil(len(charts) / columns)
-    heading = [*textwrap.wrap(title, 52 * columns), *textwrap.wrap(basis, 80 * columns)]
+    heading = [
+        *textwrap.wrap(title, 52 * columns),
+        *textwrap.wrap(basis, 80 * columns, max_lines=6),
+    ]
     width_in, cell_in, head_in = 5.6 * columns, 4.5, 0.25 + 0.19 * len(heading)
     height_in = head_in + rows * cell_in
     figure = Sheet((width_in, height_in), dpi=130, facecolor="white")
 
     def write(x_in: float, y_in: float, text: str, **style: Any) -> None:
-        style = {"size": FONT_PT, "color": GREY} | style
+        style.setdefault("size", FONT_PT)
+        style.setdefault("color", GREY)
         figure.text(x_in / width_in, 1 - y_in / height_in, text, va="top", **style)
 
     bold_lines = len(textwrap.wrap(title, 52 * columns))

@@ -116,9 +116,8 @@ def _on_curve(spectrum: Spectrum, units: Units) -> Chart:
         if limit_mpa := curve.fatigue_limit_mpa:
             level(axes, units.of(limit_mpa), RED, "--", "Constant-amplitude limit")
 
-    made = f"the range × {rule.stress_factor:.4g} for all factors"
-    made = "the range, as all factors are 1" if rule.stress_factor == 1 else made
-    made += ", after the correction for its mean" if rule.needs_means else ""
+    made = "the range, corrected for its mean," if rule.needs_means else "the range"
+    made += f" × {rule.stress_factor:.4g} for the factors"
     caption = (
         f"The effective range is {made}; the curve is unfactored. The largest is "
         f"{units.stress(ranges_mpa[0])}. The damage sum decides, not whether the lines meet."

@@ -56,7 +56,7 @@ def measured_chart(part: DetailPart, span: Period, scope: str) -> Chart:
 
     def draw(axes: Axes) -> None:
         top = 1.08 * max(measured[-1], design[-1])
-        exponent = 0 if 0.01 <= top < 1e4 else math.floor(math.log10(top))
+        exponent = 0 if 0.1 <= top < 1e4 else math.floor(math.log10(top))
         scale, unit = 10.0**-exponent, f", × {display.power_of_ten(exponent)}" * bool(exponent)
         time_axis(axes.xaxis, *span)
         linear_axis(axes.yaxis, f"Accumulated damage{unit}", 0, top * scale)

@@ -124,7 +124,7 @@ def _tiles(view: DetailView, period: Period, units: Units) -> Iterator[Tile]:
         used = life.damage_used / life.settings.damage_limit
         is_whole = life.settings.in_service or life.settings.damage_before is not None
         since = "in all" if is_whole else "while monitored"
-        yield Tile("Life used", share(used), f"{since}, by {display.day(life.last_sample_ns)}")
+        yield Tile("Life used", share(used), f"by {display.day(life.last_sample_ns)}, {since}")
         spread = interval(life)
         note = f"{100 * CONFIDENCE:.0f} % interval: {spread}" if spread else "at the measured rate"
         note = "no rate to project" if life.remaining_years is None else note
@@ -201,7 +201,7 @@ def _worst_table(view: DetailView, period: Period, units: Units) -> Table | None
 def _results(snapshot: Snapshot, view: DetailView, units: Units) -> Iterator[tuple[str, str]]:
     """Of the whole record up to the period's end."""
     state, life = view.to_date, view.life
-    entry, extent = state.as_json(), state.extent
+    entry, extent = view.entry, state.extent
     yield "Record", f"{display.minute(extent.first_ns)} to {display.minute(extent.end_ns)}"
     yield "Samples", f"{extent.samples:,}, covering {share(extent.coverage)}"
     yield "Cycles", display.count(state.total.cycles)

@@ -29,7 +29,7 @@ _HEADLINES: dict[Tone, str] = {
 
 def all_findings(snapshot: Snapshot) -> list[Finding]:
     """The gravest first."""
-    finders = (_on_dams, _on_details, _on_alerts, _on_store, _on_signals, _on_records)
+    finders = (_on_dams, _on_details, _on_aashto, _on_alerts, _on_store, _on_signals, _on_records)
     found = [finding for finder in finders for finding in finder(snapshot)]
     return sorted(found, key=lambda finding: get_args(Tone).index(finding.tone))
 
@@ -118,6 +118,7 @@ def _on_details(snapshot: Snapshot) -> Iterator[Finding]:
         if (design := life.settings.design_damage_per_year) is not None
         and (life.damage_per_year or 0) > design
     ]:
+        faster.sort(key=lambda name: -(lives[name].damage_per_year or 0))
         yield Finding(
             "watch", f"Damage grows faster than by design at {display.some(faster)}.", "details"
         )
@@ -127,6 +128,17 @@ def _on_details(snapshot: Snapshot) -> Iterator[Finding]:
         if life.remaining_years and life.remaining_years < SOON_YEARS and name not in short
     ]:
         text = f"Under {SOON_YEARS} years of fatigue life are left at {display.some(soon)}."
+        yield Finding("watch", text + _doubt(snapshot, soon), "details")
+
+
+def _on_aashto(snapshot: Snapshot) -> Iterator[Finding]:
+    evaluations = {name: view.entry["aashto"] for name, view in snapshot.details.items()}
+    if soon := [
+        name
+        for name, each in evaluations.items()
+        if each and each["remaining_years"] is not None and each["remaining_years"] < SOON_YEARS
+    ]:
+        text = f"The AASHTO evaluation leaves under {SOON_YEARS} years at {display.some(soon)}."
         yield Finding("watch", text + _doubt(snapshot, soon), "details")
 
 

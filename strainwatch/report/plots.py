@@ -1,6 +1,7 @@
 """The report's charts as matplotlib Figures, for notebooks and scripts. Pyplot is not involved."""
 
 import os
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -67,11 +68,13 @@ def dam_figure(analysis: DamAnalysis, *, units: str = "si") -> Figure:
     dam, shown = analysis.as_json(), units_named(units)
     points, events = dam["points"], analysis.events
     charts: list[Chart] = []
+    warnings = list(analysis.warnings)
     if events:
         event = max(events, key=_gravity)
         title = f"Event at {event['start_s']:.3f} s: {verdict(event).text.lower()}"
         title += f" (the gravest of {len(events)})" * (len(events) > 1)
         charts += verdict_charts(event, dam, shown)
+        warnings += event["warnings"]
         captions = {
             name: "In this event: "
             + point_caption(event["points"][name], shown).replace("P", "p", 1)
@@ -89,17 +92,18 @@ def dam_figure(analysis: DamAnalysis, *, units: str = "si") -> Figure:
     basis = _limits(dam, shown)
     if len(captions) < len(points):
         basis += f" Drawn: the {len(captions)} most stressed of {len(points):,} points."
+    basis = " ".join([basis, *warnings])
     return sheet(charts or [Chart("trace", "Traces", "There is no valid sample.")], title, basis)
 
 
-def _gravity(event: dict) -> tuple[bool, bool, float]:
+def _gravity(event: dict[str, Any]) -> tuple[bool, bool, float]:
     peak_mpa = max(
         each["peak_mpa"] for each in event["points"].values() if each["peak_mpa"] is not None
     )
     return bool(event["failed"]), event["duration_curve"] is not None, peak_mpa
 
 
-def _limits(limits: dict, units: Units) -> str:
+def _limits(limits: dict[str, Any], units: Units) -> str:
     return (
         f"{limits['type'].capitalize()} dam, tensile strength {units.stress(limits['tensile_strength_mpa'])}, "
         f"excursions above {units.stress(limits['allowable_tension_mpa'])}."

@@ -70,6 +70,11 @@ class DetailView:
     def life(self) -> Life:
         return self.to_date.life()
 
+    @cached_property
+    def entry(self) -> Entry:
+        """As in the status, for the record up to the period's end."""
+        return self.to_date.as_json()
+
 
 @dataclass
 class EventView:
@@ -113,7 +118,7 @@ class Snapshot:
     @cached_property
     def signals(self) -> dict[str, Signal]:
         points = {
-            f"{dam}, {name}": signal
+            f"{name} (dam {dam})": signal
             for dam, view in self.dams.items()
             for name, signal in view.signals.items()
         }

@@ -7,6 +7,7 @@ import pytest
 from strainwatch.cli.demo import dam as demo_dam
 from strainwatch.flows.launch import run_monitor
 from strainwatch.store.plan import load_plan
+from tests.servers import postgres  # noqa: F401
 from tests.sites import Site
 
 

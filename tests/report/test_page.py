@@ -1,5 +1,6 @@
 """What the page says, above all where something is wrong or unknown."""
 
+import re
 import shutil
 
 import numpy as np
@@ -43,6 +44,15 @@ def test_all_is_well_only_with_complete_data(site, report):
         ["--from", "2150-01-01"],
     ):
         assert report(site.path, *flags).answer.startswith("No data")
+
+
+def test_a_short_life_is_pointed_out_without_a_design_life(site, report):
+    site.edit(curve="AASHTO:E", detail="in_service = 2024-01-01")
+    site.add("a.csv", A_DAY, 8 * SWINGS)
+    site.run()
+    answer = report(site.path, *FIRST_DAY).answer
+    assert "Under 10 years of fatigue life are left at weld" in answer
+    assert "The AASHTO evaluation leaves under 10 years" in answer
 
 
 def test_an_empty_site_says_so_and_gets_no_store(site, report):
@@ -156,6 +166,18 @@ def test_the_real_sensor_fault_is_called_suspect(real_data, tmp_path, report):
     assert "100.0 % of the damage rests on suspect data" in page.answer
     assert "10,167.5 cycles" in page.text
     assert "Flagged as suspect" in page.text
+
+
+def test_a_postgresql_catalog_gives_the_same_charts(week, postgres, site, report):
+    text = week.path.read_text().replace("[site]", f'[site]\ncatalog = "{postgres()}"')
+    site.path.write_text(text)
+    shutil.copy(week.incoming / "week.csv", site.incoming)
+    site.run()
+    own, other = (
+        re.findall("<figure.*?</figure>", report(each.path).html, re.S) for each in (site, week)
+    )
+    assert len(own) == len(KINDS)
+    assert own == other
 
 
 def test_mistakes_are_explained_and_overwrite_nothing(week, cli, tmp_path):
