@@ -58,13 +58,11 @@ def make_layout(
             "Write one row for each time, and one column for each channel."
         )
     plain = [name or str(position) for position, name in enumerate(names, 1)]
-    counts = Counter(plain)
+    # A name that Polars would take for a pattern gets its position too.
+    counts = Counter(plain + [name for name in plain if re.fullmatch(r"\*|\^.*\$", name)])
     unique = [n if counts[n] == 1 else f"{n} ({position})" for position, n in enumerate(plain, 1)]
     if len(set(unique)) < len(unique):
         raise InputError("several columns have the same name. Rename them.")
-    # Polars would take these for patterns.
-    if odd := [name for name in unique if re.fullmatch(r"\*|\^.*\$", name)]:
-        raise InputError(f"a column cannot be called {odd[0]!r}. Rename it.")
     stated = {name: split_unit(logged)[1] for name, logged in zip(unique, plain, strict=True)}
     for name, unit in zip(unique, units, strict=False):
         stated[name] = re.sub(r"^[(\[](.*)[)\]]$", r"\1", unit).strip() or stated[name]
