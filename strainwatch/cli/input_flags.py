@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 _FLAGS: dict[str, dict[str, Any]] = {
     "format": {"metavar": "NAME"},
     "member": {"metavar": "PATTERN", "help": "the files to read in a zip archive"},
+    "sheet": {"metavar": "NAME", "help": "in a workbook"},
+    "datasets": {"metavar": "PATTERN", "action": "append", "help": "in HDF5, MATLAB or TDMS"},
     "encoding": {"metavar": "NAME"},
     "separator": {"metavar": "CHAR", "help": "a character, tab or space"},
     "decimal": {"metavar": "CHAR"},
@@ -55,9 +57,13 @@ def read_settings_from(arguments: argparse.Namespace) -> ReadSettings:
 
 
 def paths_from(arguments: argparse.Namespace) -> list[Path]:
+    from strainwatch.connectors.discovery import DATASET_INDEX
+
     paths = []
     for name in arguments.files:
-        if Path(name).is_dir():
+        if Path(name, DATASET_INDEX).is_file():
+            found = [Path(name, DATASET_INDEX)]
+        elif Path(name).is_dir():
             found = sorted(p for p in Path(name).iterdir() if p.is_file() and p.name[0] != ".")
         elif Path(name).exists():
             found = [Path(name)]
