@@ -8,7 +8,7 @@ import polars as pl
 from sqlalchemy import Connection, select
 
 from strainwatch.fatigue.tally import CYCLE, Records, ranges_and_means
-from strainwatch.schemas.tables import CYCLES, UTC_TIME
+from strainwatch.schemas.tables import CYCLES
 from strainwatch.schemas.times import EARLIEST_NS
 from strainwatch.store.details import DetailState
 from strainwatch.store.folder import Folder
@@ -35,12 +35,27 @@ COLUMNS = (
 )
 
 
-def cycle_frame(detail: str, cycles: Records) -> pl.DataFrame:
-    """The columns of a cycles file."""
-    columns = [pl.Series(np.ascontiguousarray(cycles[field])) for field in _FIELDS]
-    columns[:2] = [column.cast(UTC_TIME) for column in columns[:2]]
-    names = pl.repeat(detail, len(cycles), dtype=pl.String, eager=True)
-    return pl.DataFrame(dict(zip(CYCLES, [names, *columns], strict=True)))
+def detail_frame(schema: pl.Schema, parts: Sequence[tuple[str, Sequence[Records]]]) -> pl.DataFrame:
+    """One table from each detail's name and its other columns. Polars is slow on many small ones."""
+    if not parts:
+        return schema.to_frame()
+    names, columns = zip(*parts, strict=True)
+    rows = np.repeat(np.arange(len(parts)), [len(arrays[0]) for arrays in columns])
+    series = [
+        pl.Series(names).gather(rows),
+        *(pl.Series(np.concatenate(each)) for each in zip(*columns, strict=True)),
+    ]
+    return pl.DataFrame(
+        [
+            each.cast(kind).alias(name)
+            for each, (name, kind) in zip(series, schema.items(), strict=True)
+        ]
+    )
+
+
+def cycle_columns(cycles: Records) -> list[Records]:
+    """Those of a cycles file."""
+    return [cycles[field] for field in _FIELDS]
 
 
 def border_cycles(
@@ -55,15 +70,9 @@ def border_cycles(
     )
 
 
-def segment_cycles(
-    folder: Folder, connection: Connection, detail: str, source: str, segment_ns: int
-) -> Records:
-    """The cycles that closed within one segment."""
-    here = objects.c.source == source, objects.c.segment_ns == segment_ns
-    files = find_files(connection, *here, objects.c.kind == "cycles", objects.c.state == "live")
-    frame = pl.concat([CYCLES.to_frame(), *(read_file(folder, file) for file in files)]).filter(
-        detail=detail
-    )
+def filed_cycles(frame: pl.DataFrame, detail: str) -> Records:
+    """One detail's rows of a cycles file."""
+    frame = frame.filter(detail=detail)
     cycles = np.ones(frame.height, CYCLE)
     for field, column in zip(_FIELDS, frame.get_columns()[1:], strict=True):
         cycles[field] = column.to_physical().to_numpy()
@@ -79,27 +88,32 @@ def cycles_above(
         results.c.segment_ns >= since_ns,
         results.c.max_range_mpa > range_mpa,
     )
-    parts = chain(
-        [border_cycles(connection, detail, since_ns)],
-        (
-            segment_cycles(folder, connection, detail, *place)
-            for place in connection.execute(holding).all()
-        ),
-    )
+    live = objects.c.kind == "cycles", objects.c.state == "live"
+    files = [
+        file
+        for source, segment_ns in connection.execute(holding).all()
+        for file in find_files(
+            connection, objects.c.source == source, objects.c.segment_ns == segment_ns, *live
+        )
+    ]
+    filed = (filed_cycles(read_file(folder, file), detail) for file in files)
+    parts = chain([border_cycles(connection, detail, since_ns)], filed)
     return np.concatenate([part[ranges_and_means(part)[0] > range_mpa] for part in parts])
 
 
 def catalog_cycles(connection: Connection, states: Sequence[DetailState]) -> pl.DataFrame:
     """The cycles that are in no file, with `count` and `is_residue`. They include the largest."""
-    parts = [("", np.empty(0, CYCLE), False)]
+    parts = []
     for state in states:
         parts += [(state.name, border_cycles(connection, state.name), False)]
         parts += [(state.name, state.open, True)]
-    return pl.concat(
-        cycle_frame(name, cycles).with_columns(
-            count=pl.Series(np.ascontiguousarray(cycles["count"])), is_residue=is_residue
-        )
-        for name, cycles, is_residue in parts
+    schema = pl.Schema({**CYCLES, "count": pl.Float64(), "is_residue": pl.Boolean()})
+    return detail_frame(
+        schema,
+        [
+            (name, [*cycle_columns(cycles), cycles["count"], np.full(len(cycles), is_residue)])
+            for name, cycles, is_residue in parts
+        ],
     )
 
 

@@ -56,8 +56,9 @@ def write_file(
 ) -> StoredFile:
     """Write a frame durably. It stays invisible until it is registered."""
     from strainwatch.schemas.tables import INPUT_ID, TIME
+    from strainwatch.store.encoding import encode
 
-    data = _encode(frame)
+    data = encode(frame)
     safe_source = re.sub(r"[^A-Za-z0-9_-]", "_", source)[:40]
     start = to_datetime(segment_ns)
     name = f"{start:%Y-%m}/{start:%dT%H%M}-{uuid.uuid4().hex[:16]}.parquet"
@@ -65,10 +66,10 @@ def write_file(
     folder.write(path, data)
     extent: dict[str, Any]
     if TIME not in frame:
-        extent = {"details": frame["detail"].unique().sort().to_list()}
+        extent = {"details": _distinct(frame["detail"])}
     else:
         time_ns = frame[TIME].to_physical()
-        input_ids = frame[INPUT_ID].unique().sort().to_list()
+        input_ids = _distinct(frame[INPUT_ID])
         extent = {"first_ns": time_ns.min(), "last_ns": time_ns.max(), "input_ids": input_ids}
     digest, layout = hashlib.sha256(data).hexdigest(), fingerprint(list(frame.schema.items()))
     return StoredFile(
@@ -76,23 +77,11 @@ def write_file(
     )
 
 
-def _encode(frame: "pl.DataFrame") -> bytes:
-    import polars as pl
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    # Dictionaries shrink quantised readings. Times stay plain: fastparquet, the independent
-    # decoder, silently misreads delta-encoded ones after a gap.
-    times = [name for name, kind in frame.schema.items() if kind == pl.Datetime]
-    sink = pa.BufferOutputStream()
-    pq.write_table(
-        frame.to_arrow(compat_level=pl.CompatLevel.oldest()),
-        sink,
-        compression="zstd",
-        use_dictionary=[name for name in frame.columns if name not in times],
-        write_statistics=times,
-    )
-    return sink.getvalue().to_pybytes()
+def _distinct(column: "pl.Series") -> list[Any]:
+    lowest = column.min()
+    if lowest is not None and lowest == column.max():
+        return [lowest]
+    return sorted(column.unique().to_list())
 
 
 def read_bytes(folder: Folder, file: StoredFile) -> bytes:

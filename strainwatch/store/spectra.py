@@ -11,7 +11,7 @@ from sqlalchemy import Connection, select
 from strainwatch.fatigue.tally import CYCLE, Records, binned, ranges_and_means
 from strainwatch.schemas.errors import StoreError
 from strainwatch.schemas.tables import BINS
-from strainwatch.store.cycles import border_cycles
+from strainwatch.store.cycles import border_cycles, filed_cycles
 from strainwatch.store.folder import Folder
 from strainwatch.store.objects import StoredFile, find_files, read_bytes, read_file
 from strainwatch.store.periods import DetailPart, Period
@@ -83,7 +83,7 @@ class CycleReader:
                 worst = {name: cycles for name, cycles in worst.items() if name not in names}
                 continue
             for name in names:
-                both = np.concatenate([worst[name], _records(frame.filter(detail=name))])
+                both = np.concatenate([worst[name], filed_cycles(frame, name)])
                 worst[name] = self._ranked(name, both)
         return worst
 
@@ -136,11 +136,3 @@ def _batches(files: Sequence[StoredFile]) -> Iterator[list[StoredFile]]:
         batch.append(file)
         rows += file.rows
     yield batch
-
-
-def _records(frame: pl.DataFrame) -> Records:
-    cycles = np.ones(frame.height, CYCLE)
-    filed = [field for field in CYCLE.names or () if field != "count"]
-    for field, column in zip(filed, frame.get_columns()[1:], strict=True):
-        cycles[field] = column.to_physical().to_numpy()
-    return cycles

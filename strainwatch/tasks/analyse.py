@@ -10,6 +10,7 @@ from sqlalchemy import bindparam
 from strainwatch.schemas.errors import StoreError
 from strainwatch.schemas.tables import BINS, CYCLES
 from strainwatch.signals.stress import Flag
+from strainwatch.store.cycles import detail_frame
 from strainwatch.store.database import upsert_rows
 from strainwatch.store.objects import (
     Kind,
@@ -30,7 +31,8 @@ from strainwatch.tasks.flag import scan_point
 from strainwatch.tasks.levels import scan_level
 from strainwatch.tasks.stale import Work
 
-Tables = dict[Kind, pl.DataFrame]
+# The columns that follow the detail's name.
+Tables = dict[Kind, list[Any]]
 
 # By kind of subject: from its signal to fields of its result, and rows for the segment's files.
 ANALYSES: dict[str, Callable[[Signal], tuple[dict[str, Any], Tables]]] = {
@@ -71,13 +73,13 @@ def analyse_segments(plan: Plan, batch: Sequence[Work], writes: bool = True) -> 
                 key: dict.fromkeys(staged.c.keys()) | place | {"subject": key}
                 for key in work.subjects
             }
-            tables: list[Tables] = []
+            tables: dict[str, Tables] = {}
             try:
                 subjects = [subject for key, subject in own.items() if key in rows]
                 for signal in reader.segment(subjects, work.segment_ns):
-                    fields, frames = ANALYSES[kind_of(signal.subject.key)](signal)
+                    fields, found = ANALYSES[kind_of(signal.subject.key)](signal)
                     rows[signal.subject.key] |= _common_fields(signal) | fields
-                    tables.append(frames)
+                    tables |= {signal.subject.name: found} if found else {}
                 outcome = Analysed(work, list(rows.values()))
                 if writes:
                     _write_tables(store, outcome, tables)
@@ -108,7 +110,7 @@ def _listed(flags: Sequence[Flag], slot_ns: int) -> list[dict[str, Any]]:
     return list(slots.values())
 
 
-def _write_tables(store: Store, outcome: Analysed, tables: Sequence[Tables]) -> None:
+def _write_tables(store: Store, outcome: Analysed, tables: dict[str, Tables]) -> None:
     """One file of each kind holds all details, so those that were not recounted are copied over."""
     work = outcome.work
     recounted = [key.removeprefix(DETAIL) for key in work.subjects if kind_of(key) == DETAIL]
@@ -120,15 +122,15 @@ def _write_tables(store: Store, outcome: Analysed, tables: Sequence[Tables]) -> 
     found = sorted((file for file in found if file.state != "retired"), key=lambda f: f.id or 0)
     outcome.replaced = [file for file in found if file.state == "staged"]
     for kind, schema in DETAIL_TABLES.items():
-        frames = [each[kind] for each in tables if kind in each]
+        frames = [detail_frame(schema, [(name, each[kind]) for name, each in tables.items()])]
         newest = next((file for file in reversed(found) if file.kind == kind), None)
         # Not reading a file that is replaced whole lets `reprocess` mend a damaged one.
         if newest and not set(newest.details or ()) <= set(recounted):
             frames.append(
                 read_file(store.folder, newest).filter(~pl.col("detail").is_in(recounted))
             )
-        if frames or newest:
-            frame = pl.concat(frames or [schema.to_frame()], rechunk=False)
+        if tables or newest:
+            frame = pl.concat(frames, rechunk=False)
             outcome.files.append(
                 write_file(store.folder, kind, work.source, work.segment_ns, frame)
             )

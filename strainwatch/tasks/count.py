@@ -4,20 +4,18 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from strainwatch.fatigue.fold import split_at_breaks
 from strainwatch.fatigue.rainflow import count_cycles
 from strainwatch.fatigue.tally import CYCLE, POINT, Records, Tally, binned, pair_up, weigh
-from strainwatch.schemas.tables import BINS
 from strainwatch.signals.stress import Flag
-from strainwatch.store.cycles import cycle_frame
+from strainwatch.store.cycles import cycle_columns
 from strainwatch.store.objects import Kind
 from strainwatch.store.stresses import Signal
 from strainwatch.store.subject import DetailSubject
 
 
-def count_detail(signal: Signal) -> tuple[dict[str, Any], dict[Kind, pl.DataFrame]]:
+def count_detail(signal: Signal) -> tuple[dict[str, Any], dict[Kind, list[Records]]]:
     subject, stress = signal.subject, signal.stress
     assert isinstance(subject, DetailSubject)
     time_ns, stress_mpa = stress.time_ns[stress.inside], stress.stress_mpa[stress.inside]
@@ -38,11 +36,7 @@ def count_detail(signal: Signal) -> tuple[dict[str, Any], dict[Kind, pl.DataFram
     }
     if len(cycles) == 0:
         return fields, {}
-    names = pl.repeat(subject.name, len((bins := binned(cycles))["count"]), eager=True)
-    return fields, {
-        "cycles": cycle_frame(subject.name, cycles),
-        "bins": pl.DataFrame({"detail": names, **bins}, schema=BINS),
-    }
+    return fields, {"cycles": cycle_columns(cycles), "bins": list(binned(cycles).values())}
 
 
 def _points(time_ns: Records, stress_mpa: Records, flags: Sequence[Flag]) -> Records:

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from polars.exceptions import PanicException
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import Connection, Row, bindparam, select
 
 from strainwatch.connectors.discovery import local_copy
 from strainwatch.connectors.inputs import read_input
@@ -20,12 +20,13 @@ from strainwatch.schemas.site import Site
 from strainwatch.schemas.site_file import key_path
 from strainwatch.schemas.times import MINUTE_NS
 from strainwatch.schemas.units import units_contradict
-from strainwatch.store.folder import S3_SCHEME
+from strainwatch.store.folder import S3_SCHEME, Folder
 from strainwatch.store.objects import StoredFile
 from strainwatch.store.sample_writer import SampleWriter
-from strainwatch.store.schema import files, inputs, sources
-from strainwatch.store.store import Store, open_store
+from strainwatch.store.schema import files, inputs
+from strainwatch.store.store import open_store
 from strainwatch.tasks.discover import Arrival, read_with
+from strainwatch.tasks.stale import segment_lengths_ns
 
 # A last line without a newline is no longer half-written once its file has been quiet this long.
 SETTLED_AFTER_NS = MINUTE_NS
@@ -50,30 +51,52 @@ class Ingested:
     held: list[dict[str, Any]] = field(default_factory=list)
 
 
+class _Target(NamedTuple):
+    site: Site
+    folder: Folder
+    segment_lengths_ns: dict[str, int]
+
+
+_BY_CONTENT = (
+    select(inputs).where(inputs.c.sha256 == bindparam("sha256")).order_by(inputs.c.id.desc())
+)
+_BY_PATH = (
+    select(inputs)
+    .join(files, files.c.input_id == inputs.c.id)
+    .where(files.c.source == bindparam("source"), files.c.path == bindparam("path"))
+)
+
+
 def ingest_files(site: Site, batch: Sequence[Arrival]) -> list[Ingested]:
-    with open_store(site) as store:
-        return [_ingest(store, site, arrival) for arrival in batch]
+    with open_store(site) as store, store.reading() as connection:
+        target = _Target(site, store.folder, segment_lengths_ns(connection))
+        return [_ingest(connection, target, arrival) for arrival in batch]
+
+
+def identity(site: Site, source: str, path: str, sha256: str) -> tuple[str, ...]:
+    """Files with the same one hold the same samples.
+
+    That is their bytes, and whatever of their path is data: a time in the name, or the
+    `key=value` folders of a partitioned dataset.
+    """
+    *folders, name = path.split("/")
+    named = [name] if site.sources[source].time_in_name else []
+    return source, sha256, *named, *(folder for folder in folders if "=" in folder)
 
 
 def same_content(connection: Connection, site: Site, arrival: Arrival, sha256: str) -> Row | None:
-    """The input that already stands for these bytes."""
-    query = select(inputs).where(inputs.c.sha256 == sha256).order_by(inputs.c.id.desc())
-    # Where the name gives the time, equal bytes under another name are other samples.
-    is_named = site.sources[arrival.source].time_in_name is not None
-    for row in connection.execute(query).all():
-        is_same = not is_named or Path(row.path).name == Path(arrival.path).name
-        if is_same and row.source == arrival.source and row.state != "superseded":
+    """The input that already stands for this file."""
+    wanted = identity(site, arrival.source, arrival.path, sha256)
+    for row in connection.execute(_BY_CONTENT, {"sha256": sha256}).all():
+        is_current = row.source == arrival.source and row.state != "superseded"
+        if is_current and identity(site, row.source, row.path, sha256) == wanted:
             return row
     return None
 
 
-def _ingest(store: Store, site: Site, arrival: Arrival) -> Ingested:
-    with store.reading() as connection:
-        before = connection.execute(
-            select(inputs)
-            .join(files, files.c.input_id == inputs.c.id)
-            .where(files.c.source == arrival.source, files.c.path == arrival.path)
-        ).first()
+def _ingest(connection: Connection, target: _Target, arrival: Arrival) -> Ingested:
+    site = target.site
+    before = connection.execute(_BY_PATH, {"source": arrival.source, "path": arrival.path}).first()
     untaken = Ingested(arrival, before.id if before else None)
     with local_copy(arrival.path, site.folder) as path:
         try:
@@ -84,8 +107,7 @@ def _ingest(store: Store, site: Site, arrival: Arrival) -> Ingested:
             untaken.is_pending = True
             untaken.refusal = f"cannot be read: {error.strerror}. It is tried again on every run."
             return untaken
-        with store.reading() as connection:
-            same = same_content(connection, site, arrival, digests[1])
+        same = same_content(connection, site, arrival, digests[1])
         # The input that this file begins with, if any.
         earlier = same or (before if before and before.sha256 == digests[0] else None)
         is_own = earlier is not None and earlier.path == arrival.path
@@ -93,7 +115,7 @@ def _ingest(store: Store, site: Site, arrival: Arrival) -> Ingested:
         if same and not is_outdated and not (same.has_unread_end and is_own):
             return Ingested(arrival, same.id)
         try:
-            taken = _take(store, site, arrival, path, earlier if is_own or same else None)
+            taken = _take(target, arrival, path, earlier if is_own or same else None)
         except InputError as error:
             # A missing extra can be mended without touching the file.
             untaken.is_pending = isinstance(error.__cause__, ImportError)
@@ -139,12 +161,12 @@ def _changed_meanwhile(arrival: Arrival, path: Path, sha256: str, taken: Ingeste
         return True
 
 
-def _take(store: Store, site: Site, arrival: Arrival, path: Path, earlier: Row | None) -> Ingested:
+def _take(target: _Target, arrival: Arrival, path: Path, earlier: Row | None) -> Ingested:
     """Go on where an earlier input ended, or else read the whole file in its place."""
     if earlier and earlier.resume is not None and not earlier.is_outdated:
         with suppress(CannotResume):
-            return _read(store, site, arrival, path, earlier.resume, earlier)
-    taken = _read(store, site, arrival, path, None, None)
+            return _read(target, arrival, path, earlier.resume, earlier)
+    taken = _read(target, arrival, path, None, None)
     if earlier and taken.input is not None:
         taken.supersedes = earlier.id
         # A withdrawn file stays withdrawn as it grows.
@@ -153,15 +175,13 @@ def _take(store: Store, site: Site, arrival: Arrival, path: Path, earlier: Row |
 
 
 def _read(
-    store: Store, site: Site, arrival: Arrival, path: Path, resume: Any, continued: Row | None
+    target: _Target, arrival: Arrival, path: Path, resume: Any, continued: Row | None
 ) -> Ingested:
-    source = site.sources[arrival.source]
+    site, source = target.site, target.site.sources[arrival.source]
     input_id = continued.id if continued else arrival.input_id
     length_ns = (source.segment_minutes or 0) * MINUTE_NS or None
-    with store.reading() as connection:
-        known = select(sources.c.segment_length_ns).where(sources.c.source == arrival.source)
-        length_ns = connection.scalar(known) or length_ns
-    writer = SampleWriter(store.folder, arrival.source, input_id, length_ns)
+    length_ns = target.segment_lengths_ns.get(arrival.source, length_ns)
+    writer = SampleWriter(target.folder, arrival.source, input_id, length_ns)
     is_settled = time.time_ns() - arrival.modified_ns > SETTLED_AFTER_NS
     try:
         reading = read_input(path, source, size=arrival.size, resume=resume, is_settled=is_settled)

@@ -15,28 +15,26 @@ from strainwatch.store.schema import files, held, inputs, objects, segments, sou
 from strainwatch.store.store import Store
 from strainwatch.tasks.alerting.finding import Scene
 from strainwatch.tasks.alerting.review import ON_INPUT, review_alerts
-from strainwatch.tasks.ingest import Ingested, same_content
+from strainwatch.tasks.ingest import Ingested, identity, same_content
 
 
 def register_ingested(store: Store, plan: Plan, batch: Sequence[Ingested]) -> list[Ingested]:
     """Commit a batch in one transaction. Returns those that brought rows."""
     site, accepted, copies = plan.site, [], []
     with store.writing() as connection:
+        taken: dict[tuple[str, ...], tuple[int, int]] = {}
         for each in batch:
             if each.input is None:
                 continue
-            # Two copies of one file may have been read side by side.
-            same = same_content(connection, site, each.arrival, each.input["sha256"])
-            if same and same.id not in (each.input_id, each.supersedes) and same.state == "stored":
-                is_new = each.input_id == each.arrival.input_id and each.supersedes is None
-                if is_new or same.rank == each.input["rank"]:
-                    each.input_id = same.id
-                    copies += each.files
-                    continue
-            upsert_rows(connection, inputs, [each.input])
-            if each.supersedes is not None:
-                _supersede(connection, each.supersedes, each.input["id"])
-            accepted.append(each)
+            if (original_id := _original_of(connection, site, each, taken)) is not None:
+                each.input_id = original_id
+                copies += each.files
+            else:
+                accepted.append(each)
+        upsert_rows(connection, inputs, [each.input for each in accepted if each.input])
+        for each in accepted:
+            if each.supersedes is not None and each.input_id is not None:
+                _supersede(connection, each.supersedes, each.input_id)
         written = [file for each in accepted for file in each.files]
         register(connection, written, "hidden")
         insert_rows(connection, held, [row for each in accepted for row in each.held])
@@ -49,6 +47,24 @@ def register_ingested(store: Store, plan: Plan, batch: Sequence[Ingested]) -> li
     for file in copies:
         store.folder.delete(file.path)
     return [each for each in accepted if each.new_rows]
+
+
+def _original_of(
+    connection: Connection,
+    site: Site,
+    each: Ingested,
+    taken: dict[tuple[str, ...], tuple[int, int]],
+) -> int | None:
+    """Copies of one file may be read side by side. `taken` has this batch's ids and ranks so far."""
+    assert each.input is not None
+    arrival, own = each.arrival, (each.input["id"], each.input["rank"])
+    key = identity(site, arrival.source, arrival.path, each.input["sha256"])
+    same = same_content(connection, site, arrival, each.input["sha256"])
+    is_other = same and same.id not in (own[0], each.supersedes)
+    other_id, other_rank = taken.setdefault(key, (same.id, same.rank) if same and is_other else own)
+    is_new = own[0] == arrival.input_id and each.supersedes is None
+    # Two inputs that have grown to be alike stay two; their rows are dropped as repeats.
+    return other_id if other_id != own[0] and (is_new or other_rank == own[1]) else None
 
 
 def need_merge(connection: Connection, touched: Iterable[tuple[str, int]]) -> None:

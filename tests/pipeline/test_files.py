@@ -233,3 +233,21 @@ def test_names_stay_text(site):
     assert all(
         path.is_relative_to(site.folder / "store") for path in site.folder.parent.rglob("*.parquet")
     )
+
+
+def test_equal_bytes_under_names_that_give_the_time_are_other_samples(site):
+    site.edit(source='time_in_name = "%Y%m%d"\nsample_rate_hz = 1')
+    for name in ("20240501.csv", "20240502.csv"):
+        (site.incoming / name).write_text("s\n0\n50\n0\n")
+    site.run()
+    assert site.values() == [0, 50, 0] * 2
+
+
+def test_copies_that_arrive_together_are_one_file(site):
+    site.add("0.csv", [100, 101], [1, 2])
+    for index in range(1, 7):
+        site.add(f"{index}.csv", range(8), VALUES)
+    assert site.run().files == 2
+    site.path.write_text(site.path.read_text().replace('"UTC"', '"+02:00"'))
+    assert site.run().files == site.status()["files"]["ingested"] == 2
+    assert site.values() == [*VALUES, 1, 2]
