@@ -92,11 +92,11 @@ def prefect_server(home):
     port = free_port()
     prefect = Prefect(f"http://127.0.0.1:{port}/api", home)
     eager = {
-        f"PREFECT_SERVER_SERVICES_{name}": "1"
-        for name in ("EVENT_PERSISTER_FLUSH_INTERVAL", "SCHEDULER_LOOP_SECONDS")
+        "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "1",
+        "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "2",
+        "PREFECT_SERVER_SERVICES_SCHEDULER_MAX_RUNS": "5",
+        "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
     }
-    eager["PREFECT_SERVER_SERVICES_SCHEDULER_MAX_RUNS"] = "5"
-    eager["PREFECT_SERVER_REGISTER_BLOCKS_ON_START"] = "false"
     options = ["--host", "127.0.0.1", "--port", port, "--no-ui"]
     with running("prefect", "server", "start", *options, env=prefect.env | eager) as server:
 

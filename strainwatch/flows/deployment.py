@@ -18,6 +18,9 @@ from strainwatch.schemas.site import Site
 
 Schedule = IntervalSchedule | CronSchedule
 
+# The server lists 200 runs at most, so after a long list there may be more.
+LONG_LIST = 100
+
 
 def deployment_name(site: Site) -> str:
     """Two sites of one name must not take each other's schedule."""
@@ -60,12 +63,12 @@ class Deployment:
         """A run takes all that is new, so of the scheduled ones that are due only one is kept."""
         while True:
             due = self._client.get_scheduled_flow_runs_for_deployments([self.id], datetime.now(UTC))
-            missed = [run for run in due[:-1] if run.auto_scheduled]
-            if not missed:
-                return due[0].id if due else None
-            for run in missed:
+            missed = [run.id for run in due[:-1] if run.auto_scheduled]
+            for run_id in missed:
                 with suppress(ObjectNotFound):
-                    self._client.delete_flow_run(run.id)
+                    self._client.delete_flow_run(run_id)
+            if len(missed) < LONG_LIST:
+                return next((run.id for run in due if run.id not in missed), None)
 
     def claim(self) -> UUID | None:
         """The run to make now, if any."""

@@ -37,7 +37,7 @@ class _Json(TypeDecorator[Any]):
 
 
 Text = sqlalchemy.Text().with_variant(_Text(), "postgresql")
-Double = sqlalchemy.Double().with_variant(_Double(), "postgresql")
+Double: Any = sqlalchemy.Double().with_variant(_Double(), "postgresql")
 Json = sqlalchemy.JSON(none_as_null=True).with_variant(_Json(), "postgresql")
 # SQLite numbers rows itself only for a plain INTEGER key.
 Serial = sqlalchemy.BigInteger().with_variant(sqlalchemy.Integer, "sqlite")

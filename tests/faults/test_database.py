@@ -10,6 +10,8 @@ from types import SimpleNamespace
 import pytest
 from sqlalchemy import make_url
 
+from strainwatch.store.store import CatalogUnavailable
+from strainwatch.tasks import register
 from tests.faults.size import IS_FULL
 from tests.scale.story import Story, command
 
@@ -79,9 +81,27 @@ def test_the_database_goes_away(
             done = cli(*step)
             if line.is_down:
                 assert done.status == 1 and "Check the database" in done.err
+                # A monitor that stays without its catalog says so by its second run.
+                cli(*step)
                 titles = [each["title"] for each in hook.messages[told:]]
                 assert step[0] != "run" or "[FAILED RUN] Story" in titles
             line.is_down, line.commits_left = False, 0
             command(*step)
             story.check(expected, hook)
         assert line.cuts
+
+
+def test_a_commit_that_is_tried_again_still_knows_a_copy(site, monkeypatch):
+    def fail_once(connection, accepted):
+        if accepted[0].arrival.path.endswith("b.csv") and faults:
+            raise faults.pop()
+        note_columns(connection, accepted)
+
+    note_columns, faults = register._note_columns, [CatalogUnavailable("gone")]
+    monkeypatch.setattr(register, "_note_columns", fail_once)
+    monkeypatch.setattr("strainwatch.flows.runner.RETRY_DELAYS_S", [0.0])
+    site.edit(site="workers = 1")
+    for name, start_s in (("a.csv", 0), ("b.csv", 3), ("copy of b.csv", 3)):
+        site.add(name, range(start_s, start_s + 3), [0.0, 50, 10])
+    site.run()
+    assert not faults and site.status()["files"]["ingested"] == 2

@@ -50,23 +50,30 @@ def disk(request, tmp_path, monkeypatch):
         subprocess.run(["umount", "--lazy", path], check=True)
 
 
+def ran_full(done):
+    last_line = done.err.strip().rpartition("\n")[2]
+    is_full = "No space left" in last_line or "Check the database and its disk" in last_line
+    assert done.status == 1 or not is_full
+    return is_full
+
+
 def test_a_full_disk(disk, tmp_path, hook, reference, cli, monkeypatch):
     monkeypatch.setattr("strainwatch.flows.runner.RETRY_DELAYS_S", [0.0])
     (path, only), failures = disk, 0
-    sizes = [0, 5, 15, 30, 50, 80, 130, 200, 300, 450, 600, 800] if IS_FULL else [40]
+    sizes = [0, 5, 15, 30, 50, 80, 130, 200, 300, 450, 600, 800] if IS_FULL else [0, 40]
     for kilobytes in sizes:
         story = Story(tmp_path / f"site-{kilobytes}", f"store = '{path / str(kilobytes)}'")
         hook.messages.clear()
-        steps = zip(reference[: None if IS_FULL else 2], story.steps("--direct"), strict=False)
+        steps = zip(reference[: None if IS_FULL else 1], story.steps("--direct"), strict=False)
         for expected, step in steps:
             told = len(hook.messages)
             with only(kilobytes * 1000):
-                done = cli(*step)
-            if "No space left" in done.err or "Check the database and its disk" in done.err:
+                is_full = ran_full(cli(*step))
+                # A monitor that stays without room says so by its second run.
+                if is_full and step[0] == "run" and ran_full(cli(*step)):
+                    assert any("run failed" in each["message"] for each in hook.messages[told:])
+            if is_full:
                 failures += 1
-                assert done.status == 1
-                is_told = any("failed" in each["message"] for each in hook.messages[told:])
-                assert is_told or step[0] != "run" or "Took" in done.err
                 command(*step)
             story.check(expected, hook)
         shutil.rmtree(path / str(kilobytes))
