@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import Any
 
 from sqlalchemy import Connection, select
@@ -22,8 +21,6 @@ from strainwatch.tasks.ingest import Ingested, identity, same_content
 def register_ingested(store: Store, plan: Plan, batch: Sequence[Ingested]) -> list[Ingested]:
     """Commit a batch in one transaction. Returns those that brought rows."""
     site, accepted, copies = plan.site, [], []
-    # A commit that is tried again must start from the same records.
-    batch = [replace(each) for each in batch]
     with store.writing() as connection:
         taken: dict[tuple[str, ...], tuple[int, int]] = {}
         for each in batch:
