@@ -61,6 +61,25 @@ def running(*arguments, **options):
             process.kill()
 
 
+@contextmanager
+def serving(site, env, *options):
+    """Yields the process, and a function that waits for a text in its log."""
+    path = site.folder / "serve.log"
+    with (
+        path.open("w") as log,
+        running("strainwatch", "serve", site.path, *options, env=env, stdout=log, stderr=log) as it,
+    ):
+
+        def told(text, times=1):
+            wait_for(
+                lambda: path.read_text().count(text) >= times or it.poll() is not None, repr(text)
+            )
+            assert text in path.read_text() and "Traceback" not in path.read_text()
+            return path.read_text()
+
+        yield it, told
+
+
 @dataclass
 class Prefect:
     url: str

@@ -3,7 +3,6 @@
 import os
 import signal
 import socket
-from contextlib import contextmanager
 from datetime import UTC, datetime
 from itertools import pairwise
 
@@ -13,28 +12,11 @@ import pytest
 from filelock import FileLock
 
 from tests.receivers import webhook
-from tests.servers import free_port, on_prefect, running, wait_for
+from tests.servers import free_port, on_prefect, serving, wait_for
 from tests.sites import peer_cycles
 
 VALUES = [0.0, 50, -10, 80, 5, 60, -30, 20]
 needs_signals = pytest.mark.skipif(os.name == "nt", reason="Windows cannot send a process a signal")
-
-
-@contextmanager
-def serving(site, env, *options):
-    """Yields the process, and a function that waits for a text in its log."""
-    path = site.folder / "serve.log"
-    with (
-        path.open("w") as log,
-        running("strainwatch", "serve", site.path, *options, env=env, stdout=log, stderr=log) as it,
-    ):
-
-        def told(text):
-            wait_for(lambda: text in path.read_text() or it.poll() is not None, repr(text))
-            assert text in path.read_text() and "Traceback" not in path.read_text()
-            return path.read_text()
-
-        yield it, told
 
 
 def is_gone(process):
@@ -120,6 +102,7 @@ def test_its_own_server_a_cron_line_and_ctrl_c_in_mid_run(site, no_server):
         (["--cron", "at noon"], "minute, hour"),
         (["--cron", "0 6 * * *", "--timezone", "Mars"], "Europe/Amsterdam"),
         (["--cron", "0 6 * * *", "--interval", "1h"], "not allowed with"),
+        (["--cron", "0 6 30 2 *"], "never comes"),
         (["--timezone", "UTC"], "goes with --cron"),
         (["--port", "70000"], "between 1 and 65535"),
     ],

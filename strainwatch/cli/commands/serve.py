@@ -66,7 +66,10 @@ def _interval(text: str) -> tuple["Schedule", str]:
 
 
 def _cron(line: str, zone: str) -> tuple["Schedule", str]:
+    import asyncio
+
     from prefect.client.schemas.schedules import CronSchedule
+    from prefect.server.schemas import schedules
     from pydantic import ValidationError
 
     try:
@@ -77,4 +80,8 @@ def _cron(line: str, zone: str) -> tuple["Schedule", str]:
         raise UsageError(
             f'--cron "{line}": write minute, hour, day, month and weekday, as in "0 6 * * *"'
         ) from None
+    try:
+        asyncio.run(schedules.CronSchedule(cron=line, timezone=zone).get_dates(n=1))
+    except ValueError:
+        raise UsageError(f'--cron "{line}": that day never comes') from None
     return schedule, f'at "{line}" ({zone})'
