@@ -6,7 +6,6 @@ from pydantic import BeforeValidator, Field, SecretStr, model_validator
 
 from strainwatch.schemas.section import Section, as_list
 
-Severity = Literal["info", "warning", "critical"]
 AlertKind = Literal[
     "damage",
     "damage-rate",
@@ -61,7 +60,7 @@ class AlertRule(Section):
         tuple[Literal["acceptable", "needs-nonlinear-analysis", "sustained-tension"], ...],
         BeforeValidator(as_list),
     ] = ("needs-nonlinear-analysis",)
-    severity: Severity = "warning"
+    severity: Literal["info", "warning", "critical"] | None = None
     notify: Annotated[tuple[SecretStr, ...], BeforeValidator(as_list)] = ()
     remind_hours: float | None = Field(None, gt=0, le=1e5)
 
@@ -92,8 +91,8 @@ class AlertRule(Section):
 
 
 # Recorded for whatever no rule of that kind watches.
-STANDING_RULES: dict[str, tuple[AlertKind, Severity]] = {
-    "dam-exceedance": ("excursion", "critical"),
-    "held-data": ("held-data", "warning"),
-    "suspect-sensor": ("suspect-sensor", "warning"),
+STANDING_RULES: dict[str, AlertKind] = {
+    "dam-exceedance": "excursion",
+    "held-data": "held-data",
+    "suspect-sensor": "suspect-sensor",
 }

@@ -133,6 +133,10 @@ def test_dam_events_are_alerts_with_no_rule_and_verdicts_with_one(site):
     for start, part in ((0, large[:310]), (310, large[310:])):
         feed(site, 3600 + start * 0.005, part, step_s=0.005)
     assert states(site, "dam-exceedance") == ["open", "open"]
+    assert [alert["severity"] for alert in alerts(site, "dam-exceedance")] == [
+        "warning",
+        "critical",
+    ]
     [verdict] = alerts(site)
     assert "fails on duration" in verdict["summary"]
     assert verdict["value"] == pytest.approx(5.9, abs=0.02)

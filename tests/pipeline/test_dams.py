@@ -1,5 +1,6 @@
 """Dams through the whole pipeline, held against one pass over the arrays."""
 
+from datetime import date
 from itertools import pairwise
 
 import numpy as np
@@ -219,10 +220,10 @@ def test_mistakes_in_the_site_file(dam, cli, settings, said):
 def test_the_demo_dam_has_a_small_and_a_large_earthquake(tmp_path, cli):
     path = tmp_path / "site.toml"
     path.write_text(f'[site]\nname = "Dam"\n{demo_dam.SITE}')
-    for rows in demo_dam.simulate():
+    for rows in demo_dam.simulate(date(2025, 6, 2)):
         demo_dam.write_file(tmp_path / "incoming" / "dam", rows)
     assert cli("run", path, "--direct").status == 0
-    status = cli("status", path, "--json").json()["dams"]["arch"]
+    status = cli("status", path, "--json").json()["dams"]["main"]
     found = [(event["failed"], event["warnings"]) for event in status["events"]]
     assert found == [([], []), (["ratio", "duration", "area"], [])]
     crown = status["events"][1]["points"]["crown-upstream"]

@@ -1,5 +1,6 @@
 import html
 import re
+from datetime import date
 
 import numpy as np
 import pytest
@@ -36,7 +37,7 @@ def dam(tmp_path_factory):
     """The demo's dam, with earthquakes on 2025-06-04 and 2025-06-07."""
     folder = tmp_path_factory.mktemp("dam")
     (folder / "site.toml").write_text(f'[site]\nname = "Dam"\n{demo_dam.SITE}')
-    for rows in demo_dam.simulate():
+    for rows in demo_dam.simulate(date(2025, 6, 2)):
         demo_dam.write_file(folder / "incoming" / "dam", rows)
     run_monitor(load_plan(folder), is_direct=True)
     return folder

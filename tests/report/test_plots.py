@@ -24,7 +24,7 @@ def test_figures_leave_matplotlib_as_it_was(week, dam):
     figures = detail_figures(week.path, "weld", start="2024-05-04")
     assert len(figures) == 7
     assert figures["envelope"]._repr_png_().startswith(b"\x89PNG")
-    (event,) = event_figures(dam, "arch", start="2025-06-07")
+    (event,) = event_figures(dam, "main", start="2025-06-07")
     assert "needs nonlinear analysis" in event.texts[0].get_text()
     assert dict(dict.items(matplotlib.rcParams)) == before
     assert ("matplotlib.pyplot" in sys.modules) == had_pyplot

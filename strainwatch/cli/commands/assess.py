@@ -10,7 +10,7 @@ from strainwatch.cli import assess
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "assess",
-        help="damage and life from a spectrum or a traffic model",
+        help="judge a spectrum, a traffic model or a dam's computed stresses",
         description="Assess from a table, with no site and no store.",
     )
     subjects = parser.add_subparsers(title="what to assess", metavar="SUBJECT", required=True)

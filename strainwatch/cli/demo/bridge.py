@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from strainwatch.schemas.times import SECOND_NS, to_datetime, to_ns
 
-FIRST_DAY = date(2025, 6, 2)
 DAYS = 7
 RATE_HZ = 4
 FILE_HOURS = 2
@@ -24,6 +23,7 @@ SITE = """
 [sources.bridge]
 path = "incoming/bridge/*.dat.gz"
 timezone = "UTC"
+segment_minutes = 240
 
 [channels.girder]
 source = "bridge"
@@ -59,7 +59,7 @@ _HEADER = """\
 """
 
 
-def simulate() -> Iterator[pl.DataFrame]:
+def simulate(first_day: date) -> Iterator[pl.DataFrame]:
     """The rows of one file after another."""
     random = np.random.default_rng(1993)
     rows = 86_400 * RATE_HZ
@@ -71,7 +71,7 @@ def simulate() -> Iterator[pl.DataFrame]:
         at = (random.beta(3, 3, LORRIES_A_DAY[day]) * rows).astype(int)
         tonnes = np.clip(random.normal(29, 10, len(at)), 8, 62)
         columns = {
-            "time": pl.Series(to_ns(FIRST_DAY) + record * (SECOND_NS // RATE_HZ)).cast(
+            "time": pl.Series(to_ns(first_day) + record * (SECOND_NS // RATE_HZ)).cast(
                 pl.Datetime("ns")
             ),
             "record": record,

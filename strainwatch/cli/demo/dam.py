@@ -1,14 +1,14 @@
 """A simulated arch dam, whose recorder keeps hourly rows and, when triggered, 100 a second."""
 
 from collections.abc import Iterator
-from datetime import UTC, datetime
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from strainwatch.cli.demo.bridge import DAYS, FIRST_DAY
+from strainwatch.cli.demo.bridge import DAYS
 from strainwatch.schemas.times import DAY_NS, HOUR_NS, SECOND_NS, to_datetime, to_ns
 
 RATE_HZ = 100
@@ -16,8 +16,8 @@ BURST_S = 45
 MODULUS_MPA = 30_000
 # When the recorder is triggered, and the largest dynamic stress in MPa.
 EARTHQUAKES = {
-    datetime(2025, 6, 4, 3, 17, 20, tzinfo=UTC): 4.9,
-    datetime(2025, 6, 7, 14, 42, 5, tzinfo=UTC): 7.2,
+    timedelta(days=2, hours=3, minutes=17, seconds=20): 4.9,
+    timedelta(days=5, hours=14, minutes=42, seconds=5): 7.2,
 }
 MODES_HZ = (3.1, 4.4)
 DAMPING = 0.05
@@ -36,7 +36,7 @@ _DAM = """
 path = "incoming/dam/*.csv"
 timezone = "UTC"
 
-[dams.arch]
+[dams.main]
 type = "arch"
 compressive_strength_mpa = 30
 allowable_tension_ratio = 1.3
@@ -47,7 +47,7 @@ _POINT = """
 source = "dam"
 unit = "microstrain"
 
-[dams.arch.points.{place}-{face}]
+[dams.main.points.{place}-{face}]
 channel = "{place}-{face}"
 youngs_modulus_mpa = {modulus_mpa}
 static_stress_mpa = {static_mpa}
@@ -74,13 +74,14 @@ SITE = _DAM + "".join(
 )
 
 
-def simulate() -> Iterator[pl.DataFrame]:
+def simulate(first_day: date) -> Iterator[pl.DataFrame]:
     """The hourly rows, then each burst."""
     random = np.random.default_rng(2012)
-    hours_ns = to_ns(FIRST_DAY) + np.arange(24 * DAYS) * HOUR_NS
+    hours_ns = to_ns(first_day) + np.arange(24 * DAYS) * HOUR_NS
     yield _rows(random, hours_ns, np.zeros((len(MODES_HZ), len(hours_ns))))
-    for moment, peak_mpa in EARTHQUAKES.items():
-        time_ns = to_ns(moment) + np.arange(BURST_S * RATE_HZ) * (SECOND_NS // RATE_HZ)
+    for after, peak_mpa in EARTHQUAKES.items():
+        start_ns = to_ns(first_day) + after.days * DAY_NS + after.seconds * SECOND_NS
+        time_ns = start_ns + np.arange(BURST_S * RATE_HZ) * (SECOND_NS // RATE_HZ)
         yield _rows(random, time_ns, peak_mpa * _modes(random))
 
 

@@ -1,6 +1,7 @@
 """The demo: simulate, monitor, take a late file, and compare with counting file by file."""
 
 import shutil
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -31,13 +32,15 @@ def run_demo(folder: Path, is_direct: bool) -> int:
         encoding="utf-8",
     )
     plan = load_plan(site_path)
+    # The week up to last midnight, so that the report does not find the data stale.
+    first_day = datetime.now(UTC).date() - timedelta(days=bridge.DAYS)
 
     tell(f"Simulating {bridge.DAYS} days of a steel road bridge as logger files in {folder} ...")
-    files = list(bridge.simulate())
+    files = list(bridge.simulate(first_day))
     for rows in files[:LATE_FILE] + files[LATE_FILE + 1 :]:
         bridge.write_file(folder / "incoming" / "bridge", rows)
     tell("Simulating an arch dam in the same week, with a small and a large earthquake ...")
-    for rows in dam.simulate():
+    for rows in dam.simulate(first_day):
         dam.write_file(folder / "incoming" / "dam", rows)
     tell("First run, with one file still on its way:")
     first = run_monitor(plan, is_direct)

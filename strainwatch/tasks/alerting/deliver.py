@@ -64,7 +64,11 @@ def _deliver_rule(store: Store, site: Site, name: str, rule: AlertRule) -> list[
         failures: list[str] = []
         for group, (title, body) in _messages(site, due, last_ns):
             is_given_up = len(failures) >= FAILURES_A_RUN
-            error = failures[-1] if is_given_up else send(target, key, title, body, rule.severity)
+            error = (
+                failures[-1]
+                if is_given_up
+                else send(target, key, title, body, group[0]["severity"])
+            )
             if error:
                 failures.append(error)
                 for each in group:
@@ -118,7 +122,7 @@ def send_unrecorded(site: Site, reason: str) -> list[str]:
     title = f"[FAILED RUN] {site.name}"
     body = f"The run failed, and could not record that in its store: {reason}"
     errors = (
-        send(target, key, title, body, rule.severity)
+        send(target, key, title, body, rule.severity or "warning")
         for name, rule in site.alerts.items()
         if rule.on == "failed-run"
         for key, target in targets(name, rule)

@@ -34,6 +34,8 @@ class Finding:
     is_over: bool = False
     # New findings with a weight make one alert together, which tells of the heaviest.
     weight: float | None = None
+    # Critical, unless the rule states its own severity.
+    is_grave: bool = False
 
 
 class Found(NamedTuple):

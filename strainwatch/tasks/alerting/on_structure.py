@@ -170,9 +170,9 @@ def dam_events(scene: Scene, watch: Watch) -> Found | None:
         )
         if not is_wanted:
             continue
-        failed = f", fails on {' and '.join(event['failed'])}" if event["failed"] else ""
+        failed = f" (fails on {', '.join(event['failed'])})" if event["failed"] else ""
         summary = (
-            f"{event['verdict'].replace('-', ' ').capitalize()}{failed}: up to "
+            f"Event with the verdict {event['verdict'].replace('-', ' ')}{failed}: up to "
             f"{plural(event['most_excursions'], 'excursion')} at a point; peak {figure(point['peak_mpa'])} MPa "
             f"at {name}, demand-capacity ratio {figure(point['peak_dcr'])}."
         )
@@ -184,6 +184,14 @@ def dam_events(scene: Scene, watch: Watch) -> Found | None:
         key = "sustained" if event["verdict"] == "sustained-tension" else "dynamic"
         facts = value, limit, coverage_of(name), event["is_suspect"]
         findings.append(
-            Finding(summary, event["start_ns"], event["end_ns"], event["start_ns"], key, *facts)
+            Finding(
+                summary,
+                event["start_ns"],
+                event["end_ns"],
+                event["start_ns"],
+                key,
+                *facts,
+                is_grave=bool(failed),
+            )
         )
     return Found(findings, since_ns)

@@ -88,8 +88,8 @@ def _watched(site: Site) -> Iterator[tuple[str, AlertRule, str]]:
             # A rule with a threshold leaves the lesser events to the standing one.
             covered.add((rule.on, subject) if rule.above is None else None)
             yield name, rule, subject
-    for name, (kind, severity) in STANDING_RULES.items():
-        rule = AlertRule.model_validate({"on": kind, "severity": severity})
+    for name, kind in STANDING_RULES.items():
+        rule = AlertRule.model_validate({"on": kind})
         yield from (
             (name, rule, subject) for subject in subjects(rule) if (kind, subject) not in covered
         )
@@ -122,7 +122,7 @@ def _reconcile(connection: Connection, site: Site, watch: Watch, found: Found) -
             }
             # The findings at hand may be only the latest part of what the alert tells of.
             is_whole = finding.lasts or row.start_ns >= found.since_ns
-            change |= _facts(finding) if is_whole else {}
+            change |= _facts(finding, watch.rule) if is_whole else {}
         elif row.resolved_ns is None and row.end_ns >= found.since_ns:
             change = {"resolved_ns": now_ns}
         else:
@@ -151,9 +151,7 @@ def _reconcile(connection: Connection, site: Site, watch: Watch, found: Found) -
                 "is_announced": False,
             },
         }
-        connection.execute(
-            alerts.insert(), raised | _facts(finding) | {"severity": watch.rule.severity}
-        )
+        connection.execute(alerts.insert(), raised | _facts(finding, watch.rule))
 
 
 def _match(
@@ -188,6 +186,7 @@ def _together(findings: list[Finding]) -> Finding:
     )
 
 
-def _facts(finding: Finding) -> dict[str, Any]:
+def _facts(finding: Finding, rule: AlertRule) -> dict[str, Any]:
+    severity = rule.severity or ("critical" if finding.is_grave else "warning")
     names = ("summary", "value", "threshold", "coverage", "is_suspect")
-    return {name: getattr(finding, name) for name in names}
+    return {name: getattr(finding, name) for name in names} | {"severity": severity}
