@@ -10,8 +10,10 @@ from tests.faults.size import IS_FULL
 from tests.faults.victim import Victim
 from tests.scale.story import Story, command, damage_in
 
+PLACES = ["sqlite", "postgres-s3"]
 
-@pytest.fixture(params=["sqlite", "postgres-s3"])
+
+@pytest.fixture
 def new_story(request, tmp_path):
     numbers, places = count(), dict
     if request.param != "sqlite":
@@ -20,6 +22,7 @@ def new_story(request, tmp_path):
     return lambda: Story(tmp_path / f"site-{next(numbers)}", **places())
 
 
+@pytest.mark.parametrize("new_story", PLACES if IS_FULL else PLACES[:1], indirect=True)
 def test_kills_at_random_moments(new_story, hook, reference):
     chance, kills = random.Random(0), Counter()
     # How long each step takes: a guess, until one has been seen to finish.
@@ -48,6 +51,7 @@ def test_kills_at_random_moments(new_story, hook, reference):
     print(f"Killed {kills.total()} commands: {dict(kills)}")
 
 
+@pytest.mark.parametrize("new_story", PLACES, indirect=True)
 def test_two_runs_at_once_also_on_a_store_that_does_not_exist_yet(new_story, hook, reference):
     for _ in range(5 if IS_FULL else 1):
         story = new_story()

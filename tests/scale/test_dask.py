@@ -7,10 +7,10 @@ import polars as pl
 import pytest
 
 from strainwatch.store.folder import S3Folder
+from tests.faults.size import IS_FULL
 from tests.scale.story import Story, command, damage_in
 from tests.servers import dask_cluster, on_prefect, run_strainwatch
 
-pytestmark = on_prefect
 SECRET = "hush-hush"
 
 
@@ -44,6 +44,7 @@ def assert_readable_and_tidy(story, store, expected, tmp_path):
         S3Folder(store).read(orphan)
 
 
+@on_prefect
 def test_all_three_together_and_a_killed_worker(
     tmp_path, prefect, postgres, s3, hook, reference, monkeypatch
 ):
@@ -79,6 +80,8 @@ def test_all_three_together_and_a_killed_worker(
     assert SECRET not in printed + done.stderr + json.dumps([runs, tasks, *map(prefect.logs, runs)])
 
 
+@pytest.mark.skipif(not IS_FULL, reason="STRAINWATCH_TEST_FAULTS=full")
+@on_prefect
 def test_local_processes(tmp_path, prefect, hook, reference):
     story = Story(tmp_path / "site", 'dask = "local"')
     done = run_strainwatch(*next(story.steps()), env=prefect.env)
