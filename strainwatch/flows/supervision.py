@@ -48,12 +48,12 @@ def supervised(plan: Plan, runner: Runner) -> Iterator[tuple[Store, Outcome]]:
         try:
             store = stack.enter_context(lock_store(plan.site))
             yield store, outcome
+            outcome.failures = list(dict.fromkeys(outcome.failures))
+            runner.call(review_run, store, plan, " ".join(outcome.failures[:3]) or None)
+            outcome.undelivered = send_alerts(store, plan, runner)
         except Exception as error:
             _report_failure(store, plan, runner, error)
             raise
-        outcome.failures = list(dict.fromkeys(outcome.failures))
-        runner.call(review_run, store, plan, " ".join(outcome.failures[:3]) or None)
-        outcome.undelivered = send_alerts(store, plan, runner)
 
 
 def send_alerts(store: Store, plan: Plan, runner: Runner) -> list[str]:
