@@ -1,6 +1,4 @@
-import sys
-
-from strainwatch.cli.main import main
+from strainwatch.cli.program import run_program
 
 if __name__ == "__main__":
-    sys.exit(main())
+    run_program()

@@ -33,7 +33,7 @@ def add_period(parser: argparse.ArgumentParser) -> None:
 
 
 def refuse_to_overwrite_input(plan: "Plan", target: Path) -> None:
-    from strainwatch.connectors.discovery import find_inputs
+    from strainwatch.connectors.discovery import list_matches
     from strainwatch.store.folder import S3_SCHEME
 
     if not target.exists():
@@ -46,7 +46,7 @@ def refuse_to_overwrite_input(plan: "Plan", target: Path) -> None:
         if not each.startswith(S3_SCHEME)
     ]
     is_input = any(
-        target.samefile(site.folder / path) for path in find_inputs(patterns, site.folder, [])
+        target.samefile(site.folder / path) for path, _, _ in list_matches(patterns, site.folder)
     )
     is_stored = resolved.is_relative_to((site.folder / site.site.store).resolve())
     if is_input or is_stored or target.samefile(site.path):

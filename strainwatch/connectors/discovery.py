@@ -6,8 +6,9 @@ import re
 import shutil
 import stat
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 from strainwatch.store.folder import S3_SCHEME, Entry, S3Folder
@@ -22,32 +23,46 @@ DATASET_INDEX = "_metadata"
 PART_SUFFIXES = (".parquet", ".parq")
 
 
-def find_inputs(patterns: Sequence[str], base: Path, skipped: Sequence[str]) -> dict[str, Entry]:
-    """The files that match, by path as the pattern writes it. A folder means all its files.
+# Path, size and time of modification. A plain tuple, as every run makes one for each file.
+Listed = tuple[str, int, int]
 
-    `skipped` are the addresses of files and folders that are never input, such as the store.
-    """
-    found: dict[str, Entry] = {}
+
+def list_matches(patterns: Sequence[str], base: Path) -> set[Listed]:
+    """The files that match, by path as the pattern writes it. A folder means all its files."""
+    found: set[Listed] = set()
     for pattern in patterns:
-        is_remote = pattern.startswith(S3_SCHEME)
-        entries = _on_s3(pattern) if is_remote else _on_disk(pattern, base)
-        # A match is relative or absolute as its pattern is, so both spellings are left out.
-        spellings = {*skipped, *(_relative(address, base) for address in skipped)}
-        prefixes = tuple(spelling.replace(os.sep, "/").rstrip("/") + "/" for spelling in spellings)
-        for entry in entries:
-            if not (entry.path + "/").startswith(prefixes) and not _UNFINISHED.search(entry.path):
-                found[entry.path] = entry
-    folders = tuple(p.removesuffix(DATASET_INDEX) for p in found if _is_index(p))
-    beside_index = (*PART_SUFFIXES, "_common_metadata", "_SUCCESS")
-    return {
-        path: entry
-        for path, entry in found.items()
-        if not (path.startswith(folders) and path.endswith(beside_index))
-    }
+        found.update(_on_s3(pattern) if pattern.startswith(S3_SCHEME) else _on_disk(pattern, base))
+    return found
 
 
-def _is_index(path: str) -> bool:
-    return path.rpartition("/")[2] == DATASET_INDEX
+def inputs_among(
+    chosen: Iterable[Listed], matches: set[Listed], base: Path, skipped: Sequence[str]
+) -> list[Listed]:
+    """Those to read, one for each path, in order. `skipped` are the addresses of files and
+    folders that are never input, such as the store."""
+    # A match is relative or absolute as its pattern is, so both spellings are left out.
+    spellings = {*skipped, *(_relative(address, base) for address in skipped)}
+    prefixes = tuple(spelling.replace(os.sep, "/").rstrip("/") + "/" for spelling in spellings)
+
+    def is_part_of_dataset(path: str) -> bool:
+        return path.endswith((*PART_SUFFIXES, "_common_metadata", "_SUCCESS")) and path.startswith(
+            datasets()
+        )
+
+    @cache
+    def datasets() -> tuple[str, ...]:
+        indexes = (path for path, _, _ in matches if path.rpartition("/")[2] == DATASET_INDEX)
+        return tuple(path.removesuffix(DATASET_INDEX) for path in indexes)
+
+    return [
+        listed
+        for path, listed in {listed[0]: listed for listed in sorted(chosen)}.items()
+        if not (
+            (path + "/").startswith(prefixes)
+            or _UNFINISHED.search(path)
+            or is_part_of_dataset(path)
+        )
+    ]
 
 
 def _relative(address: str, base: Path) -> str:
@@ -57,25 +72,39 @@ def _relative(address: str, base: Path) -> str:
         return address
 
 
-def _on_disk(pattern: str, base: Path) -> Iterator[Entry]:
+def _on_disk(pattern: str, base: Path) -> Iterator[Listed]:
     path = Path(pattern).expanduser()
     pattern = str(path)
     if (base / path).exists():
         pattern = glob.escape(pattern)
         if (base / path).is_dir():
             pattern = str(Path(pattern, "*"))
-    root = str(base)
-    # Plain strings, not Path: a folder may hold 50,000 files, and every run lists it.
-    for name in glob.iglob(pattern, root_dir=root, recursive=True):  # noqa: PTH207
+    for name, address in _matches(Path(pattern), base):
         try:
-            status = os.stat(os.path.join(root, name))  # noqa: PTH116, PTH118
+            status = os.stat(address)  # noqa: PTH116
             if stat.S_ISDIR(status.st_mode):
                 name = str(Path(name, DATASET_INDEX))
                 status = (base / name).stat()
         except (FileNotFoundError, PermissionError):
             continue
         if stat.S_ISREG(status.st_mode):
-            yield Entry(name.replace(os.sep, "/"), status.st_size, status.st_mtime_ns)
+            yield name.replace(os.sep, "/"), status.st_size, status.st_mtime_ns
+
+
+def _matches(pattern: Path, base: Path) -> Iterator[tuple[str, str]]:
+    """Names and addresses, as `glob` finds them, but as plain strings and a folder at a time: every
+    run lists every file, and there may be 50,000."""
+    folders = pattern if pattern.name == "**" else pattern.parent
+    for folder in glob.iglob(f"{folders}{os.sep}", root_dir=base, recursive=True):  # noqa: PTH207
+        yield from _in_folder(folder, pattern.name, base)
+    if folders.parts == ("**",):
+        yield from _in_folder("", pattern.name, base)
+
+
+def _in_folder(folder: str, pattern: str, base: Path) -> list[tuple[str, str]]:
+    address = f"{base / folder}{os.sep}"
+    folder = folder.removeprefix(f".{os.sep}")
+    return [(folder + name, address + name) for name in glob.glob(pattern, root_dir=address)]  # noqa: PTH207
 
 
 def _on_s3(pattern: str) -> Iterator[Entry]:

@@ -17,10 +17,9 @@ from strainwatch.signals.recipe import Input
 from strainwatch.signals.sampling import (
     Marks,
     Positions,
+    Spacing,
     Times,
     Values,
-    find_gaps,
-    typical_step_ns,
 )
 from strainwatch.signals.status import bad_status
 
@@ -32,6 +31,8 @@ class Series:
     time_ns: Times
     values: Values
     status: pl.Series | None = None
+    # Of these very times, where it is at hand.
+    spacing: Spacing | None = None
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,9 @@ class Axis:
     borders: Positions
 
     @classmethod
-    def of(cls, time_ns: Times, breaks_ns: tuple[int, ...]) -> "Axis":
-        step_ns = typical_step_ns(time_ns)
-        gaps = find_gaps(time_ns, step_ns)
+    def of(cls, series: Series, breaks_ns: tuple[int, ...]) -> "Axis":
+        spacing = series.spacing or Spacing(series.time_ns)
+        time_ns, step_ns, gaps = series.time_ns, spacing.step_ns, spacing.gaps
         cuts = time_ns.searchsorted(np.array(breaks_ns, np.int64))
         borders = np.unique(np.concatenate(([0, len(time_ns)], gaps, cuts)))
         return cls(time_ns, step_ns, gaps, borders)

@@ -1,5 +1,8 @@
 """The time axis: coarse stamps, the sampling step, gaps and coverage. Times are in order."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -40,6 +43,21 @@ def find_gaps(time_ns: Times, step_ns: int) -> Positions:
         if steps.max() > longest_ns:
             found.append(np.flatnonzero(steps > longest_ns) + first + 1)
     return np.concatenate(found)
+
+
+@dataclass(frozen=True)
+class Spacing:
+    """The step and the gaps of some times, found once for all the channels that share them."""
+
+    time_ns: Times
+
+    @cached_property
+    def step_ns(self) -> int:
+        return typical_step_ns(self.time_ns)
+
+    @cached_property
+    def gaps(self) -> Positions:
+        return find_gaps(self.time_ns, self.step_ns)
 
 
 def covered_ns(

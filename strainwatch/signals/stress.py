@@ -46,7 +46,7 @@ class Stress:
 
 def make_stress(recipe: Recipe, series: Mapping[str, Series], start_ns: int, end_ns: int) -> Stress:
     """The stress from `start_ns` up to `end_ns`, of series that reach `recipe.reach_ns` further."""
-    axis = Axis.of(series[recipe.channels[0]].time_ns, recipe.breaks_ns)
+    axis = Axis.of(series[recipe.channels[0]], recipe.breaks_ns)
     inside = slice(*axis.time_ns.searchsorted([start_ns, end_ns]).tolist())
     cleaned = {
         item.name: _on_time_base(recipe, item, series[item.name], axis) for item in recipe.inputs
@@ -85,7 +85,7 @@ def _on_time_base(recipe: Recipe, item: Input, series: Series, base: Axis) -> Cl
     if item is recipe.inputs[0]:
         return clean(item, series, base)
     is_shared = series.time_ns is base.time_ns or np.array_equal(series.time_ns, base.time_ns)
-    axis = base if is_shared else Axis.of(series.time_ns, recipe.breaks_ns)
+    axis = base if is_shared else Axis.of(series, recipe.breaks_ns)
     own = clean(item, series, axis)
     is_temperature = quantity_of(item.channel.calibrated_unit) == "temperature"
     if is_shared and not (is_temperature and own.masks):

@@ -1,9 +1,9 @@
 """Reading a source's stored samples for a window of time."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 from sqlalchemy import Connection
 
@@ -34,25 +34,42 @@ def overlapping(files: Sequence[StoredFile], start_ns: int, end_ns: int) -> list
     return [file for file in files if file.span[0] < end_ns and file.span[1] >= start_ns]
 
 
+def as_numpy(column: Any, kind: type) -> NDArray[Any]:
+    """An Arrow column without nulls. Arrow's own conversion would import pandas first."""
+    size = np.dtype(kind).itemsize
+    parts: Iterator[NDArray[Any]] = (
+        np.frombuffer(c.buffers()[1], kind, len(c), c.offset * size)
+        for c in column.chunks
+        if len(c)
+    )
+    return np.concatenate([np.empty(0, kind), *parts])
+
+
 class _Decoded:
-    """One file's checked bytes, and the columns decoded from them so far."""
+    """One file, and the columns decoded from it so far.
+
+    Arrow decodes in the caller's thread; Polars would hand each small file to a pool and wait.
+    """
 
     def __init__(self, data: bytes) -> None:
-        self.data = data
-        self.names = [name for name in pl.read_parquet_schema(data) if name != INPUT_ID]
-        self.columns: dict[str, pl.Series] = {}
+        import pyarrow as pa
+        import pyarrow.parquet as pq
 
-    def take(self, wanted: Collection[str]) -> dict[str, pl.Series]:
-        found = {name: logged for name in wanted if (logged := find_column(name, self.names))}
-        kept = {logged: self.columns.get(logged) for logged in found.values()}
-        # By position, as Polars would take a name such as "*" for a pattern.
-        missing = [self.names.index(name) for name, column in kept.items() if column is None]
-        self.columns = {name: column for name, column in kept.items() if column is not None}
-        if missing:
-            # The input's id is the second column.
-            positions = sorted(index + (index > 0) for index in missing)
-            self.columns |= pl.read_parquet(self.data, columns=positions).to_dict()
-        return {name: self.columns[logged] for name, logged in found.items()}
+        self._file = pq.ParquetFile(pa.BufferReader(data), pre_buffer=False)
+        self._names = self._file.schema_arrow.names
+        self._logged = [name for name in self._names if name != INPUT_ID]
+        self._columns: dict[str, Any] = {}
+
+    def take(self, wanted: Collection[str]) -> dict[str, Any]:
+        """Arrow arrays. Columns that are no longer wanted are let go."""
+        if not self._columns.keys() >= {*wanted}:
+            found = {name: find_column(name, self._logged) for name in wanted}
+            positions = sorted({self._names.index(logged) for logged in found.values() if logged})
+            table = self._file.reader.read_all(positions, use_threads=False)
+            self._columns = {
+                name: logged and table.column(logged) for name, logged in found.items()
+            }
+        return self._columns
 
 
 class RecordReader:
@@ -71,7 +88,7 @@ class RecordReader:
 
     def read(
         self, columns: Collection[str], start_ns: int, end_ns: int
-    ) -> tuple[NDArray[np.int64], dict[str, pl.Series]]:
+    ) -> tuple[NDArray[np.int64], dict[str, Any]]:
         """Stamps and columns in [start, end). A column is null where a file lacks it."""
         files = overlapping(self.files, start_ns, end_ns)
         times, pieces = [np.empty(0, np.int64)], []
@@ -79,20 +96,23 @@ class RecordReader:
             if file.path not in self._decoded:
                 self._decoded[file.path] = _Decoded(read_bytes(self._folder, file))
             taken = self._decoded[file.path].take([TIME, *columns])
-            time_ns = taken[TIME].to_physical().to_numpy()
+            time_ns = as_numpy(taken[TIME], np.int64)
             first, stop = (int(at) for at in np.searchsorted(time_ns, (start_ns, end_ns)))
             times.append(time_ns[first:stop])
             pieces.append((taken, first, stop - first))
         return np.concatenate(times), {name: _join(name, pieces) for name in columns}
 
 
-def _join(name: str, pieces: Sequence[tuple[dict[str, pl.Series], int, int]]) -> pl.Series:
-    kinds = {taken[name].dtype for taken, _, _ in pieces if name in taken}
-    kind = next(iter(kinds)) if len(kinds) == 1 else pl.String if pl.String in kinds else pl.Float64
-    parts = [
-        taken[name].slice(first, rows).cast(kind)
-        if name in taken
-        else pl.Series(dtype=kind).extend_constant(None, rows)
-        for taken, first, rows in pieces
-    ]
-    return pl.concat(parts, rechunk=False) if parts else pl.Series(dtype=kind)
+def _join(name: str, pieces: Sequence[tuple[dict[str, Any], int, int]]) -> Any:
+    import pyarrow as pa
+
+    kinds = {taken[name].type for taken, _, _ in pieces if taken[name] is not None}
+    kind = pa.large_string() if pa.large_string() in kinds else pa.float64()
+    chunks = []
+    for taken, first, rows in pieces:
+        if taken[name] is None:
+            chunks.append(pa.nulls(rows, kind))
+        else:
+            part = taken[name].slice(first, rows)
+            chunks += (part if part.type == kind else part.cast(kind, safe=False)).chunks
+    return pa.chunked_array(chunks, kind)

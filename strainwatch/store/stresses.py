@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -10,11 +12,11 @@ from sqlalchemy import Connection, select
 
 from strainwatch.schemas.site import Site
 from strainwatch.signals.recipe import Recipe
-from strainwatch.signals.sampling import spread_stamps, typical_step_ns
+from strainwatch.signals.sampling import Spacing, spread_stamps, typical_step_ns
 from strainwatch.signals.stress import Series, Stress, make_stress
 from strainwatch.store.extent import Extent
 from strainwatch.store.folder import Folder
-from strainwatch.store.record import RecordReader, overlapping, record_files
+from strainwatch.store.record import RecordReader, as_numpy, overlapping, record_files
 from strainwatch.store.schema import sources
 from strainwatch.store.subject import Subject
 
@@ -62,6 +64,7 @@ class StressReader:
                 signal = Signal(subject, windows, start_ns, end_ns)
                 longest_reach_ns = max(longest_reach_ns, signal.reach_ns)
                 yield signal
+            windows.release()
         for reader in self._readers.values():
             reader.release(end_ns - longest_reach_ns)
 
@@ -85,28 +88,30 @@ class StressReader:
 @dataclass
 class _Window:
     stamps_ns: Times
-    columns: dict[str, pl.Series]
+    # Arrow arrays.
+    columns: dict[str, Any]
     sample_rate_hz: float | None
-    _spread_ns: Times | None = None
 
-    def time_ns(self, column: str) -> Times:
-        """Of the rows in which the column was sampled; one array for all complete columns."""
-        values = self.columns[column]
-        if values.null_count():
-            sampled_ns = self.stamps_ns[values.is_not_null().to_numpy()]
-            return spread_stamps(sampled_ns, self.sample_rate_hz)
-        if self._spread_ns is None:
-            self._spread_ns = spread_stamps(self.stamps_ns, self.sample_rate_hz)
-        return self._spread_ns
+    @cached_property
+    def _of_all_rows(self) -> Spacing:
+        return Spacing(spread_stamps(self.stamps_ns, self.sample_rate_hz))
+
+    def spacing(self, column: str) -> Spacing:
+        """Of the rows in which the column was sampled. All complete columns share one."""
+        if not self.columns[column].null_count:
+            return self._of_all_rows
+        is_sampled = pl.Series(self.columns[column]).is_not_null().to_numpy()
+        return Spacing(spread_stamps(self.stamps_ns[is_sampled], self.sample_rate_hz))
 
     def series(self, column: str, status_column: str | None) -> Series:
-        values = self.columns[column]
-        status = self.columns[status_column] if status_column else None
-        if values.null_count():
-            status = None if status is None else status.filter(values.is_not_null())
-            values = values.drop_nulls()
-        numbers = values.cast(pl.Float64, strict=False).to_numpy()
-        return Series(self.time_ns(column), numbers, status)
+        logged, spacing = self.columns[column], self.spacing(column)
+        status = pl.Series(self.columns[status_column]) if status_column else None
+        if logged.type == "double" and not logged.null_count:
+            return Series(spacing.time_ns, as_numpy(logged, np.float64), status, spacing)
+        values = pl.Series(logged)
+        status = None if status is None else status.filter(values.is_not_null())
+        numbers = values.drop_nulls().cast(pl.Float64, strict=False).to_numpy()
+        return Series(spacing.time_ns, numbers, status, spacing)
 
 
 class _Windows:
@@ -119,6 +124,11 @@ class _Windows:
             status_column = site.sources[source].status_column
             self._wanted.setdefault(source, {status_column} if status_column else set()).add(column)
         self._read: dict[tuple[str, int, int], _Window] = {}
+
+    def release(self) -> None:
+        """Empty them, as the caller still holds the last signal while the next is being made."""
+        for window in self._read.values():
+            window.columns.clear()
 
     def get(self, source: str, start_ns: int, end_ns: int) -> _Window:
         key = source, start_ns, end_ns
@@ -136,9 +146,9 @@ class Signal:
         self._windows = windows
         source, column = next(iter(subject.columns.values()))
         self._own = windows.get(source, start_ns, end_ns)
-        time_ns = self._own.time_ns(column)
-        self.reach_ns = subject.reach_limit_ns(end_ns - start_ns) if len(time_ns) else 0
-        if step_ns := typical_step_ns(time_ns):
+        spacing = self._own.spacing(column)
+        self.reach_ns = subject.reach_limit_ns(end_ns - start_ns) if len(spacing.time_ns) else 0
+        if step_ns := spacing.step_ns:
             self.reach_ns = min(self.reach_ns, subject.recipe.reach_ns(step_ns))
         self.stress = self.stress_of(subject.recipe)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, bindparam, func, select
 
-from strainwatch.connectors.discovery import find_inputs
+from strainwatch.connectors.discovery import Listed, inputs_among, list_matches
 from strainwatch.schemas.errors import UsageError
 from strainwatch.schemas.section import fingerprint
 from strainwatch.schemas.site import Site, Source
@@ -35,28 +35,28 @@ def discover(store: Store, site: Site) -> list[Arrival]:
     skipped += [str(site.report_path)] if site.report_path else []
     arrivals: list[Arrival] = []
     for name, source in site.sources.items():
-        found = find_inputs(source.path, site.folder, skipped)
+        found = list_matches(source.path, site.folder)
         with store.writing() as connection:
             _follow_settings(connection, site, name)
-            unchanged = _unchanged(connection, site, name, set(found))
+            unchanged = _unchanged(connection, site, name, found)
             next_id = (connection.scalar(select(func.max(inputs.c.id))) or 0) + 1
-        for entry in sorted(set(found.values()) - unchanged):
+        for entry in inputs_among(found - unchanged, found, site.folder, skipped):
             arrivals.append(Arrival(name, *entry, input_id=next_id + len(arrivals)))
     return arrivals
 
 
-def _unchanged(
-    connection: Connection, site: Site, source: str, present: set[str]
-) -> set[tuple[str, int, int]]:
+def _unchanged(connection: Connection, site: Site, source: str, found: set[Listed]) -> set[Listed]:
     here = files.c.source == source
     refused = connection.execute(
         select(files.c.path, files.c.site_digest).where(here, files.c.refusal > "")
     ).all()
+    present = {path for path, _, _ in found} if refused else set()
     if gone := [{"gone": path} for path, _ in refused if path not in present]:
         connection.execute(files.delete().where(here, files.c.path == bindparam("gone")), gone)
     retried = {path for path, digest in refused if digest != site.digest}
     seen = select(files.c.path, files.c.size, files.c.modified_ns).where(here, ~files.c.is_pending)
-    return {row[:] for row in connection.execute(seen).all() if row[0] not in retried}
+    rows = connection.execute(seen).all()
+    return {(path, size, at_ns) for path, size, at_ns in rows if path not in retried}
 
 
 def _follow_settings(connection: Connection, site: Site, name: str) -> None:

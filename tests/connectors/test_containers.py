@@ -13,7 +13,7 @@ import polars as pl
 import pytest
 
 from strainwatch.connectors import limits
-from strainwatch.connectors.discovery import find_inputs, local_copy
+from strainwatch.connectors.discovery import inputs_among, list_matches, local_copy
 from strainwatch.connectors.readers import channels
 from strainwatch.connectors.readers.native.process import decoded
 from strainwatch.connectors.reading import NeedsSetting, Unfinished
@@ -135,7 +135,8 @@ def test_fastparquet_datasets(tmp_path, keys):
     else:
         legacy(tmp_path / "old", file_scheme="hive", partition_on=keys)
     for pattern in ("old", "*", "**"):
-        [name] = find_inputs([pattern], tmp_path, [])
+        matches = list_matches([pattern], tmp_path)
+        [(name, _, _)] = inputs_among(matches, matches, tmp_path, [])
     found = read_path(tmp_path / name, timezone="Asia/Tokyo")
     assert (found.times, found.reading.notes) == (tenths(12), [])
     assert {column.name: column.drop_nulls().to_list() for column in found.frame} == {
@@ -158,7 +159,8 @@ def test_dataset_on_s3(tmp_path, s3):  # noqa: F811
     folder = legacy(tmp_path / "old", file_scheme="hive", partition_on=["channel"])
     for path in filter(Path.is_file, folder.rglob("*")):
         S3Folder(s3).write(path.relative_to(tmp_path).as_posix(), path.read_bytes())
-    [name] = find_inputs([f"{s3}/old/"], tmp_path, [])
+    matches = list_matches([f"{s3}/old/"], tmp_path)
+    [(name, _, _)] = inputs_among(matches, matches, tmp_path, [])
     with local_copy(name, tmp_path) as copy:
         assert read_path(copy).frame.equals(read_path(folder / "_metadata").frame)
 

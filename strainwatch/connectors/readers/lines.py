@@ -76,7 +76,10 @@ class Text:
             rest = b""
             for chunk, is_last in self._chunks(stream, size or BLOCK_BYTES):
                 cut = chunk.rfind(b"\n") + 1
-                data = b"".join([rest, memoryview(chunk)[:cut]]) if cut else b""
+                is_whole = not rest and cut == len(chunk)
+                data = (
+                    chunk if is_whole else b"".join([rest, memoryview(chunk)[:cut]]) if cut else b""
+                )
                 rest = chunk[cut:] if cut else rest + chunk
                 del chunk
                 if not rest.strip(_PADDING):
