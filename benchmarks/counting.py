@@ -1,16 +1,14 @@
-"""Time cycle counting against other libraries: python -m benchmarks.counting
+"""Time cycle counting against other libraries.
 
 Needs the `bench` extra. Every series is simulated, in MPa. Times are processor time, the best of
 a few runs, without compilation. Each peer's answer is compared with ours by the sum of count
 times range cubed, with the residue as half cycles.
 """
 
-import argparse
-import json
-import sys
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import fatpack
@@ -19,16 +17,13 @@ import rainflow
 import rfcnt
 import typhoon
 from pylife.stress.rainflow import FourPointDetector, FullRecorder
-from rich.console import Console
-from rich.table import Table
 from scipy.signal import lfilter
 
-from strainwatch.fatigue.rainflow import RainflowCounter, count_cycles, turning_points
+from benchmarks.processes import Row, duration, faster
+from strainwatch.fatigue.rainflow import count_cycles
 
 SAMPLES = 10_000_000
 RATE_HZ = 100
-SEGMENT = 400_000
-CHUNK = 1_000
 
 
 def white_noise(size: int) -> np.ndarray:
@@ -42,7 +37,7 @@ def narrow_band(size: int) -> np.ndarray:
     return lfilter([1], [1, -2 * radius * np.cos(angle), radius**2], force)
 
 
-def traffic(size: int, noise_mpa: float = 0.2) -> np.ndarray:
+def traffic(size: int) -> np.ndarray:
     """A three-second crossing every half minute on average, a daily swing and sensor noise."""
     random = np.random.default_rng(3)
     stress = 5 * np.sin(2 * np.pi * np.arange(size) / (86_400 * RATE_HZ))
@@ -50,7 +45,7 @@ def traffic(size: int, noise_mpa: float = 0.2) -> np.ndarray:
     crossing = np.sin(np.pi * seconds / 3) ** 2 * (1 + 0.2 * np.sin(2 * np.pi * 3 * seconds))
     for start in random.integers(0, size - len(crossing), size // (30 * RATE_HZ)):
         stress[start : start + len(crossing)] += random.lognormal(2.7, 0.5) * crossing
-    return stress + random.normal(0, noise_mpa, size)
+    return stress + random.normal(0, 0.2, size)
 
 
 def cubes(ranges: Any, counts: Any, gate: float) -> float:
@@ -133,9 +128,9 @@ class Peer(NamedTuple):
 PEERS = [
     Peer("pyLife", run_pylife, read_pylife, 1e-9),
     # Its own number type, and classes: without them it is many times slower.
-    Peer("typhoon-rainflow (1 MPa classes)", run_typhoon, read_typhoon, 0.05, dtype=np.float32),
-    Peer("rfcnt (1000 classes)", run_rfcnt, read_rfcnt, 0.01, share=0.1),
-    Peer("fatpack (4096 classes)", run_fatpack, read_fatpack, 0.01, share=0.05),
+    Peer("typhoon-rainflow", run_typhoon, read_typhoon, 0.05, dtype=np.float32),
+    Peer("rfcnt", run_rfcnt, read_rfcnt, 0.01, share=0.1),
+    Peer("fatpack", run_fatpack, read_fatpack, 0.01, share=0.05),
     Peer("rainflow", run_rainflow, read_rainflow, 1e-9, share=0.05),
 ]
 
@@ -152,86 +147,26 @@ def timed(work: Callable[[], Any], runs: int) -> tuple[float, Any]:
     return best, result
 
 
-def row(work: str, tool: str, samples: int, seconds: float, **more: float) -> dict[str, Any]:
-    per_sample = {"seconds": seconds, "ns_per_sample": 1e9 * seconds / samples}
-    return {"work": work, "tool": tool, "samples": samples, **per_sample, **more}
-
-
-def against_peers(work: str, values: np.ndarray, gate: float) -> Iterator[dict[str, Any]]:
-    ours, _ = timed(partial(count_cycles, values, gate), runs=5)
-    yield row(work, "strainwatch", len(values), ours)
+def against_peers(work: str, values: np.ndarray, gate: float, times: float) -> Iterator[Row]:
+    ours_s, _ = timed(partial(count_cycles, values, gate), runs=7)
+    theirs_s = {}
     for peer in PEERS:
         part = values[: int(len(values) * peer.share)]
         seconds, result = timed(partial(peer.run, part.astype(peer.dtype), gate), runs=3)
         difference = peer.read(result, gate) / our_cubes(part, gate) - 1
         if not abs(difference) <= peer.tolerance:
             raise AssertionError(f"{peer.name} differs from us by {difference:.2g} on {work}")
-        speedup = (seconds / len(part)) / (ours / len(values))
-        yield row(work, peer.name, len(part), seconds, speedup=speedup, difference=difference)
-    yield row(work, "numpy.max (the limit)", len(values), timed(values.max, runs=5)[0])
+        theirs_s[peer.name] = seconds / peer.share
+    fastest = min(theirs_s, key=theirs_s.__getitem__)
+    line = faster(f"`count_cycles`, {work}", ours_s, fastest, theirs_s.pop(fastest), times)
+    theirs_s["`numpy.max`"] = timed(values.max, runs=5)[0]
+    others = ", ".join(f"{name} {duration(seconds)}" for name, seconds in theirs_s.items())
+    yield line._replace(against=f"{line.against} ({others})")
 
 
-def feed_in_chunks(values: np.ndarray) -> np.ndarray:
-    counter = RainflowCounter()
-    for start in range(0, len(values), CHUNK):
-        counter.feed(values[start : start + CHUNK])
-    return counter.residue
-
-
-def long_residues(size: int) -> Iterator[dict[str, Any]]:
-    """Nothing closes in these, so equal times per sample at two sizes show linear growth."""
-    growing = np.arange(1.0, size + 1) * (-1) ** np.arange(size)
-    for work, values in [("growing", growing), ("dying", growing[::-1].copy())]:
-        for tool, count in [
-            ("strainwatch", lambda values: count_cycles(values).residue),
-            (f"strainwatch, chunks of {CHUNK}", feed_in_chunks),
-        ]:
-            seconds, residue = timed(partial(count, values), runs=2)
-            np.testing.assert_array_equal(residue, values)
-            yield row(f"{work} oscillation", tool, size, seconds)
-
-
-def measure(samples: int = SAMPLES) -> list[dict[str, Any]]:
-    """One row for each work and tool. A peer's `speedup` is its time per sample over ours."""
-    road = traffic(samples)
-    rows = [
-        *against_peers("white noise", white_noise(samples), 0.0),
-        *against_peers("narrow band", narrow_band(samples), 0.0),
-        *against_peers("traffic", road, 0.0),
-        *against_peers("traffic, 2 MPa gate", road, 2.0),
-        *long_residues(samples // 10),
-        *long_residues(samples),
-    ]
-    for noise_mpa in (0.1, 0.2, 0.3, 1.0):
-        seconds, _ = timed(partial(turning_points, traffic(SEGMENT, noise_mpa), 1.0), runs=5)
-        work = f"traffic, 1 MPa gate, noise σ = {noise_mpa} MPa"
-        rows.append(row(work, "strainwatch, turning points", SEGMENT, seconds))
-    return rows
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=SAMPLES)
-    parser.add_argument("--json", action="store_true")
-    arguments = parser.parse_args()
-    print("Measuring; this takes about a minute.", file=sys.stderr)
-    rows = measure(arguments.samples)
-    if arguments.json:
-        print(json.dumps(rows, indent=2))
-        return
-    table = Table("Work", "Tool", "Samples", "ms", "ns a sample", "Times ours", "Answer differs")
-    for each in rows:
-        table.add_row(
-            each["work"],
-            each["tool"],
-            f"{each['samples']:,}",
-            f"{1e3 * each['seconds']:.2f}",
-            f"{each['ns_per_sample']:.2f}",
-            f"{each['speedup']:.1f}" if "speedup" in each else "",
-            f"{each['difference']:.0e}" if "difference" in each else "",
-        )
-    Console().print(table)
-
-
-if __name__ == "__main__":
-    main()
+def measure(_: Path) -> Iterator[Row]:
+    road = traffic(SAMPLES)
+    yield from against_peers("white noise", white_noise(SAMPLES), 0.0, 2)
+    yield from against_peers("narrow band", narrow_band(SAMPLES), 0.0, 2)
+    yield from against_peers("traffic", road, 0.0, 2)
+    yield from against_peers("traffic, 2 MPa gate", road, 2.0, 10)

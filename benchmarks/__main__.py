@@ -1,0 +1,40 @@
+"""Measure strainwatch against its peers and its targets: python -m benchmarks [PART...]
+
+Prints the table of docs/performance.md. All data are simulated. All parts take about half an hour
+on two cores, and 12 GB in the temporary folder.
+"""
+
+import argparse
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from benchmarks import counting, day, report, shapes
+from benchmarks.processes import Row
+
+PARTS: dict[str, Callable[[Path], Iterator[Row]]] = {
+    "counting": counting.measure,
+    "day": day.measure,
+    "memory": day.measure_memory,
+    "history": shapes.measure_history,
+    "shapes": shapes.measure,
+    "report": report.measure,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    names = parser.parse_args().parts or list(PARTS)
+    if unknown := set(names) - set(PARTS):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    print("| Work | strainwatch | Against | Result | Target |\n|---|---|---|---|---|")
+    for name in names:
+        with tempfile.TemporaryDirectory(prefix="strainwatch-") as scratch:
+            for row in PARTS[name](Path(scratch)):
+                verdict = {True: ", met", False: ", **missed**", None: ""}[row.is_met]
+                print(f"| {' | '.join(row[:4])} | {row.target}{verdict} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
