@@ -7,14 +7,23 @@ from strainwatch.schemas.errors import StrainwatchError
 from strainwatch.schemas.version import __version__
 
 if TYPE_CHECKING:
+    from strainwatch.dams.analysis import assess_dam
     from strainwatch.fatigue.rainflow import RainflowCounter, count_cycles
     from strainwatch.store.site_tables import open_site
 
-__all__ = ["RainflowCounter", "StrainwatchError", "__version__", "count_cycles", "open_site"]
+__all__ = [
+    "RainflowCounter",
+    "StrainwatchError",
+    "__version__",
+    "assess_dam",
+    "count_cycles",
+    "open_site",
+]
 
 # Loaded on first use, so that a command pays only for the libraries it needs.
 _HOMES = {
     "RainflowCounter": "strainwatch.fatigue.rainflow",
+    "assess_dam": "strainwatch.dams.analysis",
     "count_cycles": "strainwatch.fatigue.rainflow",
     "open_site": "strainwatch.store.site_tables",
 }

@@ -40,7 +40,7 @@ def load_site(
         path /= DEFAULT_NAME
     try:
         text = _decode(path.read_bytes())
-        document = tomllib.loads(text)
+        document = tomllib.loads(re.sub("\r\n?", "\n", text))
     except OSError as error:
         raise UsageError(
             f"{path}: {error.strerror}. `strainwatch init FILE...` writes a site file."
@@ -104,7 +104,7 @@ def _decode(data: bytes) -> str:
 def _toml_mend(error: Exception) -> str:
     if re.search("Unescaped|hex value|Unicode scalar", str(error)):
         return r"Write a Windows path with / or in single quotes: 'C:\data\*.dat'."
-    return 'Write key = "text" in straight quotes, and numbers with a decimal point.'
+    return 'Write key = "text" with straight quotes and plain spaces, and numbers with a decimal point.'
 
 
 def _explain(problem: Any) -> str:

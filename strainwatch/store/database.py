@@ -25,6 +25,7 @@ from sqlalchemy.exc import ArgumentError
 from strainwatch.schemas.errors import StoreError, UsageError, import_extra
 from strainwatch.store import dam_schema, schema
 
+MIGRATIONS = Path(__file__).with_name("migrations")
 BUSY_TIMEOUT_S = 120
 # A server that vanishes without a word is given up after about a minute.
 POSTGRES_OPTIONS = {
@@ -127,7 +128,7 @@ def migrate(connection: Connection, found: str) -> None:
     from alembic.config import Config
 
     config = Config(attributes={"connection": connection})
-    config.set_main_option("script_location", "strainwatch.store:migrations")
+    config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
     command.upgrade(config, "head")
 
 
