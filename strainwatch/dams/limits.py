@@ -62,6 +62,10 @@ class Limits:
         )
 
     @property
+    def highest_tension_mpa(self) -> float:
+        return self.ratio_limit * self.tensile_strength_mpa
+
+    @property
     def ratios(self) -> NDArray[np.float64]:
         return np.linspace(1, self.ratio_limit, LEVELS).round(12)
 

@@ -18,6 +18,8 @@ from strainwatch.schemas.times import SECOND_NS
 OPEN_ROWS = NEIGHBOURS + 1
 _EDGE_ROWS = NEIGHBOURS + OPEN_ROWS
 _LONGEST_INTERPOLATION_NS = SECOND_NS // 10
+# A stress this close to a limit is on it: 4.9 - 1.0 is 3.9, and not a hair more.
+_ROUNDING_MPA = 1e-12
 
 # The opposite point's stress at some times.
 Opposite = Callable[[Records], Records]
@@ -56,7 +58,8 @@ class Scanner:
             for start, stop in pairwise(cuts)
         ]
         is_shaken = np.concatenate(stretches)[inside]
-        time_ns, stress_mpa, rows = time_ns[inside], stress_mpa[inside], len(is_shaken)
+        time_ns, rows = time_ns[inside], len(is_shaken)
+        stress_mpa = self._snapped(stress_mpa[inside])
         is_settled = np.zeros(rows, bool)
         is_settled[NEIGHBOURS:-OPEN_ROWS] = True
         kept = np.union1d(np.arange(rows)[:_EDGE_ROWS], np.arange(max(rows - _EDGE_ROWS, 0), rows))
@@ -100,6 +103,19 @@ class Scanner:
             excursions, bands["start_ns"], bands["end_ns"], self.limits
         )
         return Scan(spells[spells["kind"] != BAND], excursions, edges[-1:])
+
+    def _snapped(self, stress_mpa: Records) -> Records:
+        limits = self.limits
+        for level_mpa in (
+            limits.tensile_strength_mpa,
+            limits.allowable_tension_mpa,
+            limits.highest_tension_mpa,
+            -(limits.allowable_compression_mpa or math.inf),
+        ):
+            low_mpa, high_mpa = level_mpa - _ROUNDING_MPA, level_mpa + _ROUNDING_MPA
+            if (is_on := (stress_mpa > low_mpa) & (stress_mpa < high_mpa)).any():
+                stress_mpa = np.where(is_on, level_mpa, stress_mpa)
+        return stress_mpa
 
     def _add_opposite(
         self, found: Records, time: str, stress: str, opposite: Opposite | None

@@ -94,7 +94,7 @@ def judge(seen: Mapping[str, Seen], limits: Limits, is_dynamic: bool) -> dict[st
 
 
 def _is_past_ratio(point: Seen, limits: Limits) -> bool:
-    return point.value("peak_mpa") / limits.tensile_strength_mpa > limits.ratio_limit
+    return point.value("peak_mpa") > limits.highest_tension_mpa
 
 
 def _failures(point: Seen, limits: Limits) -> Iterator[str]:

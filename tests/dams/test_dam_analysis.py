@@ -293,3 +293,13 @@ def test_mistakes_are_named(time_s, stress, settings, said):
 def test_endless_shaking_shares_a_row_and_keeps_its_count():
     analysis = assess(LONG, burst(LONG, 0, 4, 2001) + burst(LONG, 590, 4, 2))
     assert [row["count"] for row in analysis.excursions] == [2001, 1, 1]
+
+
+@pytest.mark.parametrize(
+    ("static_mpa", "change_mpa", "expected"), [(-1.0, 4.9, []), (-2.8, 8.8, ["acceptable"])]
+)
+def test_a_peak_on_a_limit_does_not_pass_it_by_rounding(static_mpa, change_mpa, expected):
+    assert static_mpa + change_mpa > round(static_mpa + change_mpa, 1)
+    pulse = np.interp(T, [0, T[400], T[405], T[410]], [0, 0, change_mpa, 0])
+    points = {"a": {"static_stress_mpa": static_mpa}}
+    assert verdicts(assess(T, pulse, points=points, allowable_tension_mpa=3.9)) == expected
