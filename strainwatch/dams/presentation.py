@@ -8,6 +8,7 @@ from strainwatch.schemas.dam import Place
 NO_STATIC_STRESS = "No static stress is given, so 0 is added. Unless the data include it, give it."
 NO_DATA = "No data, so nothing is known of the tension there."
 NO_COMPRESSION_LIMIT = "Compression is not checked, as no compressive strength is given."
+STATIC_LIMIT_ONLY = "That limit does not apply if it came during an earthquake."
 
 _TIMES = {"start_ns": "start", "end_ns": "end", "peak_ns": "peak_time"}
 

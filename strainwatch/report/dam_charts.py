@@ -24,6 +24,7 @@ from strainwatch.report.chart import (
     linear_axis,
     padded,
 )
+from strainwatch.report.dam_summary import ratio_text
 from strainwatch.report.display import Units
 from strainwatch.report.stress_charts import draw_trace, thinned
 from strainwatch.schemas.words import plural
@@ -71,9 +72,13 @@ def draw_strengths(axes: Axes, limits: Entry, units: Units) -> None:
         level(axes, units.of(compression_mpa), GREY, "--", "Allowable compression")
 
 
+def ratio_number(ratio: float | None) -> str:
+    return display.NOTHING if ratio is None else ratio_text(ratio).replace("-", "−")
+
+
 def point_caption(point: Entry, units: Units) -> str:
     return (
-        f"Peak {units.stress(point['peak_mpa'])}, ratio {display.number(point['peak_dcr'])}; "
+        f"Peak {units.stress(point['peak_mpa'])}, ratio {ratio_number(point['peak_dcr'])}; "
         f"{plural(point['excursions'], 'excursion')}."
     )
 
@@ -177,7 +182,7 @@ def _face_chart(event: Entry, face: str | None, places: Entry, units: Units) -> 
                 axes.plot(x[chosen], y[chosen], marker, color=colour, ms=7, label=label)
         for spot, name in list(spots.items())[:MOST_LABELS]:
             ratio = event["points"][name]["peak_dcr"]
-            texts = {8: "" if ratio is None else f"{ratio:.2f}".replace("-", "−")}
+            texts = {8: "" if ratio is None else ratio_number(ratio)}
             texts[-15] = (name if len(name) <= 20 else name[:19] + "…") * (len(spots) <= 8)
             for (rise, text), colour in zip(texts.items(), (INK, GREY), strict=True):
                 style: Any = {

@@ -4,7 +4,12 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
-from strainwatch.dams.presentation import NO_COMPRESSION_LIMIT, NO_DATA, NO_STATIC_STRESS
+from strainwatch.dams.presentation import (
+    NO_COMPRESSION_LIMIT,
+    NO_DATA,
+    NO_STATIC_STRESS,
+    STATIC_LIMIT_ONLY,
+)
 from strainwatch.dams.verdict import ACCEPTABLE, NONLINEAR
 from strainwatch.report import display
 from strainwatch.report.assumptions import dam_assumptions
@@ -13,11 +18,12 @@ from strainwatch.report.dam_charts import (
     draw_strengths,
     point_caption,
     ranked_points,
+    ratio_number,
     trace_charts,
     traced_points,
     verdict_charts,
 )
-from strainwatch.report.dam_summary import verdict_words
+from strainwatch.report.dam_summary import peak_ratio, verdict_words
 from strainwatch.report.detail_section import CHANGED, DAMAGED, scope, signal_remarks
 from strainwatch.report.display import NOTHING, Units, number
 from strainwatch.report.layout import Cell, Row, Table, Tone, share
@@ -85,7 +91,7 @@ def events_table(
         link = f"{anchor}-event-{index}" if view.is_drawn else None
         figures = [
             units.bare(peak_mpa),
-            number(_worst(event, "peak_dcr")[1]),
+            ratio_number(peak_ratio(event)),
             f"{event['most_excursions']:,}",
         ]
         start = Cell(display.second(event["start_ns"]) + overrun(event, period), link=link)
@@ -94,7 +100,7 @@ def events_table(
     if len(rows) < len(dam.events):
         note = f"The latest {len(rows)} of {len(dam.events):,}."
     elif (drawn := sum(view.is_drawn for view in dam.events)) < len(rows):
-        note = f"The {drawn} gravest and latest are set out below; a shorter period shows others."
+        note = f"The {drawn} gravest are set out below; a shorter period shows others."
     header = [
         "Start, UTC",
         "Verdict",
@@ -127,7 +133,8 @@ def _remarks(dam: DamView, period: Period, units: Units) -> Iterator[str]:
         yield f"No event: no measured stress passed a limit {scope(period)}."
     if names := overcompressed(dam):
         limit = units.stress(dam.entry["allowable_static_compression_mpa"])
-        yield f"{', '.join(names)}: The lowest stress passes the {limit} of compression allowed outside an earthquake."
+        passes = f"The lowest stress passes the {limit} of static compression allowed."
+        yield f"{', '.join(names)}: {passes} {STATIC_LIMIT_ONLY}"
     names_by_remark: dict[str, list[str]] = {}
     for name, signal in dam.signals.items():
         own = [NO_DATA] * (not signal.extent.samples)
@@ -229,6 +236,11 @@ def _criteria_table(event: Entry, limits: Entry, units: Units) -> Table:
         _worst(event, "peak_dcr"),
         _worst(event, "cumulative_duration_s"),
     )
+    at_ratio, limit_s = 1, limits["duration_limit_s"]
+    if "duration" in event["failed"]:
+        curve = event["duration_curve"]
+        levels = list(zip(curve["ratios"], curve["duration_s"], curve["limit_s"], strict=True))
+        at_ratio, time_s, limit_s = max(levels[:-1], key=lambda level: level[1] - level[2])
     (low_at, low_mpa), (most_at, most) = (
         _worst(event, "lowest_mpa", -1),
         _worst(event, "excursions"),
@@ -243,15 +255,15 @@ def _criteria_table(event: Entry, limits: Entry, units: Units) -> Table:
         [
             "Demand-capacity ratio",
             outcome("ratio"),
-            number(ratio),
+            ratio_number(ratio),
             number(limits["ratio_limit"]),
             where("ratio", peak_at),
         ],
         [
-            "Cumulative duration",
+            f"Cumulative duration at a ratio of {at_ratio:g}",
             outcome("duration"),
             f"{number(time_s)} s",
-            f"{number(limits['duration_limit_s'])} s",
+            f"{number(limit_s)} s",
             where("duration", long_at),
         ],
         [
@@ -277,7 +289,8 @@ def _criteria_table(event: Entry, limits: Entry, units: Units) -> Table:
         ],
     ]
     note = (
-        "The duration is given at a ratio of 1, and must stay under the limit line at every ratio. "
+        "The duration must stay under the limit line at every ratio. If it fails, it is given where "
+        "it is furthest above. "
         "The number of excursions is an older rule, and does not decide the verdict."
     )
     header = ["Criterion", "Outcome", "Found", "Limit", "Where"]
@@ -295,7 +308,7 @@ def _event_points_table(event: Entry, units: Units) -> Table:
                 if point["excursions"] is None
                 else f"{point['excursions']:,}",
                 units.bare(point["peak_mpa"]),
-                number(point["peak_dcr"]),
+                ratio_number(point["peak_dcr"]),
                 number(point["cumulative_duration_s"]),
                 units.bare(point["opposite_mpa"]),
                 ", ".join(point["failed"]) or NOTHING,

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from strainwatch.dams.presentation import NO_COMPRESSION_LIMIT, NO_DATA, NO_STATIC_STRESS
+from strainwatch.report import display
 from strainwatch.report.summary_parts import Summary, signal_remarks, when
 from strainwatch.schemas.words import figure, percent, plural
 
@@ -20,7 +21,7 @@ def dam_tables(status: Entry) -> Iterator[Summary]:
         if events := _shown(dam["events"]):
             title = f"Events of {name}"
             if len(events) < len(dam["events"]):
-                title += f": {len(events)} of {len(dam['events']):,}, the failed and the latest"
+                title += f": {len(events)} of {len(dam['events']):,}, the gravest"
             yield event_summary(title, events, "Start, UTC", lambda event: when(event["start"]))
 
 
@@ -31,9 +32,29 @@ def basis(limits: Entry) -> str:
     )
 
 
+def peak_ratio(event: Entry) -> float:
+    ratios = (each["peak_dcr"] for each in event["points"].values())
+    return max(ratio for ratio in ratios if ratio is not None)
+
+
+def ratio_text(ratio: float) -> str:
+    """Two decimals, and more where those would make it a round limit that it is not."""
+    for decimals in range(2, 6):
+        rounded = round(ratio, decimals)
+        if rounded == ratio or rounded < 1 or rounded % 0.5:
+            break
+    return f"{ratio:.{decimals}f}"
+
+
+def gravity(event: Entry) -> tuple[bool, bool, bool, float]:
+    """Sorts the gravest last. Earthquakes that are alike keep their order, so the latest wins."""
+    is_earthquake = event["duration_curve"] is not None
+    height = 0 if is_earthquake else peak_ratio(event)
+    return bool(event["failed"]), is_earthquake, event["is_open"], height
+
+
 def _shown(events: list[Entry]) -> list[Entry]:
-    """The latest, where those that failed go before all others."""
-    ranked = sorted(range(len(events)), key=lambda at: bool(events[at]["failed"]))
+    ranked = sorted(range(len(events)), key=lambda at: gravity(events[at]))
     return [events[at] for at in sorted(ranked[-MOST_EVENTS:])]
 
 
@@ -56,10 +77,8 @@ def event_summary(
             start(event),
             verdict_words(event),
             f"{event['most_excursions']:,}",
-            *(
-                figure(max(each[key] for each in event["points"].values() if each[key] is not None))
-                for key in ("peak_dcr", "cumulative_duration_s")
-            ),
+            ratio_text(peak_ratio(event)),
+            figure(max(each["cumulative_duration_s"] or 0 for each in event["points"].values())),
             percent(event["overstressed_share"]),
         ]
         for event in events
@@ -98,9 +117,12 @@ def dam_remarks(status: Entry) -> Iterator[str]:
             yield f"{name}: its events are behind the samples or the site file. Run again."
         elif has_data and not dam["events"]:
             yield f"{name}: no events in the data so far."
+        starts_by_remark: dict[str, list[str]] = {}
         for event in _shown(dam["events"]):
             for remark in event_remarks(event, dam):
-                yield f"{name}, {when(event['start'])} UTC: {remark}"
+                starts_by_remark.setdefault(remark, []).append(f"{when(event['start'])} UTC")
+        for remark, starts in starts_by_remark.items():
+            yield f"{name}, {display.some(starts)}: {remark}"
         points_by_remark: dict[str, list[str]] = {}
         for point, entry in dam["points"].items():
             for remark in _point_remarks(entry):

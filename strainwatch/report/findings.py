@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from typing import get_args
 
+from strainwatch.dams.presentation import STATIC_LIMIT_ONLY
 from strainwatch.report import display
 from strainwatch.report.dam_section import overcompressed, overrun, verdict
+from strainwatch.report.dam_summary import gravity, peak_ratio, ratio_text
 from strainwatch.report.detail_section import scope
 from strainwatch.report.layout import Finding, Tone, anchor, share
-from strainwatch.report.snapshot import Snapshot, gravity
+from strainwatch.report.snapshot import Snapshot
 from strainwatch.schemas.times import DAY_NS, MINUTE_NS
 from strainwatch.schemas.words import plural
 from strainwatch.store.alerts import open_alerts
@@ -65,11 +67,12 @@ def _on_dams(snapshot: Snapshot) -> Iterator[Finding]:
                 text = f"Dam {name}, {display.minute(event['start_ns'])} UTC: {verdict(event).text.lower()}"
                 text += f"; fails on {display.some(event['failed'])}" if event["failed"] else ""
                 text += f"{overrun(event, snapshot.period)}."
+                text += f" The peak ratio is {ratio_text(peak_ratio(event))}."
                 text += f" There {_are(len(alike) - 1, 'more such event')}." * (len(alike) > 1)
                 yield Finding(tone, text, link)
         if names := overcompressed(dam):
             text = f"Dam {name}: compression passes the static limit at {display.some(names)}."
-            yield Finding("watch", text, link)
+            yield Finding("watch", f"{text} {STATIC_LIMIT_ONLY}", link)
         if not dam.entry["is_current"] and any(
             each.extent.samples for each in dam.signals.values()
         ):

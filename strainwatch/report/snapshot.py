@@ -12,6 +12,7 @@ from strainwatch.fatigue.life import Life
 from strainwatch.fatigue.tally import Records
 from strainwatch.report.cycle_charts import Spectrum
 from strainwatch.report.dam_charts import traced_points
+from strainwatch.report.dam_summary import gravity
 from strainwatch.report.stress_charts import cycle_windows
 from strainwatch.schemas.times import DAY_NS, HOUR_NS, SECOND_NS
 from strainwatch.store import status
@@ -227,11 +228,6 @@ class _Reader:
         valid = (each for day_ns, each in reversed(days.items()) if day_ns < period.end_ns)
         last_ns = next((each.last_valid_ns for each in valid if each.samples), None)
         return Signal(self._plan.subjects[key].source, extent, envelope, last_ns)
-
-
-def gravity(event: Entry) -> tuple[bool, bool, int]:
-    """Sorts the gravest last: a failed event, an earthquake, a late one."""
-    return bool(event["failed"]), event["duration_curve"] is not None, event["start_ns"]
 
 
 def _around(event: Entry, period: Period) -> Period:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, cast
 from sqlalchemy import Connection, select
 
 from strainwatch.dams.limits import Limits
-from strainwatch.dams.presentation import place_json, with_times
+from strainwatch.dams.presentation import STATIC_LIMIT_ONLY, place_json, with_times
 from strainwatch.schemas.dam import Place
 from strainwatch.schemas.section import fingerprint
 from strainwatch.schemas.times import EARLIEST_NS, LATEST_NS, to_iso
@@ -71,7 +71,7 @@ def _point(
     if static_mpa and extent.lowest is not None and -extent.lowest > static_mpa:
         warnings.append(
             f"The lowest stress, {figure(extent.lowest)} MPa, passes the {figure(static_mpa)} MPa "
-            "of compression allowed outside an earthquake."
+            f"of static compression allowed. {STATIC_LIMIT_ONLY}"
         )
     return {
         **place_json(place),
