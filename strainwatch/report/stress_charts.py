@@ -101,6 +101,8 @@ def envelope_chart(
             PALE_GREY,
             "No data",
             linewidth=0.4,
+            # Behind the samples, or it would hide a short record.
+            zorder=0.9,
         )
         strip = 0.04 * (top - bottom)
         for row, (colour, label) in enumerate(

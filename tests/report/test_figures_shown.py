@@ -123,3 +123,9 @@ def test_a_change_of_rate_is_no_gap():
 )
 def test_digits(value, text):
     assert " ".join(display.number(value).split()) == text
+
+
+def test_gaps_are_not_painted_over_the_samples(week):
+    (axes,) = detail_figures(week.path, "weld")["envelope"].axes
+    depths = {patch.get_label(): patch.get_zorder() for patch in axes.patches}
+    assert depths["No data"] < depths["Lowest to highest"]
