@@ -36,9 +36,11 @@ def parse_zone(name: str) -> tzinfo:
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
+        # Only places: the nearest abbreviation, EST for CEST, can be half a world away.
+        places = [zone for zone in available_timezones() if "/" in zone and "GMT" not in zone]
         raise ValueError(
             f'{name!r} is no time zone. Write a zone such as "Europe/Amsterdam", an offset such '
-            f'as "+01:00", or "UTC".{suggest(name, available_timezones())}'
+            f'as "+01:00", or "UTC".{suggest(name, places)}'
         ) from None
 
 

@@ -26,6 +26,7 @@ _PLAIN_WORDS = {
     "tuple_type": "must be a list, in square brackets",
     "list_type": "must be a list, in square brackets",
     "string_type": "must be text, in quotes",
+    "string_too_short": "is empty: fill it in",
     "float_parsing": "must be a number, such as 1.5",
     "float_type": "must be a number, such as 1.5",
 }

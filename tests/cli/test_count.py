@@ -140,3 +140,19 @@ def test_almere_gives_the_figures_of_the_rainflow_package(cli, real_data):
     assert (result["samples"], result["cycles"]) == (23_998, 7_572.5)
     assert result["max_range_mpa"] == pytest.approx(27.6)
     assert cubes(result) == pytest.approx(153_058.0, abs=0.05)
+
+
+def test_a_table_taken_as_long_says_how_to_read_it_as_wide(count, tmp_path):
+    rows = "".join(f"{second},SG1,{value}\n" for second, value in enumerate([0, 80, 0]))
+    (path := tmp_path / "log.csv").write_text("t,sensor,a\n" + rows)
+    assert '--channel-column ""' in count(path).err
+    assert count(path, "--channel-column", "").json()["residue_mpa"] == [0, 80, 0]
+
+
+@pytest.mark.parametrize(
+    ("zone", "hint"), [("CEST", ""), ("GMT+1", ""), ("Europe/Amsterdm", "'Europe/Amsterdam'?")]
+)
+def test_only_a_place_is_suggested_as_a_zone(count, tmp_path, zone, hint):
+    outcome = count(write(tmp_path / "log.csv", 0, 3), "--timezone", zone)
+    assert outcome.status == 2
+    assert outcome.err.partition("Did you mean ")[2].strip() == hint

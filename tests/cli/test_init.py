@@ -40,6 +40,7 @@ def test_a_unit_is_asked_for_and_each_kind_of_file_is_a_source(cli, tmp_path):
     (tmp_path / "a.csv").write_text("time,a\n1700000000,1\n")
     (tmp_path / "b.csv").write_text("time,b\n1700000000,1\n")
     assert "channels.a.unit" in cli("init", "a.csv", "b.csv").out
+    assert "channels.a.unit: is empty" in cli("run", "site.toml", "--direct").err
     sources = tomllib.loads((tmp_path / "site.toml").read_text("utf-8"))["sources"]
     assert [source["path"] for source in sources.values()] == ["a.csv", "b.csv"]
 

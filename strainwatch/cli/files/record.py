@@ -108,7 +108,8 @@ class Record:
         if names and column is None:
             listed = ", ".join(list(names)[:12]) + (", ..." if len(names) > 12 else "")
             mend = suggest(self.column, names) or f" It has: {listed}."
-            raise InputError(f"{file.path}: it has no column {self.column!r}.{mend}")
+            fault = f"{file.path}: it has no column {self.column!r}.{mend}"
+            raise InputError(" ".join([fault, *reading.notes]))
         if column and units_contradict(reading.units.get(column, ""), self.unit):
             raise UsageError(
                 f"{file.path}: column {column!r} is in {reading.units[column]}, but --unit says "

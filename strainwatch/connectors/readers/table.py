@@ -98,7 +98,7 @@ def read_columns(
         )
 
     groups = _time_groups(frame.columns, plan) if settings.time_column is None else []
-    long = None if groups else _find_long(frame, plan, settings)
+    long = None if groups else _find_long(frame, plan, settings, reading)
     if long and saved:
         raise CannotResume
     if groups:
@@ -145,7 +145,7 @@ def _time_groups(names: list[str], plan: TimePlan) -> list[list[str]]:
 
 
 def _find_long(
-    frame: pl.DataFrame, plan: TimePlan, settings: ReadSettings
+    frame: pl.DataFrame, plan: TimePlan, settings: ReadSettings, reading: Reading
 ) -> tuple[str, list[str]] | None:
     """The column that names the channel and those with its values, if the table is long."""
     if settings.channel_column == "":
@@ -177,6 +177,11 @@ def _find_long(
                 (is_named or len(schema) == 2) and _takes_turns(frame, name, plan)
             )
         if is_label and others:
+            if not _takes_turns(frame, name, plan):
+                reading.note(
+                    f"It is read as a long table, with channel names in {name!r}. To read its "
+                    'columns under their own names, set channel_column = "".'
+                )
             return name, others
     if settings.value_column:
         raise NeedsSetting("set channel_column beside value_column.", "channel_column")
