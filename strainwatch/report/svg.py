@@ -187,7 +187,9 @@ class Easel:
         renderer = _Renderer(*(round(side * DOTS_AN_INCH) for side in SIZE_IN))
         renderer.draw_frame(axes)
         legend = [_key(*entry) for entry in zip(*axes.get_legend_handles_labels(), strict=True)]
-        for artist in [*axes.patches, *axes.lines, *axes.texts]:
+        for artist in sorted(
+            [*axes.patches, *axes.lines, *axes.texts], key=lambda each: each.get_zorder()
+        ):
             artist.draw(renderer)
             artist.remove()
         return Picture(chart, renderer.markup(chart.title), legend)

@@ -5,6 +5,7 @@ import pytest
 import rainflow
 
 from strainwatch.report import display
+from strainwatch.report.chart import PALE_GREY, SKY
 from strainwatch.report.cycle_charts import exceedances
 from strainwatch.report.detail_section import detail_charts
 from strainwatch.report.plots import detail_figures
@@ -125,7 +126,8 @@ def test_digits(value, text):
     assert " ".join(display.number(value).split()) == text
 
 
-def test_gaps_are_not_painted_over_the_samples(week):
-    (axes,) = detail_figures(week.path, "weld")["envelope"].axes
-    depths = {patch.get_label(): patch.get_zorder() for patch in axes.patches}
-    assert depths["No data"] < depths["Lowest to highest"]
+def test_gaps_are_not_painted_over_the_samples(week, report):
+    chart = report(week.path).html.partition('data-kind="envelope"')[2]
+    assert (
+        chart.index(f'fill="{PALE_GREY}"') < chart.index(f'fill="{SKY}"') < chart.index("</figure>")
+    )
