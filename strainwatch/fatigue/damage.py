@@ -10,6 +10,7 @@ from strainwatch.fatigue.curve import REFERENCE_CYCLES, Curve
 from strainwatch.fatigue.families import find_curve
 from strainwatch.schemas.errors import UsageError
 from strainwatch.schemas.resistance import Resistance
+from strainwatch.schemas.words import figure
 
 Floats = NDArray[np.float64]
 
@@ -144,6 +145,14 @@ class DamageRule:
         if settings.mean_stress_correction != "none":
             parts.append(f"mean-stress correction {settings.mean_stress_correction}")
         return ", ".join(parts)
+
+
+def impossible_range(range_mpa: float) -> list[str]:
+    """A warning, where a range is beyond any structural steel."""
+    told = f"No structure survives a range of {figure(range_mpa)} MPa."
+    return (
+        [f"{told} Check the unit, and the record for a sensor fault."] if range_mpa > 2000 else []
+    )
 
 
 def _thickness_factor(curve: Curve, resistance: Resistance) -> float:

@@ -13,6 +13,7 @@ from strainwatch.flows.progress import progress
 from strainwatch.flows.runner import Runner
 from strainwatch.schemas.errors import StoreError
 from strainwatch.store.plan import Plan
+from strainwatch.store.status import refuse_wrong_units
 from strainwatch.store.store import open_store
 from strainwatch.store.subject import DetailSubject
 from strainwatch.tasks.accumulate import fold_days
@@ -24,6 +25,8 @@ from strainwatch.tasks.stale import Work, all_work
 def what_if(plan: Plan, runner: Runner, details: list[DetailSubject]) -> dict[str, Tally | None]:
     """Each detail's sums over the whole record; None where it has no valid sample."""
     with open_store(plan.site) as store:
+        with store.reading() as connection:
+            refuse_wrong_units(connection, plan.site)
         work = all_work(store, details)
     rows: dict[str, list[Any]] = defaultdict(list)
     with progress("Counting segments", len(work)) as advance:

@@ -1,5 +1,6 @@
 """The site file: one structure, its loggers, its details and its alerts."""
 
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -7,6 +8,7 @@ from pydantic import BeforeValidator, Field, PositiveInt, PrivateAttr, SecretStr
 
 from strainwatch.schemas.alert import AlertRule
 from strainwatch.schemas.channel import Channel
+from strainwatch.schemas.columns import find_column
 from strainwatch.schemas.dam import Dam
 from strainwatch.schemas.life import LifeSettings
 from strainwatch.schemas.masks import SourceMasks
@@ -15,6 +17,7 @@ from strainwatch.schemas.resistance import Resistance
 from strainwatch.schemas.section import Section, as_list
 from strainwatch.schemas.stream import Mqtt, with_inbox
 from strainwatch.schemas.stress import StressSettings
+from strainwatch.schemas.units import units_contradict
 
 MINUTES_A_DAY = 24 * 60
 
@@ -105,6 +108,16 @@ class Site(Section):
     def digest(self) -> str:
         """Changes whenever the file's text does."""
         return self._digest
+
+    def wrong_units(
+        self, source: str, stated: Mapping[str, str | None]
+    ) -> Iterator[tuple[str, str]]:
+        """Each channel whose unit contradicts what its files state, and that statement."""
+        for name, channel in self.channels.items():
+            column = find_column(self.column_of(name), stated) if channel.source == source else None
+            unit = stated[column] if column else None
+            if unit and units_contradict(unit, channel.unit):
+                yield name, f"column {column!r} is in {unit}, not {channel.unit}"
 
     def column_of(self, channel: str) -> str:
         return self.channels[channel].column or channel

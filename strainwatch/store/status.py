@@ -5,8 +5,11 @@ from typing import Any
 
 from sqlalchemy import Connection, func, select
 
+from strainwatch.fatigue.damage import impossible_range
 from strainwatch.schemas.columns import find_column
 from strainwatch.schemas.errors import suggest
+from strainwatch.schemas.site import Site
+from strainwatch.schemas.site_file import key_path, site_error
 from strainwatch.schemas.version import __version__
 from strainwatch.schemas.words import figure, moment, plural
 from strainwatch.store import schema
@@ -58,6 +61,7 @@ def _detail(
             f"passes the limit of {figure(limit_mpa)} MPa that the yield strength sets: "
             "a sensor fault, or beyond what the curve covers."
         )
+    entry["warnings"] += impossible_range(total.max_range_mpa)
     partner = plan.site.details[state.name].shear_detail
     parts = [state.damage, states[partner].damage if partner else None]
     entry["shear_detail"] = partner
@@ -165,6 +169,18 @@ def why_behind(connection: Connection, plan: Plan) -> str | None:
     if any(connection.execute(query.limit(1)).first() for query in waiting):
         return "Some stored samples are not in these results yet: a run is under way, or did not finish."
     return None
+
+
+def refuse_wrong_units(connection: Connection, site: Site) -> None:
+    """Files are checked as they come, but a channel may be added or edited after that."""
+    stated = connection.execute(select(sources.c.source, sources.c.units)).all()
+    wrong = [
+        f"{key_path('channels', name, 'unit')}: the stored files say that {fault}"
+        for source, units in stated
+        for name, fault in site.wrong_units(source, units or {})
+    ]
+    if wrong:
+        raise site_error(site.path, wrong)
 
 
 def missing_columns(connection: Connection, plan: Plan) -> Iterator[str]:

@@ -87,3 +87,10 @@ def test_a_taken_line_that_goes_on_cannot_be_resumed(tmp_path):
     assert first["b"] == [4, 5]
     with pytest.raises(CannotResume):
         gather(read_input(path, COUNTED, resume=first.reading.resume))
+
+
+@pytest.mark.parametrize(("last", "is_taken"), [("6.125", True), ("6.12", False), ("6", False)])
+def test_a_last_line_with_as_many_decimals_as_any_is_whole(tmp_path, last, is_taken):
+    (path := tmp_path / "log.dat").write_text(f"a,b\n1,4.0\n2,5.375\n3,{last}")
+    table = gather(read_input(path, COUNTED, is_settled=False))
+    assert table["a"] == [1, 2, 3][: 2 + is_taken]

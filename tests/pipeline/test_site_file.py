@@ -61,3 +61,20 @@ def test_a_password_is_not_repeated(tmp_path, cli):
     assert outcome.status == 2
     assert "site.catalog" in outcome.err
     assert "hunter2" not in outcome.err
+
+
+def test_a_unit_edited_against_the_stored_files_computes_nothing(site, cli):
+    site.add("a.csv", range(3), **{"s [MPa]": [0.0, 80, 0]})
+    site.run()
+    site.path.write_text(site.path.read_text().replace('"MPa"', '"ksi"'))
+    for command in (["run", "--direct"], ["reprocess", "--dry-run"]):
+        outcome = cli(command[0], site.path, command[1])
+        assert outcome.status == 2
+        assert "channels.s.unit" in outcome.err
+    assert site.weld()["max_range_mpa"] == 80
+
+
+def test_an_impossible_range_points_to_the_unit(site):
+    site.add("a.csv", range(3), [0.0, 80_000, 0])
+    site.run()
+    assert "Check the unit" in site.weld()["warnings"][0]

@@ -13,14 +13,14 @@ from strainwatch.cli.files.coverage import Coverage
 from strainwatch.cli.files.record import Record
 from strainwatch.connectors.reading import NeedsSetting
 from strainwatch.fatigue.counting_methods import CountingMethod, count_history
-from strainwatch.fatigue.damage import DamageRule
+from strainwatch.fatigue.damage import DamageRule, impossible_range
 from strainwatch.fatigue.rainflow import RainflowCounter
 from strainwatch.fatigue.residue import ResidueRule
 from strainwatch.fatigue.tally import bin_ranges
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.units import stress_per_unit_mpa
-from strainwatch.schemas.words import figure, plural
+from strainwatch.schemas.words import plural
 
 Floats = NDArray[np.float64]
 # What loggers write for a missing reading. Counted as a reading, one would outweigh all else.
@@ -152,9 +152,6 @@ def _count(paths: Sequence[Path], settings: ReadSettings, request: Request) -> C
         f"add --missing-values={code:.0f}"
         for code in sorted(suspects)
     ]
-    if count.max_range_mpa > 2000 and not suspects:
-        count.warnings.append(
-            f"No structure survives a range of {figure(count.max_range_mpa)} MPa. "
-            "Check the unit, and the record for a sensor fault."
-        )
+    if not suspects:
+        count.warnings += impossible_range(count.max_range_mpa)
     return count

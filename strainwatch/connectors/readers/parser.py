@@ -16,6 +16,8 @@ from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.words import plural
 
 _NUMERIC = frozenset("0123456789+-")
+# Decimals beyond these are those of a printed float, and no reading depends on them.
+_FULL_PRECISION = 12
 _INERT = str.maketrans('\t"\r', "   ")
 _CUT_NUMBER = re.compile(r"[-+.]|[-+]?[\d.,]+[eE][-+]?|(?i:n|in?)")
 
@@ -166,9 +168,15 @@ class Parser:
             if len(row) == self._width == len(cells) and row != cells
         ]
         endings = {_ending(cell) for cell in column if kind_of(cell) == "number"}
-        if len(column) < 2 or len(endings) != 1 or endings == {""}:
+        if len(column) < 2 or not any(endings) or kind_of(cells[-1]) != "number":
             return None
-        return _ending(cells[-1]) in endings if kind_of(cells[-1]) == "number" else None
+        ending = _ending(cells[-1])
+        if len(endings) == 1:
+            return ending in endings
+        # Where trailing zeros are dropped, only the most decimals show that none is missing.
+        most = min(max(map(len, endings)), _FULL_PRECISION)
+        has_exponents = any("e" in each.lower() for each in (ending, *endings))
+        return True if len(ending) >= most and not has_exponents else None
 
 
 def _ending(number: str) -> str:
