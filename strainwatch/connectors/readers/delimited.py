@@ -5,14 +5,16 @@ from collections.abc import Iterator
 from strainwatch.connectors import limits
 from strainwatch.connectors.files import InputFile
 from strainwatch.connectors.readers.dialect import SPACES, SplitLines, find_separator, split_line
-from strainwatch.connectors.readers.header import Layout, find_layout, trim
+from strainwatch.connectors.readers.header import COMMENT, Layout, find_layout, trim
 from strainwatch.connectors.readers.lines import Block, Text
 from strainwatch.connectors.readers.parser import Parser
 from strainwatch.connectors.readers.table import read_columns
+from strainwatch.connectors.readers.time_columns import is_time_name
 from strainwatch.connectors.reading import CannotResume, Reading, Rows
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.section import fingerprint
+from strainwatch.schemas.words import plural
 
 _LONGEST_BARE_HEADER = 60
 
@@ -32,17 +34,39 @@ def read(file: InputFile, settings: ReadSettings) -> Reading:
             return reading
         separator, layout = _find_layout(lines + last, settings)
     if layout is None:
-        if len(lines) > _LONGEST_BARE_HEADER:
-            raise InputError(
-                f"no row of numbers is found in its first {min(len(lines), limits.HEADER_LINES):,} "
-                "lines. If it is a table, set separator."
-            )
-        if len(lines) > 5:
-            reading.note("No row of numbers is found.")
+        _explain_no_rows(lines, last, separator, file, settings, reading)
         return reading
     batches = read_body(text, layout, separator, file, settings, reading)
     reading.batches = read_columns(batches, file, settings, reading, layout.above)
     return reading
+
+
+def _explain_no_rows(
+    lines: list[str],
+    last: list[str],
+    separator: str,
+    file: InputFile,
+    settings: ReadSettings,
+    reading: Reading,
+) -> None:
+    """A header may be waiting for its first row. Any other text is refused."""
+    written = [line for line in (*lines, *last) if line.strip() and not COMMENT.match(line)]
+    if not written:
+        return
+    if not lines and not file.is_settled and len(last[0].split()) < 3:
+        _leave(last[0], 1, reading)
+        return
+    has_names = [any(map(is_time_name, split_line(line, separator))) for line in written]
+    is_untimed = not file.needs_time or settings.start_time or settings.time_in_name
+    if len(lines) > _LONGEST_BARE_HEADER or not (
+        any(has_names) or is_untimed or settings.time_column
+    ):
+        raise InputError(
+            f"no row of numbers is found in its first {plural(min(len(lines + last), limits.HEADER_LINES), 'line')}. "
+            "If it is a table, set separator; if it is no logger's file, narrow the source's path."
+        )
+    if len(written) > 1 and not has_names[-1]:
+        reading.note("No row of numbers is found.")
 
 
 def _find_layout(lines: list[str], settings: ReadSettings) -> tuple[str, Layout | None]:
