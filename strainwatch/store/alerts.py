@@ -48,9 +48,8 @@ def list_alerts(connection: Connection, *conditions: ColumnElement[bool]) -> lis
 
 def open_alerts(listed: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     """Those that still hold and that nobody has acknowledged, the gravest and newest first."""
-    waiting = [
-        each for each in reversed(listed) if not each["resolved"] and not each["acknowledged"]
-    ]
+    waiting = [each for each in listed if not each["resolved"] and not each["acknowledged"]]
+    waiting.sort(key=lambda each: each["time"], reverse=True)
     return sorted(waiting, key=lambda each: SEVERITIES.index(each["severity"]))
 
 

@@ -155,6 +155,7 @@ def _show(dam: dict[str, Any]) -> None:
 
 
 def _show_points(event: dict[str, Any]) -> None:
+    from strainwatch.report.dam_summary import ratio_text
     from strainwatch.schemas.words import figure
 
     points = [item for item in event["points"].items() if item[1]["peak_mpa"] is not None]
@@ -169,7 +170,8 @@ def _show_points(event: dict[str, Any]) -> None:
             f"{point['excursions']:,}",
             figure(point["peak_mpa"], 4),
             f"{point['peak_time_s']:.3f}",
-            *(figure(point[key]) for key in ("peak_dcr", "cumulative_duration_s", "opposite_mpa")),
+            ratio_text(point["peak_dcr"]),
+            *(figure(point[key]) for key in ("cumulative_duration_s", "opposite_mpa")),
         ]
         for name, point in points[:MOST_PRINTED_POINTS]
     ]

@@ -45,6 +45,8 @@ def run(arguments: argparse.Namespace) -> int:
         raise UsageError("--dry-run answers for the whole record; leave out --from and --to")
     plan = load_plan(arguments.site)
     names = [each.name for name in arguments.detail or [None] for each in plan.details_named(name)]
+    if arguments.dry_run and not names:
+        raise UsageError(f"{plan.site.path} has no details, and --dry-run leaves dams out")
     before, status = _figures(plan, names), 0
     if arguments.dry_run:
         after = _tried(plan, names, arguments.set)
@@ -58,7 +60,8 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print_json({"dry_run": arguments.dry_run, "details": changes})
     elif changes:
-        title = "Dry run: the store is unchanged" if arguments.dry_run else "Reprocessed"
+        title = "Not all was reprocessed: see above" if status else "Reprocessed"
+        title = "Dry run: the store is unchanged" if arguments.dry_run else title
         header = ["Detail", "Curve", "Damage before", "Damage after", "Change"]
         print_table(title, header, [_row(name, **change) for name, change in changes.items()], 2)
     return status
