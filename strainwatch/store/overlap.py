@@ -66,14 +66,16 @@ def merge_runs(runs: Sequence[Run]) -> tuple[pl.DataFrame, list[Conflict]]:
     input_ids = rows[INPUT_ID].to_numpy()
     beaten_by = np.full(rows.height, -1)
     differs_in = np.zeros(rows.height, dtype=np.int32)
-    merged = []
+    merged, schemas = [], [run.frame.schema for run in runs]
     for index, column in enumerate(rows.get_columns()):
-        winners = _winners(column, group, np.flatnonzero(is_first))
+        kinds = {schema[column.name] for schema in schemas if column.name in schema}
+        # Text in one file makes text of the other files' numbers too.
+        is_compared = _is_measured(column.name) and any(kind.is_numeric() for kind in kinds)
+        values = _numbers(column) if is_compared else None
+        winners = _winners(column, values, group, np.flatnonzero(is_first))
         merged.append(column[winners])
-        if _is_measured(column.name) and column.dtype.is_numeric():
-            is_float32 = any(run.frame.schema.get(column.name) == pl.Float32 for run in runs)
-            values = _numbers(column)
-            differs = ~_agree(values, values[winners][group], is_float32) & (beaten_by < 0)
+        if values is not None:
+            differs = ~_agree(values, values[winners][group], pl.Float32 in kinds) & (beaten_by < 0)
             beaten_by[differs] = input_ids[winners][group][differs]
             differs_in[differs] = index
 
@@ -91,7 +93,7 @@ def _is_measured(name: str) -> bool:
 
 
 def _numbers(column: pl.Series) -> NDArray[np.float64]:
-    return column.cast(pl.Float64).to_numpy()
+    return column.cast(pl.Float64, strict=False).to_numpy()
 
 
 def _agree(
@@ -103,15 +105,18 @@ def _agree(
 
 
 def _winners(
-    column: pl.Series, group: NDArray[np.int64], firsts: NDArray[np.int64]
+    column: pl.Series,
+    values: NDArray[np.float64] | None,
+    group: NDArray[np.int64],
+    firsts: NDArray[np.int64],
 ) -> NDArray[np.int64]:
     """For each group, its first row with a reading; failing that, its first that was sampled."""
     winners = firsts.copy()
-    tiers = [column.is_not_null()]
-    if column.dtype.is_float():
-        tiers.append(column.is_not_nan().fill_null(False))
+    tiers = [column.is_not_null().to_numpy()]
+    if values is not None:
+        tiers.append(~np.isnan(values))
     for tier in tiers:
-        candidates = np.flatnonzero(tier.to_numpy())
+        candidates = np.flatnonzero(tier)
         leading = candidates[np.diff(group[candidates], prepend=-1) != 0]
         winners[group[leading]] = leading
     return winners
@@ -135,9 +140,11 @@ def _places(runs: Sequence[Run]) -> list[NDArray[np.int64]]:
     capacity = max(*(run.rows_per_stamp for run in runs), *(place.max() + 1 for place in places))
     if capacity == 1:
         return places
+    firsts, lasts = (np.array([time_ns[end] for time_ns in times]) for end in (0, -1))
     for stamp in {edge for run in runs for edge in (run.first_ns, run.last_ns)}:
         groups = []
-        for run, time_ns, place in zip(runs, times, places, strict=True):
+        for index in np.flatnonzero((firsts <= stamp) & (stamp <= lasts)).tolist():
+            run, time_ns, place = runs[index], times[index], places[index]
             at = slice(*(int(np.searchsorted(time_ns, edge)) for edge in (stamp, stamp + 1)))
             if at.stop > at.start:
                 is_first, is_last = stamp == run.first_ns, stamp == run.last_ns

@@ -21,7 +21,8 @@ def choose_segment_length_ns(time_ns: NDArray[np.int64], columns: int) -> int:
     """A day for slow loggers, an hour for fast ones, ten minutes for very wide and fast ones."""
     stamps = np.unique(time_ns)
     if len(stamps) < 2:
-        return HOUR_NS
+        # A lone row on a whole minute is a slow logger's, whose next row an hour would not reach.
+        return DAY_NS if len(time_ns) == 1 and stamps[0] % MINUTE_NS == 0 else HOUR_NS
     values_per_ns = columns * len(time_ns) / len(stamps) / np.median(np.diff(stamps))
     if values_per_ns * DAY_NS <= MOST_VALUES_A_DAY:
         return DAY_NS

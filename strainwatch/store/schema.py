@@ -97,6 +97,8 @@ inputs = Table(
     _key("id", BigInteger),
     *_columns(Text, "source path sha256 format state read_with"),
     *_columns(BigInteger, "rank size rows first_ns last_ns rows_per_stamp ingested_ns"),
+    # The span without its held rows, whose stamps may be years out.
+    *_columns(BigInteger, "first_good_ns last_good_ns"),
     *_columns(Boolean, "is_outdated has_unread_end"),
     *_columns(Json, "notes resume"),
     Index("inputs_by_content", "sha256"),
@@ -211,6 +213,8 @@ alerts = Table(
     _key("id"),
     *_columns(Text, "rule subject kind key severity summary delivery_error note"),
     *_columns(BigInteger, "start_ns end_ns time_ns raised_ns resolved_ns acknowledged_ns"),
+    # Where its findings lie within that span, if it gathers several.
+    Column("spans", Json),
     *_columns(Double, "value threshold coverage"),
     *_columns(Boolean, "is_suspect has_targets is_delivered is_announced"),
     Index("alerts_by_watch", "rule", "subject", "end_ns"),

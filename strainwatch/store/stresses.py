@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from sqlalchemy import Connection, select
 
 from strainwatch.schemas.site import Site
+from strainwatch.schemas.times import DAY_NS
 from strainwatch.signals.recipe import Recipe
 from strainwatch.signals.sampling import Spacing, spread_stamps, typical_step_ns
 from strainwatch.signals.stress import Series, Stress, make_stress
@@ -92,16 +93,35 @@ class _Window:
     columns: dict[str, Any]
     sample_rate_hz: float | None
 
+    def _spread(self, stamps_ns: Times) -> Spacing:
+        time_ns = spread_stamps(stamps_ns, self.sample_rate_hz)
+        if len(time_ns) and time_ns[-1] // DAY_NS > stamps_ns[-1] // DAY_NS:
+            # The last stamp's width is a guess, and must not book cycles to a day without rows.
+            stamp_ns, first = stamps_ns[-1], stamps_ns.searchsorted(stamps_ns[-1])
+            rows = len(time_ns) - first
+            time_ns[first:] = stamp_ns + np.arange(rows) * (-stamp_ns % DAY_NS // rows)
+        return Spacing(time_ns)
+
     @cached_property
     def _of_all_rows(self) -> Spacing:
-        return Spacing(spread_stamps(self.stamps_ns, self.sample_rate_hz))
+        return self._spread(self.stamps_ns)
+
+    def _stamps_ns(self, column: str) -> Times:
+        logged = self.columns[column]
+        if not logged.null_count:
+            return self.stamps_ns
+        return self.stamps_ns[pl.Series(logged).is_not_null().to_numpy()]
 
     def spacing(self, column: str) -> Spacing:
         """Of the rows in which the column was sampled. All complete columns share one."""
         if not self.columns[column].null_count:
             return self._of_all_rows
-        is_sampled = pl.Series(self.columns[column]).is_not_null().to_numpy()
-        return Spacing(spread_stamps(self.stamps_ns[is_sampled], self.sample_rate_hz))
+        return self._spread(self._stamps_ns(column))
+
+    def border_ns(self, column: str, time_ns: Times, at_ns: int) -> int:
+        """A border, moved past the rows that are stamped before it and spread beyond it."""
+        before = self._stamps_ns(column).searchsorted(at_ns)
+        return max(at_ns, int(time_ns[before - 1]) + 1) if before else at_ns
 
     def series(self, column: str, status_column: str | None) -> Series:
         logged, spacing = self.columns[column], self.spacing(column)
@@ -154,13 +174,18 @@ class Signal:
 
     def stress_of(self, recipe: Recipe) -> Stress:
         """Any recipe whose channels are among the subject's columns."""
-        series = {}
+        series, margined = {}, (self.start_ns - self.reach_ns, self.end_ns + self.reach_ns)
         for channel in recipe.channels:
             source, column = self.subject.columns[channel]
-            margined = self.start_ns - self.reach_ns, self.end_ns + self.reach_ns
             status_column = self._windows.site.sources[source].status_column
             series[channel] = self._windows.get(source, *margined).series(column, status_column)
-        return make_stress(recipe, series, self.start_ns, self.end_ns)
+        # A row belongs to the segment of its stamp, as the next one may not see it, or not exist.
+        source, column = self.subject.columns[recipe.channels[0]]
+        base, time_ns = self._windows.get(source, *margined), series[recipe.channels[0]].time_ns
+        start_ns, end_ns = (
+            base.border_ns(column, time_ns, at) for at in (self.start_ns, self.end_ns)
+        )
+        return make_stress(recipe, series, start_ns, end_ns)
 
     def extent(self) -> Extent:
         stress = self.stress

@@ -14,12 +14,10 @@ from sqlalchemy import Connection, Row, bindparam, select
 from strainwatch.connectors.discovery import local_copy
 from strainwatch.connectors.inputs import read_input
 from strainwatch.connectors.reading import CannotResume, Reading
-from strainwatch.schemas.columns import find_column
 from strainwatch.schemas.errors import InputError, StoreError
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.site_file import key_path
 from strainwatch.schemas.times import MINUTE_NS
-from strainwatch.schemas.units import units_contradict
 from strainwatch.store.folder import S3_SCHEME, Folder
 from strainwatch.store.objects import StoredFile
 from strainwatch.store.sample_writer import SampleWriter
@@ -201,13 +199,16 @@ def _read(
 
 
 def _check_units(site: Site, source: str, units: dict[str, str]) -> None:
-    for name, channel in site.channels.items():
-        column = find_column(site.column_of(name), units) if channel.source == source else None
-        if column and units_contradict(units[column], channel.unit):
-            raise InputError(
-                f"column {column!r} is in {units[column]}, but {key_path('channels', name, 'unit')} "
-                f"says {channel.unit}. Correct the site file."
-            )
+    for name, fault in site.wrong_units(source, units):
+        raise InputError(f"{key_path('channels', name, 'unit')}: {fault}. Correct the site file.")
+
+
+def _widened(
+    row: dict[str, Any], keys: tuple[str, str], written: Sequence[StoredFile]
+) -> dict[str, int | None]:
+    edges = [edge for file in written for edge in file.span]
+    edges += [row[key] for key in keys if row.get(key) is not None]
+    return {keys[0]: min(edges, default=None), keys[1]: max(edges, default=None)}
 
 
 def _describe(
@@ -216,9 +217,8 @@ def _describe(
     row: dict[str, Any] = {"id": arrival.input_id, "rank": arrival.input_id, "state": "stored"}
     row |= continued._asdict() if continued else {}
     written = [*writer.files, *writer.held_files]
-    edges = [edge for file in written for edge in file.span]
-    edges += [row[key] for key in ("first_ns", "last_ns") if row.get(key) is not None]
-    first_ns, last_ns = min(edges, default=None), max(edges, default=None)
+    row |= _widened(row, ("first_ns", "last_ns"), written)
+    row |= _widened(row, ("first_good_ns", "last_good_ns"), writer.files)
     new_rows = sum(file.rows for file in written)
     # A note about an unread end is not true for longer than that end stays unread.
     notes = (row.get("notes") or [])[: -1 if row.get("has_unread_end") else None] + reading.notes
@@ -227,10 +227,8 @@ def _describe(
         "path": arrival.path,
         "size": arrival.size,
         "format": reading.format,
-        "read_with": read_with(site.sources[arrival.source], first_ns, last_ns),
+        "read_with": read_with(site.sources[arrival.source], row["first_ns"], row["last_ns"]),
         "rows": row.get("rows", 0) + new_rows,
-        "first_ns": first_ns,
-        "last_ns": last_ns,
         "rows_per_stamp": max(row.get("rows_per_stamp", 1), writer.rows_per_stamp),
         "ingested_ns": time.time_ns(),
         "is_outdated": False,

@@ -13,13 +13,15 @@ import polars as pl
 from sqlalchemy import Connection, Row, select
 
 from strainwatch.schemas.errors import StoreError
-from strainwatch.schemas.tables import INPUT_ID
+from strainwatch.schemas.site import Site
+from strainwatch.schemas.tables import INPUT_ID, TIME
 from strainwatch.store import objects as stored
 from strainwatch.store.database import in_chunks, insert_rows, upsert_rows
 from strainwatch.store.objects import RECORD_KINDS, State, StoredFile
 from strainwatch.store.overlap import Conflict, Run, merge_runs
 from strainwatch.store.plan import Plan
 from strainwatch.store.schema import held, inputs, objects, segments
+from strainwatch.store.spelling import spelled_alike
 from strainwatch.store.store import Store, open_store
 from strainwatch.tasks.alerting.finding import Scene
 from strainwatch.tasks.alerting.review import ON_INPUT, review_alerts
@@ -49,7 +51,7 @@ def merge_segments(
         for source, segment_ns in batch:
             outcome = Merged(source, segment_ns)
             try:
-                _merge(store, outcome, most_files)
+                _merge(store, plan.site, outcome, most_files)
             except StoreError as error:
                 if isinstance(error, OSError):
                     raise
@@ -62,7 +64,7 @@ def pack_segments(plan: Plan, batch: Sequence[Segment]) -> list[Merged]:
     return merge_segments(plan, batch, most_files=1)
 
 
-def _merge(store: Store, outcome: Merged, most_files: int) -> None:
+def _merge(store: Store, site: Site, outcome: Merged, most_files: int) -> None:
     with store.reading() as connection:
         found = stored.find_files(
             connection,
@@ -84,7 +86,7 @@ def _merge(store: Store, outcome: Merged, most_files: int) -> None:
     if len(used) <= most_files and _follow_one_another(used, known):
         outcome.states += [(file, "live") for file in used]
     else:
-        _rewrite(store, outcome, used, known, most_files)
+        _rewrite(store, site, outcome, used, known, most_files)
 
 
 def _inputs_of(connection: Connection, files: Sequence[StoredFile]) -> dict[int, Row]:
@@ -108,17 +110,35 @@ def _follow_one_another(files: Sequence[StoredFile], known: dict[int, Row]) -> b
 
 
 def _rewrite(
-    store: Store, outcome: Merged, used: list[StoredFile], known: dict[int, Row], most_files: int
+    store: Store,
+    site: Site,
+    outcome: Merged,
+    used: list[StoredFile],
+    known: dict[int, Row],
+    most_files: int,
 ) -> None:
     pieces: dict[int, list[pl.DataFrame]] = {}
     for file in sorted(used, key=lambda file: file.id or 0):
         for piece in stored.read_file(store.folder, file).partition_by(INPUT_ID):
             if known[piece[INPUT_ID][0]].state != "superseded":
                 pieces.setdefault(piece[INPUT_ID][0], []).append(piece)
-    frames = {key: pl.concat(parts, how="diagonal_relaxed") for key, parts in pieces.items()}
+    configured = {
+        site.column_of(name)
+        for name, each in site.channels.items()
+        if each.source == outcome.source
+    }
+    joined = [_in_order(parts) for parts in pieces.values()]
+    frames = dict(zip(pieces, spelled_alike(joined, configured), strict=True))
     ranked = sorted((known[key] for key in frames), key=lambda row: (row.rank, row.id))
     runs = [
-        Run(row.id, row.path, row.first_ns, row.last_ns, row.rows_per_stamp, frames[row.id])
+        Run(
+            row.id,
+            row.path,
+            row.first_good_ns,
+            row.last_good_ns,
+            row.rows_per_stamp,
+            frames[row.id],
+        )
         for row in ranked
         if row.state == "stored"
     ]
@@ -137,6 +157,12 @@ def _rewrite(
     outcome.states += [
         (file, "retired" if has_every_row or is_packed else "hidden") for file in used
     ]
+
+
+def _in_order(parts: list[pl.DataFrame]) -> pl.DataFrame:
+    """One input's rows. Its earlier ones may have been packed into a newer file."""
+    parts = sorted(parts, key=lambda part: tuple(part[TIME].to_physical().gather([0, -1])))
+    return pl.concat(parts, how="diagonal_relaxed")
 
 
 def _held_row(outcome: Merged, conflict: Conflict, known: dict[int, Row]) -> dict[str, Any]:

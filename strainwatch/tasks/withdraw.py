@@ -91,7 +91,8 @@ def _earlier_contents(connection: Connection, new: Row) -> list[Row]:
     overlapping = [
         row
         for row in others
-        if new.rows and row.first_ns <= new.last_ns and new.first_ns <= row.last_ns
+        if None not in (row.first_good_ns, new.first_good_ns)
+        if row.first_good_ns <= new.last_good_ns and new.first_good_ns <= row.last_good_ns
     ]
     return overlapping or (
         [row for row in others if row.id < new.id][-1:] if new.state == "stored" else []

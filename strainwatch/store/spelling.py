@@ -1,0 +1,41 @@
+"""Giving a column one name where files that are to be merged spell it differently.
+
+A channel finds "S", "s" or "s (MPa)" in each file alone. Side by side in one file, only one of them
+would be read.
+"""
+
+from collections.abc import Collection, Sequence
+
+import polars as pl
+
+from strainwatch.schemas.columns import find_column, split_unit
+from strainwatch.schemas.units import find_unit
+
+
+def spelled_alike(
+    frames: Sequence[pl.DataFrame], configured: Collection[str]
+) -> list[pl.DataFrame]:
+    """`configured` are the columns as the site file names them."""
+    layouts = {frozenset(frame.columns) for frame in frames}
+    groups: dict[str, set[str]] = {}
+    for name in set().union(*layouts):
+        groups.setdefault(" ".join(split_unit(name)[0].casefold().split()), set()).add(name)
+    renamed: dict[str, str] = {}
+    for names in groups.values():
+        if len(names) > 1 and _are_one_column(names, [*layouts, configured]):
+            kept = max(
+                names,
+                key=lambda name: (
+                    sum(find_column(each, [name]) is not None for each in configured),
+                    len(name),
+                    name,
+                ),
+            )
+            renamed |= dict.fromkeys(names, kept)
+    return [frame.rename(renamed, strict=False) if renamed else frame for frame in frames]
+
+
+def _are_one_column(names: set[str], lists: Sequence[Collection[str]]) -> bool:
+    """Not if any list has two of them, or their brackets differ, as in "t (top)" and "t (foot)"."""
+    units = {find_unit(unit) or unit for _, unit in map(split_unit, names) if unit}
+    return len(units) <= 1 and all(len(names.intersection(each)) <= 1 for each in lists)
