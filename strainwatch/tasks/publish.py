@@ -64,8 +64,10 @@ def publish(store: Store, plan: Plan) -> None:
                     subjects.update().where(subjects.c.subject == key).values(change)
                 )
         judged_from_ns = judge_dams(connection, plan, changed_from_ns, blocked)
+        # What a revision takes away may have been the ground of an alert that began long before.
+        reviewed_from_ns = changed_from_ns | dict.fromkeys(revisions, EARLIEST_NS)
         review_alerts(
-            Scene(connection, store.folder, plan, changed_from_ns, judged_from_ns), ON_RESULTS
+            Scene(connection, store.folder, plan, reviewed_from_ns, judged_from_ns), ON_RESULTS
         )
         connection.execute(header.update().values(last_run_ns=time.time_ns()))
 

@@ -50,11 +50,10 @@ def suspect_sensor(scene: Scene, watch: Watch) -> Found | None:
         ~flags.c.is_removed | (flags.c.kind == "stuck"),
     )
     findings = []
-    for start_ns, end_ns, kinds in _episodes(
-        scene.connection.execute(query.order_by(flags.c.start_ns))
-    ):
+    episodes = list(_episodes(scene.connection.execute(query.order_by(flags.c.start_ns))))
+    coverage = scene.extent(readers[0].key).coverage if episodes else None
+    for start_ns, end_ns, kinds in episodes:
         summary = f"Suspect readings ({', '.join(sorted(kinds))}) from {moment(start_ns)}."
-        coverage = scene.extent(readers[0].key).coverage
         findings.append(
             Finding(summary, start_ns, end_ns, start_ns, coverage=coverage, is_suspect=True)
         )

@@ -1,7 +1,6 @@
 """Bringing the alerts on record in line with what the rules find, inside the caller's transaction."""
 
 import time
-from bisect import bisect_right
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from typing import Any
@@ -13,10 +12,11 @@ from strainwatch.schemas.section import fingerprint
 from strainwatch.schemas.site import Site
 from strainwatch.store.database import upsert_rows
 from strainwatch.store.plan import Plan
-from strainwatch.store.schema import alerts, watches
+from strainwatch.store.schema import alerts, deliveries, watches
 from strainwatch.store.store import Store
 from strainwatch.tasks.alerting import on_data, on_structure
 from strainwatch.tasks.alerting.finding import Finding, Found, Scene, Watch
+from strainwatch.tasks.alerting.matching import gathered_spans, match
 
 # A new kind is a function here, and its keys in `schemas.alert`. None means "nothing has changed".
 FINDERS: dict[str, Callable[[Scene, Watch], Found | None]] = {
@@ -109,7 +109,7 @@ def _reconcile(connection: Connection, site: Site, watch: Watch, found: Found) -
     on_record = connection.execute(
         select(alerts).where(*own, relevant).order_by(alerts.c.start_ns)
     ).all()
-    matched, new = _match(on_record, found.findings)
+    matched, new = match(on_record, found)
 
     now_ns = time.time_ns()
     for row in on_record:
@@ -118,11 +118,15 @@ def _reconcile(connection: Connection, site: Site, watch: Watch, found: Found) -
             change = {
                 "start_ns": min(row.start_ns, finding.start_ns),
                 "end_ns": max(row.end_ns, finding.end_ns),
+                "spans": row.spans and gathered_spans(matched[row.id], row.spans),
                 "resolved_ns": (row.resolved_ns or now_ns) if finding.is_over else None,
             }
             # The findings at hand may be only the latest part of what the alert tells of.
             is_whole = finding.lasts or row.start_ns >= found.since_ns
-            change |= _facts(finding, watch.rule) if is_whole else {}
+            if is_whole or _excess(finding) > _excess(row):
+                change |= _facts(finding, watch.rule)
+                if finding.is_grave and row.severity != "critical" and not watch.rule.severity:
+                    change |= _send_again(connection, row.id)
         elif row.resolved_ns is None and row.end_ns >= found.since_ns:
             change = {"resolved_ns": now_ns}
         else:
@@ -144,6 +148,7 @@ def _reconcile(connection: Connection, site: Site, watch: Watch, found: Found) -
                 "key": finding.key,
             },
             **{"start_ns": finding.start_ns, "end_ns": finding.end_ns, "time_ns": finding.time_ns},
+            "spans": None if finding.weight is None else gathered_spans(gathered),
             **{"raised_ns": now_ns, "resolved_ns": now_ns if finding.is_over else None},
             **{
                 "has_targets": bool(watch.rule.notify),
@@ -154,27 +159,14 @@ def _reconcile(connection: Connection, site: Site, watch: Watch, found: Found) -
         connection.execute(alerts.insert(), raised | _facts(finding, watch.rule))
 
 
-def _match(
-    on_record: Any, findings: list[Finding]
-) -> tuple[dict[str, list[Finding]], list[Finding]]:
-    """The findings of each alert, and those of none. A finding passes its span on to the next."""
-    by_key: dict[str, list[Row]] = {}
-    for row in on_record:
-        by_key.setdefault(row.key, []).append(row)
-    matched: dict[str, list[Finding]] = {}
-    new: list[Finding] = []
-    reached_ns = {row.id: row.end_ns for row in on_record}
-    for finding in sorted(findings, key=lambda each: each.start_ns):
-        rows = by_key.get(finding.key, [])
-        touched = [row for row in rows if finding.lasts and row.resolved_ns is None]
-        if not touched:
-            begun = rows[: bisect_right(rows, finding.end_ns, key=lambda row: row.start_ns)]
-            touched = [row for row in begun if reached_ns[row.id] >= finding.start_ns]
-        for row in touched:
-            matched.setdefault(row.id, []).append(finding)
-            reached_ns[row.id] = max(reached_ns[row.id], finding.end_ns)
-        new += [] if touched else [finding]
-    return matched, new
+def _excess(told: Finding | Row) -> float:
+    return abs((told.value or 0.0) - (told.threshold or 0.0))
+
+
+def _send_again(connection: Connection, alert_id: str) -> dict[str, Any]:
+    """Whoever acknowledged the start of an earthquake has not seen that it fails a criterion."""
+    connection.execute(deliveries.delete().where(deliveries.c.alert_id == alert_id))
+    return {"is_delivered": False, "is_announced": False, "acknowledged_ns": None}
 
 
 def _together(findings: list[Finding]) -> Finding:
