@@ -39,8 +39,8 @@ def test_passes_over_a_growing_file_add_up_to_one_pass(tmp_path, name, is_settle
     settings = COUNTED if name == "counted" else SETTINGS
     expected = rows_of(gather(read_input(path, settings)))
     rng = random.Random(4)
-    # A file that stays cut inside its first name is no table, and is refused.
-    sizes = range(len("time") * is_settled, len(data))
+    # A file that stays cut above the name of its time column is no table, and is refused.
+    sizes = range(len("Süd\nZeit;".encode()) * is_settled, len(data))
     for _ in range(3):
         resume, sound, held = None, [], []
         for size in [*sorted(rng.sample(sizes, 25)), len(data)]:

@@ -53,8 +53,8 @@ def _explain_no_rows(
     written = [line for line in (*lines, *last) if line.strip() and not COMMENT.match(line)]
     if not written:
         return
-    if not lines and not file.is_settled and len(last[0].split()) < 3:
-        _leave(last[0], 1, reading)
+    if last and not file.is_settled and len(last[0].split()) < 3:
+        _leave(last[0], len(lines) + 1, reading)
         return
     has_names = [any(map(is_time_name, split_line(line, separator))) for line in written]
     is_untimed = not file.needs_time or settings.start_time or settings.time_in_name
