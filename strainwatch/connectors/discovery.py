@@ -1,5 +1,6 @@
 """Finding a source's files, in a folder or on S3. They are only ever read."""
 
+import fnmatch
 import glob
 import os
 import re
@@ -7,7 +8,7 @@ import shutil
 import stat
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -79,32 +80,35 @@ def _on_disk(pattern: str, base: Path) -> Iterator[Listed]:
         pattern = glob.escape(pattern)
         if (base / path).is_dir():
             pattern = str(Path(pattern, "*"))
-    for name, address in _matches(Path(pattern), base):
-        try:
-            status = os.stat(address)  # noqa: PTH116
-            if stat.S_ISDIR(status.st_mode):
-                name = str(Path(name, DATASET_INDEX))
-                status = (base / name).stat()
-        except (FileNotFoundError, PermissionError):
-            continue
-        if stat.S_ISREG(status.st_mode):
-            yield name.replace(os.sep, "/"), status.st_size, status.st_mtime_ns
+    # As `glob` would, but a folder at a time and with no more than one `stat` for each file: every
+    # run lists every file, and there may be 50,000.
+    whole = Path(pattern)
+    folders = whole if whole.name == "**" else whole.parent
+    names = list(glob.iglob(f"{folders}{os.sep}", root_dir=base, recursive=True))  # noqa: PTH207
+    for folder in names + [""] * (folders.parts == ("**",)):
+        prefix = folder.replace(os.sep, "/").removeprefix("./")
+        yield from _in_folder(base / folder, whole.name, prefix)
 
 
-def _matches(pattern: Path, base: Path) -> Iterator[tuple[str, str]]:
-    """Names and addresses, as `glob` finds them, but as plain strings and a folder at a time: every
-    run lists every file, and there may be 50,000."""
-    folders = pattern if pattern.name == "**" else pattern.parent
-    for folder in glob.iglob(f"{folders}{os.sep}", root_dir=base, recursive=True):  # noqa: PTH207
-        yield from _in_folder(folder, pattern.name, base)
-    if folders.parts == ("**",):
-        yield from _in_folder("", pattern.name, base)
-
-
-def _in_folder(folder: str, pattern: str, base: Path) -> list[tuple[str, str]]:
-    address = f"{base / folder}{os.sep}"
-    folder = folder.removeprefix(f".{os.sep}")
-    return [(folder + name, address + name) for name in glob.glob(pattern, root_dir=address)]  # noqa: PTH207
+def _in_folder(folder: Path, pattern: str, prefix: str) -> list[Listed]:
+    hidden = "" if pattern.startswith(".") else r"(?!\.)"
+    matches = re.compile(hidden + fnmatch.translate(pattern), re.I if os.name == "nt" else 0).match
+    found = []
+    # An unreadable folder, such as lost+found, has no files to give.
+    with suppress(FileNotFoundError, PermissionError), os.scandir(folder) as entries:
+        for entry in entries:
+            if not matches(name := entry.name):
+                continue
+            try:
+                # Windows lists a file that is open for writing with its old size.
+                status = os.stat(entry.path)  # noqa: PTH116
+                if stat.S_ISDIR(status.st_mode):
+                    name, status = f"{name}/{DATASET_INDEX}", Path(entry, DATASET_INDEX).stat()
+            except (FileNotFoundError, PermissionError):
+                continue
+            if stat.S_ISREG(status.st_mode):
+                found.append((prefix + name, status.st_size, status.st_mtime_ns))
+    return found
 
 
 def _on_s3(pattern: str) -> Iterator[Entry]:
