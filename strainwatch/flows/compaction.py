@@ -14,6 +14,7 @@ from strainwatch.store.plan import Plan
 from strainwatch.store.schema import header
 from strainwatch.store.store import Store
 from strainwatch.tasks.collect import collect_garbage, scattered_segments
+from strainwatch.tasks.roll_up_bins import commit_days, days_to_sum, sum_days
 
 # A run that compacts unasked stays short, and leaves a reader or a backup a day for its files.
 UNASKED_SEGMENTS = 200
@@ -43,6 +44,11 @@ def compact_store(
             done.failures += [each.failure for each in merged if each.failure]
             done.segments += sum(each.failure is None for each in merged)
             advance(len(merged))
+    days = days_to_sum(store)[:most_segments]
+    with progress("Summing days", len(days)) as advance:
+        for written in runner.map(sum_days, plan, in_batches(days, len, 500, runner.workers)):
+            runner.call(commit_days, store, written)
+            advance(len(written))
     done.deleted_files, done.deleted_bytes = runner.call(collect_garbage, store, keep_ns)
     return done
 

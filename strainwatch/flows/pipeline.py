@@ -8,7 +8,7 @@ from strainwatch.flows.progress import progress
 from strainwatch.flows.runner import Runner
 from strainwatch.flows.supervision import Outcome, supervised
 from strainwatch.store.plan import Plan
-from strainwatch.store.status import missing_columns, refuse_wrong_units
+from strainwatch.store.status import missing_columns
 from strainwatch.store.store import Store
 from strainwatch.tasks.discover import Arrival, discover
 from strainwatch.tasks.publish import publish
@@ -67,8 +67,6 @@ def _waves(store: Store, arrivals: Sequence[Arrival]) -> Iterator[list[Arrival]]
 
 
 def bring_up_to_date(store: Store, plan: Plan, runner: Runner, outcome: Outcome) -> None:
-    with store.reading() as connection:
-        refuse_wrong_units(connection, plan.site)
     runner.call(follow_site_file, store, plan)
     if unmerged := unmerged_segments(store):
         from strainwatch.tasks.merge import commit_merged, merge_segments

@@ -51,7 +51,7 @@ def _emit(site_name: str, alert: dict[str, Any]) -> None:
         },
         payload=alert,
         # Prefect drops an event whose id it has seen, so a repeat after a crash is harmless.
-        id=uuid.uuid5(uuid.NAMESPACE_OID, f"{alert['id']} {alert['raised']}"),
+        id=uuid.uuid5(uuid.NAMESPACE_OID, f"{alert['id']} {alert['raised']} {alert['summary']}"),
     )
 
 

@@ -9,6 +9,7 @@ from strainwatch.flows.runner import Runner
 from strainwatch.schemas.errors import StrainwatchError
 from strainwatch.schemas.words import plural
 from strainwatch.store.plan import Plan
+from strainwatch.store.status import refuse_wrong_units
 from strainwatch.store.store import Store, lock_store
 from strainwatch.tasks.alerting.deliver import announce_alerts, deliver_alerts, send_unrecorded
 from strainwatch.tasks.alerting.review import review_run
@@ -47,6 +48,8 @@ def supervised(plan: Plan, runner: Runner) -> Iterator[tuple[Store, Outcome]]:
     with ExitStack() as stack:
         try:
             store = stack.enter_context(lock_store(plan.site))
+            with store.reading() as connection:
+                refuse_wrong_units(connection, plan.site)
             yield store, outcome
             outcome.failures = list(dict.fromkeys(outcome.failures))
             runner.call(review_run, store, plan, " ".join(outcome.failures[:3]) or None)

@@ -19,7 +19,7 @@ def message(site_name: str, alert: Alert, is_reminder: bool = False) -> tuple[st
         "Value": None if alert["value"] is None else figure(alert["value"], 4),
         "Threshold": None if alert["threshold"] is None else f"{alert['threshold']:g}",
         "Time": f"{when(alert['time'])} UTC",
-        "Coverage": None if alert["coverage"] is None else percent(alert["coverage"]),
+        "Coverage of the record": None if alert["coverage"] is None else percent(alert["coverage"]),
         "Suspect data involved": {True: "YES", False: "no"}.get(alert["suspect"]),
         "Since then": "it no longer holds" if alert["resolved"] else None,
         "Rule": alert["rule"],

@@ -4,6 +4,9 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+# A samples file has these two first. A logger's column of such a name is stored as "NAME logged".
+RESERVED_COLUMNS = "time_utc", "input_id"
+
 # "strain (µm/m)" and "force [kN]", but not Campbell's array element "temp(1)".
 _WITH_UNIT = re.compile(r"(.*\S)\s*[(\[]\s*(?![\d, ]+[)\]])([^()\[\]]+?)\s*[)\]]")
 

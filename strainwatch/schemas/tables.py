@@ -2,11 +2,11 @@
 
 import polars as pl
 
+from strainwatch.schemas.columns import RESERVED_COLUMNS
+
 UTC_TIME = pl.Datetime("ns", "UTC")
 
-# A samples file has these two, then the logger's own columns.
-TIME = "time_utc"
-INPUT_ID = "input_id"
+TIME, INPUT_ID = RESERVED_COLUMNS
 
 # A closed cycle is its two turning points; range and mean follow from them.
 CYCLES = pl.Schema(

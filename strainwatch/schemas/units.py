@@ -110,7 +110,18 @@ def check_modulus(youngs_modulus_mpa: float) -> float:
     return youngs_modulus_mpa
 
 
+_AND = " and "
+
+
 def units_contradict(stated_in_file: str, configured: str) -> bool:
     """True only where both units are understood and they differ."""
-    stated, wanted = find_unit(stated_in_file), find_unit(configured)
-    return stated is not None and wanted is not None and stated != wanted
+    stated, wanted = map(find_unit, stated_in_file.split(_AND)), find_unit(configured)
+    return wanted is not None and any(unit not in (None, wanted) for unit in stated)
+
+
+def all_stated(so_far: str | None, unit: str | None) -> str | None:
+    """A column's unit after one more file. Files that disagree contradict every setting."""
+    if not (so_far and unit) or not any(map(find_unit, so_far.split(_AND))):
+        return unit or so_far
+    is_new = units_contradict(so_far, unit) and unit not in so_far.split(_AND)
+    return f"{so_far}{_AND}{unit}" if is_new else so_far

@@ -34,7 +34,8 @@ class Input:
         return {
             **undated,
             **masks.model_dump(
-                mode="json", include={"missing_values", "status_column", "good_status"}
+                mode="json",
+                include={"missing_values", "status_column", "good_status", "sample_rate_hz"},
             ),
             "name": self.name,
             "min_jump": self.min_jump,

@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     import polars as pl
 
 # "samples" are rows as logged; "merged" is the record made from overlapping ones.
-Kind = Literal["samples", "merged", "held", "cycles", "bins"]
+# "day-bins" stand for all the "bins" of their day, until one of those is replaced.
+Kind = Literal["samples", "merged", "held", "cycles", "bins", "day-bins"]
 State = Literal["live", "hidden", "staged", "retired"]
 RECORD_KINDS = ("samples", "merged")
 
@@ -95,7 +96,7 @@ def read_bytes(folder: Folder, file: StoredFile) -> bytes:
             return data
         fault = "is damaged (its checksum differs)"
     mend = "Restore it from a backup"
-    if file.kind in ("cycles", "bins"):
+    if file.details is not None:
         mend += ", or make it anew with `strainwatch reprocess`"
     raise StoreError(f"{folder.address(file.path)} {fault}. {mend}.")
 

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from strainwatch.fatigue.damage import DamageRule
+from strainwatch.schemas.columns import RESERVED_COLUMNS
 from strainwatch.schemas.errors import UsageError, chosen
 from strainwatch.schemas.resistance import Resistance
 from strainwatch.schemas.site import Detail, Site
@@ -62,6 +63,11 @@ def make_plan(site: Site) -> Plan:
                 subjects.append(
                     Subject(LEVEL + name, name, recipe, columns_of(site, recipe), limits)
                 )
+    for name in site.channels:
+        if (column := site.column_of(name)) in RESERVED_COLUMNS:
+            problems.append(
+                f'{key_path("channels", name)}: the store has its own {column}. Set column = "{column} logged"'
+            )
     if problems:
         raise site_error(site.path, problems)
     return Plan(site, {subject.key: subject for subject in subjects})

@@ -102,7 +102,15 @@ inputs = Table(
     *_columns(Boolean, "is_outdated has_unread_end"),
     *_columns(Json, "notes resume"),
     Index("inputs_by_content", "sha256"),
-    Index("inputs_by_state", "state", "is_outdated"),
+    Index("inputs_by_state", "state", "is_outdated", "source", "rows"),
+)
+_HAS_NOTES = inputs.c.notes.is_not(None)
+Index(
+    "noted_inputs",
+    inputs.c.state,
+    inputs.c.id,
+    sqlite_where=_HAS_NOTES,
+    postgresql_where=_HAS_NOTES,
 )
 
 # Rows kept out of the record. `segment_ns` is set for conflicts, which a merge finds.
@@ -216,7 +224,7 @@ alerts = Table(
     # Where its findings lie within that span, if it gathers several.
     Column("spans", Json),
     *_columns(Double, "value threshold coverage"),
-    *_columns(Boolean, "is_suspect has_targets is_delivered is_announced"),
+    *_columns(Boolean, "is_suspect is_grave has_targets is_delivered is_announced"),
     Index("alerts_by_watch", "rule", "subject", "end_ns"),
 )
 

@@ -11,6 +11,7 @@ from sqlalchemy import Connection, select
 from strainwatch.fatigue.tally import CYCLE, Records, binned, ranges_and_means
 from strainwatch.schemas.errors import StoreError
 from strainwatch.schemas.tables import BINS
+from strainwatch.schemas.times import DAY_NS
 from strainwatch.store.cycles import border_cycles, filed_cycles
 from strainwatch.store.folder import Folder
 from strainwatch.store.objects import StoredFile, find_files, read_bytes, read_file
@@ -50,7 +51,13 @@ class CycleReader:
             if len(cycles) and (bins := binned(cycles))
         )
         total, spoilt = pl.concat([BINS.to_frame(), *unfiled]), set[str]()
-        for batch in _batches(self._files("bins")):
+        days = {(file.source, file.segment_ns): file for file in self._files("day-bins")}
+        rest = [
+            file
+            for file in self._files("bins")
+            if (file.source, file.segment_ns // DAY_NS * DAY_NS) not in days
+        ]
+        for batch in _batches([*days.values(), *rest]):
             contents = []
             for file in batch:
                 try:

@@ -175,7 +175,8 @@ def refuse_wrong_units(connection: Connection, site: Site) -> None:
     """Files are checked as they come, but a channel may be added or edited after that."""
     stated = connection.execute(select(sources.c.source, sources.c.units)).all()
     wrong = [
-        f"{key_path('channels', name, 'unit')}: the stored files say that {fault}"
+        f"{key_path('channels', name, 'unit')}: the stored files say that {fault}. "
+        "If the logger's unit has changed, give its newer files a source of their own."
         for source, units in stated
         for name, fault in site.wrong_units(source, units or {})
     ]
@@ -197,7 +198,7 @@ def missing_columns(connection: Connection, plan: Plan) -> Iterator[str]:
     ]
     for source, column, reader in wanted:
         known = units.get(source)
-        if known and find_column(column, known) is None:
+        if known and not any(find_column(column, [each]) for each in known):
             listed = ", ".join(list(known)[:12]) + (", ..." if len(known) > 12 else "")
             mend = suggest(column, known) or f" They have: {listed}."
             yield f"{reader} reads the column {column!r}, which no file of source {source!r} has.{mend}"

@@ -55,8 +55,10 @@ def _unchanged(connection: Connection, site: Site, source: str, found: set[Liste
         connection.execute(files.delete().where(here, files.c.path == bindparam("gone")), gone)
     retried = {path for path, digest in refused if digest != site.digest}
     seen = select(files.c.path, files.c.size, files.c.modified_ns).where(here, ~files.c.is_pending)
-    rows = connection.execute(seen).all()
-    return {(path, size, at_ns) for path, size, at_ns in rows if path not in retried}
+    # The driver's own tuples: making a Row of each would double the cost of a large folder.
+    with connection.execute(seen) as result:
+        listed = set(result.cursor.fetchall())
+    return {each for each in listed if each[0] not in retried} if retried else listed
 
 
 def _follow_settings(connection: Connection, site: Site, name: str) -> None:

@@ -8,12 +8,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from polars import DataFrame
 from polars.exceptions import PanicException
 from sqlalchemy import Connection, Row, bindparam, select
 
 from strainwatch.connectors.discovery import local_copy
 from strainwatch.connectors.inputs import read_input
 from strainwatch.connectors.reading import CannotResume, Reading
+from strainwatch.schemas.columns import find_column
 from strainwatch.schemas.errors import InputError, StoreError
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.site_file import key_path
@@ -189,6 +191,7 @@ def _read(
             if rows.held:
                 writer.hold(rows.time_ns, rows.columns, rows.held)
             else:
+                _check_numeric(site, arrival.source, rows.columns)
                 writer.add(rows.time_ns, rows.columns)
         writer.flush()
         _check_units(site, arrival.source, reading.units)
@@ -196,6 +199,20 @@ def _read(
         writer.discard()
         raise
     return _describe(site, arrival, reading, writer, continued)
+
+
+def _check_numeric(site: Site, source: str, columns: DataFrame) -> None:
+    texts = {name for name, kind in columns.schema.items() if not kind.is_numeric()}
+    read = (name for name, channel in site.channels.items() if texts and channel.source == source)
+    for name in read:
+        column = find_column(site.column_of(name), columns.columns)
+        if column in texts and column not in site.sources[source].text_columns:
+            cells = columns[column].drop_nulls()
+            if len(words := cells.filter(cells.cast(float, strict=False).is_null())):
+                raise InputError(
+                    f"column {column!r} has {words[0][:40]!r} where channel {name!r} needs a number. "
+                    "If that means a missing reading, add it to missing_text."
+                )
 
 
 def _check_units(site: Site, source: str, units: dict[str, str]) -> None:

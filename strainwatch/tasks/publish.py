@@ -118,6 +118,7 @@ def _promote_files(connection: Connection, blocked: set[str]) -> None:
     ]
     for source, group in groupby(fresh, key=lambda file: file.source):
         places = {(file.kind, file.segment_ns) for file in group}
+        places |= {("day-bins", segment_ns // DAY_NS * DAY_NS) for _, segment_ns in places}
         times_ns = [segment_ns for _, segment_ns in places]
         nearby = objects.c.segment_ns.between(min(times_ns), max(times_ns))
         old = [

@@ -8,6 +8,7 @@ from sqlalchemy import Connection, select
 
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.times import DAY_NS
+from strainwatch.schemas.units import all_stated
 from strainwatch.store.database import insert_rows, upsert_rows
 from strainwatch.store.objects import find_files, register, set_state
 from strainwatch.store.plan import Plan
@@ -101,7 +102,9 @@ def _note_columns(connection: Connection, accepted: Sequence[Ingested]) -> None:
         units = dict(row["units"] or {})
         for each in accepted:
             if each.arrival.source == name:
-                units |= {column: unit or units.get(column) for column, unit in each.units.items()}
+                units |= {
+                    name: all_stated(units.get(name), unit) for name, unit in each.units.items()
+                }
                 row["segment_length_ns"] = row["segment_length_ns"] or each.segment_length_ns
         upsert_rows(connection, sources, [{**row, "units": units}])
 

@@ -227,3 +227,23 @@ def test_mistakes(site, cli, text, message):
     outcome = cli("status", site.path)
     assert outcome.status == 2
     assert message in outcome.err
+
+
+def test_an_event_that_comes_to_fail_is_open_again_whatever_the_severity(site, cli):
+    site.edit(more=DAM + rule("excursion", 'severity = "critical"'))
+    feed(site, 0, burst(3.3, 2), step_s=0.005)
+    cli("alerts", site.path, "--ack", alerts(site)[0]["id"])
+    feed(site, 2.5, burst(6.5, 4), step_s=0.005)
+    [alert] = alerts(site)
+    assert (alert["acknowledged"], alert["value"]) == (False, pytest.approx(6.5, abs=0.02))
+
+
+def test_events_that_were_joined_and_are_parted_keep_their_own_verdicts(site, cli):
+    site.edit(more=DAM)
+    for start_s, peak_mpa in ((0, 6.5), (100, 3.3), (50, 3.2)):
+        feed(site, start_s, burst(peak_mpa, 2), step_s=0.005)
+    cli("withdraw", site.path, "incoming/50.csv")
+    assert sorted(alert["severity"] for alert in alerts(site, "dam-exceedance")) == [
+        "critical",
+        "warning",
+    ]

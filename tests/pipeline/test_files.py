@@ -251,3 +251,20 @@ def test_copies_that_arrive_together_are_one_file(site):
     site.path.write_text(site.path.read_text().replace('"UTC"', '"+02:00"'))
     assert site.run().files == site.status()["files"]["ingested"] == 2
     assert site.values() == [*VALUES, 1, 2]
+
+
+def test_words_in_a_channel_s_column_refuse_the_file(site):
+    site.add("a.csv", range(2), ["abc", "def"])
+    [(_, reason)] = site.run().refused
+    assert "'abc'" in reason
+
+
+def test_a_unit_that_changes_between_files_is_never_mixed(site, cli):
+    site.add("a.csv", range(8), VALUES)
+    (site.incoming / "b.csv").write_text("time,s,u\n-,MPa,ksi\n2024-05-02T00:00:00,1,2\n")
+    (site.incoming / "c.csv").write_text("time,s,u\n-,MPa,MPa\n2024-05-03T00:00:00,1,2\n")
+    site.run()
+    site.edit(more='[channels.u]\nsource = "logger"\nunit = "MPa"')
+    outcome = cli("run", site.path, "--direct")
+    assert outcome.status == 2
+    assert "ksi and MPa" in outcome.err

@@ -27,6 +27,7 @@ from tests.sites import Site
             "gate_mpa = -1",
             "details.weld.gate_mpa: must be greater than or equal to 0",
         ),
+        ('unit = "MPa"', 'unit = "MPa"\ncolumn = "time_utc"', '"time_utc logged"'),
         ("gate_mpa = 0", "gate_mpa = nan", "details.weld.gate_mpa:"),
         ("gate_mpa = 0", "gate_mpa = 1,5", "decimal point"),
         ("gate_mpa = 0", 'residue = "repeat"', "Did you mean 'repeated'?"),

@@ -10,6 +10,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from strainwatch.store.details import load_detail
+from strainwatch.store.periods import DetailPart, Period
+from strainwatch.store.plan import load_plan
+from strainwatch.store.spectra import CycleReader
+from strainwatch.store.store import open_store
 from tests.sites import Site, peer_cycles, summed
 
 SECONDS = np.arange(120) * 1800
@@ -171,3 +176,23 @@ def test_a_store_from_a_later_release_is_refused(site, cli):
 def test_the_peer_agrees_with_this_site(site):
     sides = [peer_cycles(side, 5) for side in (VALUES[:54], VALUES[54:])]
     assert site.cycles() == summed((*key, n) for side in sides for key, n in side.items())
+
+
+def test_summed_days_give_the_same_bins_and_follow_late_data(tmp_path, cli):
+    def binned_cycles():
+        plan = load_plan(site.path)
+        with open_store(plan.site) as store, store.reading() as connection:
+            parts = {"weld": DetailPart.of(load_detail(connection, plan, "weld"), Period())}
+            return (
+                CycleReader(store.folder, connection, parts, Period()).bins()["weld"]["count"].sum()
+            )
+
+    site = Site(tmp_path, source="segment_minutes = 480")
+    for name, part in (("early", slice(10, None)), ("late", slice(0, 10))):
+        site.add(f"{name}.csv", SECONDS[part], VALUES[part])
+        site.run()
+        assert binned_cycles() == site.weld()["cycles"]
+        cli("compact", site.path)
+        assert len(files(site, "day-bins")) == 2
+        assert binned_cycles() == site.weld()["cycles"]
+    assert cli("verify", site.path).status == 0

@@ -10,6 +10,7 @@ from sqlalchemy import select
 from strainwatch.dams.limits import Limits
 from strainwatch.fatigue.life import YEAR_S
 from strainwatch.fatigue.tally import ranges_and_means
+from strainwatch.report.dam_summary import ratio_text
 from strainwatch.schemas.times import DAY_NS, EARLIEST_NS, MINUTE_NS
 from strainwatch.schemas.words import figure, plural
 from strainwatch.store.dam_subjects import point_key
@@ -171,10 +172,11 @@ def dam_events(scene: Scene, watch: Watch) -> Found | None:
         if not is_wanted:
             continue
         failed = f" (fails on {', '.join(event['failed'])})" if event["failed"] else ""
+        count = event["most_excursions"]
         summary = (
-            f"Event with the verdict {event['verdict'].replace('-', ' ')}{failed}: up to "
-            f"{plural(event['most_excursions'], 'excursion')} at a point; peak {figure(point['peak_mpa'])} MPa "
-            f"at {name}, demand-capacity ratio {figure(point['peak_dcr'])}."
+            f"Event with the verdict {event['verdict'].replace('-', ' ')}{failed}: peak "
+            f"{figure(point['peak_mpa'])} MPa at {name}, demand-capacity ratio {ratio_text(point['peak_dcr'])}; "
+            + (f"up to {plural(count, 'excursion')} at a point." if count else "no excursion.")
         )
         allowable_mpa = Limits.of(scene.plan.site.dams[dam]).allowable_tension_mpa
         value, limit = (

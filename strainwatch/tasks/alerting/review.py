@@ -1,7 +1,7 @@
 """Bringing the alerts on record in line with what the rules find, inside the caller's transaction."""
 
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -114,7 +114,9 @@ def _reconcile(connection: Connection, site: Site, watch: Watch, found: Found) -
     now_ns = time.time_ns()
     for row in on_record:
         if row.id in matched:
-            finding = _together(matched[row.id])
+            # Events that were one and are two again each go back to their own alert.
+            its_own = [each for each in matched[row.id] if not _is_anothers(each, row, on_record)]
+            finding = _together(its_own or matched[row.id])
             change = {
                 "start_ns": min(row.start_ns, finding.start_ns),
                 "end_ns": max(row.end_ns, finding.end_ns),
@@ -125,7 +127,7 @@ def _reconcile(connection: Connection, site: Site, watch: Watch, found: Found) -
             is_whole = finding.lasts or row.start_ns >= found.since_ns
             if is_whole or _excess(finding) > _excess(row):
                 change |= _facts(finding, watch.rule)
-                if finding.is_grave and row.severity != "critical" and not watch.rule.severity:
+                if finding.is_grave and not row.is_grave:
                     change |= _send_again(connection, row.id)
         elif row.resolved_ns is None and row.end_ns >= found.since_ns:
             change = {"resolved_ns": now_ns}
@@ -159,6 +161,19 @@ def _reconcile(connection: Connection, site: Site, watch: Watch, found: Found) -
         connection.execute(alerts.insert(), raised | _facts(finding, watch.rule))
 
 
+def _is_anothers(finding: Finding, row: Row, on_record: Sequence[Row]) -> bool:
+    if (
+        finding.weight is not None
+        or finding.lasts
+        or finding.start_ns <= row.time_ns <= finding.end_ns
+    ):
+        return False
+    return any(
+        each.key == row.key and finding.start_ns <= each.time_ns <= finding.end_ns
+        for each in on_record
+    )
+
+
 def _excess(told: Finding | Row) -> float:
     return abs((told.value or 0.0) - (told.threshold or 0.0))
 
@@ -180,5 +195,5 @@ def _together(findings: list[Finding]) -> Finding:
 
 def _facts(finding: Finding, rule: AlertRule) -> dict[str, Any]:
     severity = rule.severity or ("critical" if finding.is_grave else "warning")
-    names = ("summary", "value", "threshold", "coverage", "is_suspect")
+    names = ("summary", "value", "threshold", "coverage", "is_suspect", "is_grave")
     return {name: getattr(finding, name) for name in names} | {"severity": severity}
