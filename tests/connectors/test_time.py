@@ -2,9 +2,12 @@ import tomllib
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
+import numpy as np
+import polars as pl
 import pytest
 
 from strainwatch.connectors.readers import lines
+from strainwatch.connectors.readers.stamps import parse_stamps
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.times import to_ns
@@ -241,3 +244,16 @@ def test_a_correction_affects_only_the_files_near_it():
         (("2024-10-27T00:10", "2024-10-27T00:20"), True),
     ]:
         assert (plain.affecting(*ns(*span)) != mended.affecting(*ns(*span))) == differs
+
+
+@pytest.mark.parametrize("zone", ["", "Z", "+02:00"])
+@pytest.mark.parametrize("unit", ["ms", "us", "ns"])
+def test_a_fast_logger_s_stamps_are_exact(zone, unit):
+    steps = np.random.default_rng(0).integers(0, 2 * 10**7, 3000).cumsum()
+    times = (np.datetime64("2024-02-29T23:59:50", "ns") + steps).astype(f"datetime64[{unit}]")
+    texts = pl.Series([f"{time}{zone}" for time in times])
+    expected = times.astype("datetime64[ns]").view(np.int64) - (zone == "+02:00") * 7200 * 10**9
+    assert parse_stamps(texts, "YMD", bool(zone)).to_list() == expected.tolist()
+    for place in (5, 21):
+        spoilt = texts.clone().scatter(7, texts[7][:place] + "x" + texts[7][place + 1 :])
+        assert parse_stamps(spoilt, "YMD", bool(zone)).is_null().arg_true().to_list() == [7]

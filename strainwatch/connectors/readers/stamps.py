@@ -2,7 +2,9 @@
 
 import re
 from datetime import datetime, timedelta
+from typing import Any
 
+import numpy as np
 import polars as pl
 
 from strainwatch.connectors.reading import NeedsSetting
@@ -81,10 +83,35 @@ def parse_stamps(texts: pl.Series, order: str, has_offset: bool) -> pl.Series:
     match = _USUAL.fullmatch(texts[0] or "") if len(texts) else None
     is_usual = match and match.end(4) == 11 and len(match[1 if order[0] == "Y" else 3]) == 4
     if match and is_usual and bool(match["zone"]) == has_offset:
-        times = _parse_usual(texts, order, match)
+        texts_once, counts, fractions_ns = _each_second_once(texts, match)
+        times = _parse_usual(texts_once, order, match)
+        if counts is not None and not times.has_nulls():
+            times = pl.Series(np.repeat(times.to_numpy(), counts) + fractions_ns)
         if not times.has_nulls():
             return times
     return _parse_any(texts, order, has_offset)
+
+
+def _each_second_once(texts: pl.Series, first: re.Match[str]) -> tuple[pl.Series, Any, Any]:
+    """Of a fast logger's stamps of one width: the whole seconds, the rows of each, and the
+    fractions in nanoseconds. Other stamps come back as they are, with no counts."""
+    width = len(first[0].encode())
+    digits = slice(_TO_SECONDS + 1, width - len(first["zone"]))
+    places = digits.stop - digits.start
+    is_worthwhile = len(texts) > 2000 and 1 <= places <= 9 and not texts.has_nulls()
+    if not is_worthwhile or not (texts.str.len_bytes() == width).all():
+        return texts, None, None
+    cells = (
+        np.frombuffer(texts.str.join("").cast(pl.Binary).item(), np.uint8).reshape(-1, width).copy()
+    )
+    fractions = cells[:, digits] - np.uint8(ord("0"))
+    if fractions.max() > 9:
+        return texts, None, None
+    cells[:, digits] = ord("0")
+    seconds = cells.view(f"S{width}").ravel()
+    firsts = np.flatnonzero(np.r_[True, seconds[1:] != seconds[:-1]])
+    once = pl.Series(seconds[firsts]).cast(pl.String)
+    return once, np.diff(firsts, append=len(texts)), fractions @ 10 ** np.arange(8, 8 - places, -1)
 
 
 def _parse_usual(texts: pl.Series, order: str, first: re.Match[str]) -> pl.Series:
