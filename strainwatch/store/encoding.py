@@ -8,6 +8,8 @@ import pyarrow.parquet as pq
 # fastparquet silently misreads delta-encoded integers whose steps differ by 2**29 or more.
 _WIDEST_SAFE_SPREAD = 2**27
 _PROBED_ROWS = 256
+# A margin then costs a small part of a neighbouring file, and not all of it.
+ROW_GROUP_ROWS = 65_536
 
 
 def encode(frame: pl.DataFrame) -> bytes:
@@ -23,6 +25,7 @@ def encode(frame: pl.DataFrame) -> bytes:
         use_dictionary=[name for name in frame.columns if name not in plain],
         column_encoding=dict.fromkeys(even, "DELTA_BINARY_PACKED"),
         write_statistics=times,
+        row_group_size=ROW_GROUP_ROWS,
         write_batch_size=16_384,
     )
     return sink.getvalue().to_pybytes()

@@ -1,7 +1,8 @@
 """Reading a source's stored samples for a window of time."""
 
 from collections.abc import Collection, Iterator, Sequence
-from typing import Any
+from itertools import chain
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,61 +46,72 @@ def as_numpy(column: Any, kind: type) -> NDArray[Any]:
     return np.concatenate([np.empty(0, kind), *parts])
 
 
-class _Decoded:
-    """One file, and the columns decoded from it so far.
+class _RowGroup:
+    """A part of a file, and the columns decoded from it so far.
 
     Arrow decodes in the caller's thread; Polars would hand each small file to a pool and wait.
     """
 
-    def __init__(self, data: bytes) -> None:
+    def __init__(self, file: Any, index: int) -> None:
+        self._file, self._index = file, index
+        self._columns: dict[str, Any] = {}
+        times = file.metadata.row_group(index).column(0).statistics
+        self.first_ns, self.last_ns = times.min_raw, times.max_raw
+
+    @classmethod
+    def all_of(cls, data: bytes) -> list[Self]:
         import pyarrow as pa
         import pyarrow.parquet as pq
 
-        self._file = pq.ParquetFile(pa.BufferReader(data), pre_buffer=False)
-        self._names = self._file.schema_arrow.names
-        self._logged = [name for name in self._names if name != INPUT_ID]
-        self._columns: dict[str, Any] = {}
+        file = pq.ParquetFile(pa.BufferReader(data), pre_buffer=False)
+        return [cls(file, index) for index in range(file.num_row_groups)]
 
     def take(self, wanted: Collection[str]) -> dict[str, Any]:
-        """Arrow arrays. Columns that are no longer wanted are let go."""
+        """Arrow arrays, or None. Columns that are no longer wanted are let go."""
         if not self._columns.keys() >= {*wanted}:
-            found = {name: find_column(name, self._logged) for name in wanted}
-            positions = sorted({self._names.index(logged) for logged in found.values() if logged})
-            table = self._file.reader.read_all(positions, use_threads=False)
-            self._columns = {
-                name: logged and table.column(logged) for name, logged in found.items()
-            }
+            logged = [name for name in self._file.schema_arrow.names if name != INPUT_ID]
+            found = {name: find_column(name, logged) for name in wanted}
+            present = list(filter(None, set(found.values())))
+            table = self._file.read_row_group(self._index, present, use_threads=False)
+            self._columns = {name: each and table.column(each) for name, each in found.items()}
         return self._columns
+
+    def forget(self) -> None:
+        self._columns = {}
 
 
 class RecordReader:
-    """Reads consecutive windows, decoding a file that two of them share only once."""
+    """Reads consecutive windows, decoding what two of them share only once."""
 
     def __init__(self, folder: Folder, files: Sequence[StoredFile]) -> None:
         self.files = files
         self._folder = folder
-        self._decoded: dict[str, _Decoded] = {}
+        self._groups: dict[str, list[_RowGroup]] = {}
 
     def release(self, before_ns: int) -> None:
-        """Free the files that no later window needs."""
-        for file in overlapping(self.files, EARLIEST_NS, before_ns):
-            if file.span[1] < before_ns:
-                self._decoded.pop(file.path, None)
+        """Free what no later window needs."""
+        self._groups = {
+            path: groups for path, groups in self._groups.items() if groups[-1].last_ns >= before_ns
+        }
+        for group in chain(*self._groups.values()):
+            if group.last_ns < before_ns:
+                group.forget()
 
     def read(
         self, columns: Collection[str], start_ns: int, end_ns: int
     ) -> tuple[NDArray[np.int64], dict[str, Any]]:
         """Stamps and columns in [start, end). A column is null where a file lacks it."""
-        files = overlapping(self.files, start_ns, end_ns)
         times, pieces = [np.empty(0, np.int64)], []
-        for file in files:
-            if file.path not in self._decoded:
-                self._decoded[file.path] = _Decoded(read_bytes(self._folder, file))
-            taken = self._decoded[file.path].take([TIME, *columns])
-            time_ns = as_numpy(taken[TIME], np.int64)
-            first, stop = (int(at) for at in np.searchsorted(time_ns, (start_ns, end_ns)))
-            times.append(time_ns[first:stop])
-            pieces.append((taken, first, stop - first))
+        for file in overlapping(self.files, start_ns, end_ns):
+            if file.path not in self._groups:
+                self._groups[file.path] = _RowGroup.all_of(read_bytes(self._folder, file))
+            for group in self._groups[file.path]:
+                if group.first_ns < end_ns and group.last_ns >= start_ns:
+                    taken = group.take([TIME, *columns])
+                    time_ns = as_numpy(taken[TIME], np.int64)
+                    first, stop = (int(at) for at in np.searchsorted(time_ns, (start_ns, end_ns)))
+                    times.append(time_ns[first:stop])
+                    pieces.append((taken, first, stop - first))
         return np.concatenate(times), {name: _join(name, pieces) for name in columns}
 
 

@@ -141,3 +141,13 @@ def test_almere_joined(tmp_path, real_data, cli, runs):
     assert (midspan["samples"], midspan["cycles"], midspan["flags"]) == (23_998, 7_572.5, [])
     assert midspan["max_range_mpa"] == pytest.approx(27.6 * 0.21)
     assert cubes == pytest.approx(153_058.0, abs=0.05)
+
+
+def test_files_of_several_row_groups(site, monkeypatch):
+    monkeypatch.setattr("strainwatch.store.encoding.ROW_GROUP_ROWS", 37)
+    values = random_record(np.random.default_rng(5), 3000)
+    site.edit(source="segment_minutes = 10")
+    site.add("a.csv", np.arange(3000) // 2, values, **{"s.x": values[::-1]})
+    site.run()
+    assert site.cycles() == peer_cycles(values)
+    assert site.weld()["samples"] == 3000
