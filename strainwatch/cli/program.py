@@ -1,5 +1,5 @@
 """The process around the command line. These settings are for our own process only, never a
-notebook's, and together take a fifth off a large run."""
+notebook's."""
 
 import ctypes
 import gc
@@ -18,6 +18,8 @@ def run_program() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing makes a million lasting objects, which the collector would walk again and again.
     gc.set_threshold(20_000)
+    # Workers come back from native code often, and by default wait 5 ms for the GIL each time.
+    sys.setswitchinterval(0.0003)
     _keep_freed_memory()
     status = main()
     gc.freeze()
