@@ -29,6 +29,8 @@ from strainwatch.tasks.alerting.deliver import send_unrecorded
 
 POLL_S = 1.0
 STOP_WAIT_S = 10
+# A server on SQLite answers 503 now and then while its database is busy, which is no outage.
+FAILURES_UNTIL_AWAY = 2
 
 log = logging.getLogger(__name__)
 
@@ -92,21 +94,21 @@ class _Service:
         self._trouble: str | None = None
 
     def run_until_stopped(self) -> None:
-        was_away = False
+        failures = 0
         while not self._signals:
             try:
                 with server_explained("No run is made until it is back."):
-                    if was_away or not self._deployment.exists():
+                    if failures or not self._deployment.exists():
                         self._deployment.register()
-                        was_away = False
+                        failures = 0
                     if run_id := self._deployment.claim():
                         self._run(run_id)
                         continue
             except ServerUnavailable as error:
-                if not was_away:
+                failures += 1
+                if failures == FAILURES_UNTIL_AWAY:
                     _tell(f"Waiting: {error}")
                     self._notify(str(error))
-                was_away = True
             time.sleep(POLL_S)
         with suppress(ServerUnavailable), server_explained(""):
             self._deployment.pause()

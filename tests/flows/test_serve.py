@@ -55,12 +55,13 @@ def test_killed_in_mid_run_restarted_and_edited(prefect, site):
             process.terminate()
             assert process.wait(60) == 0
             log = told("Stopped.")
-    assert "EN1993:17" in hook.messages[0]["message"]
+    assert any("EN1993:17" in each["message"] for each in hook.messages)
     assert (site.weld()["curve"], site.cycles()) == ("EN1993:56", peer_cycles(VALUES))
 
     killed, *runs = prefect.runs(site.path)
     assert killed["state_name"] == "Crashed"
-    assert len(log.splitlines()) == len(runs) + 2
+    # The real server may be busy for a moment, and then the log says so too.
+    assert len([line for line in log.splitlines() if "Waiting" not in line]) == len(runs) + 2
     begun = [run for run in runs if run["start_time"]]
     assert all(one["end_time"] <= two["start_time"] for one, two in pairwise(begun))
     # Each run is the newest that was due, not the next of a queue.
