@@ -64,8 +64,10 @@ def test_killed_in_mid_run_restarted_and_edited(prefect, site):
     assert len([line for line in log.splitlines() if "Waiting" not in line]) == len(runs) + 2
     begun = [run for run in runs if run["start_time"]]
     assert all(one["end_time"] <= two["start_time"] for one, two in pairwise(begun))
-    # Each run is the newest that was due, not the next of a queue.
-    assert all(one["start_time"] < two["expected_start_time"] for one, two in pairwise(begun))
+    # A queue would have run every second's slot. A run that fails may end within its own second,
+    # so its times say nothing of which slot came next.
+    slots = [datetime.fromisoformat(run["expected_start_time"]) for run in begun]
+    assert (slots[-1] - slots[0]).total_seconds() > len(slots)
     [deployment] = prefect.find(
         "deployments", deployments={"id": {"any_": [killed["deployment_id"]]}}
     )
