@@ -57,13 +57,15 @@ def plot_count(count: Count, target: Path) -> None:
 
     from strainwatch.fatigue.tally import CYCLE, binned
     from strainwatch.report.chart import sheet
-    from strainwatch.report.cycle_charts import Spectrum, cycle_charts
+    from strainwatch.report.cycle_charts import DrawnSpectrum, cycle_charts
     from strainwatch.report.display import SI, number
 
     request, basis = count.request, count.as_json()
     parts = count.bins or [binned(np.empty(0, CYCLE))]
     bins = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
-    charts = cycle_charts(Spectrum.of_bins(request.rule, bins, count.max_effective_range_mpa), SI)
+    charts = cycle_charts(
+        DrawnSpectrum.of_bins(request.rule, bins, count.max_effective_range_mpa), SI
+    )
     counting = f"{request.method} counting, gate {request.gate_mpa:g} MPa, residue rule {basis['residue_rule']}"
     title = f"{request.column}: damage {number(count.damage)} in {count.samples:,} samples"
     save(sheet(charts, title, f"Curve {request.rule}; {counting}."), target)
@@ -77,7 +79,7 @@ def plot_dam(analysis: DamAnalysis, target: Path) -> None:
 
 def plot_assessment(assessment: Assessment, target: Path) -> None:
     from strainwatch.report.chart import sheet
-    from strainwatch.report.cycle_charts import Spectrum, cycle_charts
+    from strainwatch.report.cycle_charts import DrawnSpectrum, cycle_charts
     from strainwatch.report.display import SI, number
 
     years, life_years = assessment.period_years, assessment.safe_life_years
@@ -86,4 +88,4 @@ def plot_assessment(assessment: Assessment, target: Path) -> None:
     title = f"Damage {number(assessment.damage)} in {period}; safe life {life}"
     basis = f"Curve {assessment.rule}; damage limit {assessment.settings.damage_limit:g}. "
     basis += f"The cycles are those of {period}."
-    save(sheet(cycle_charts(Spectrum.of_assessment(assessment), SI), title, basis), target)
+    save(sheet(cycle_charts(DrawnSpectrum.of_assessment(assessment), SI), title, basis), target)

@@ -1,4 +1,4 @@
-"""The formats that can be read. To add one, write its module in readers/ and add a row here.
+"""The formats that can be read. To add one, write its module in readers/formats/ and add a row.
 
 A module has `read(file: InputFile, settings: ReadSettings) -> Reading`, and is imported only when
 a file needs it. Its times are as logged: zone, corrections and order are seen to afterwards.
@@ -18,6 +18,7 @@ from strainwatch.schemas.reading import ReadSettings
 @dataclass(frozen=True)
 class Format:
     name: str
+    # Its path below `connectors.readers`.
     module: str
     matches: Callable[[InputFile], bool]
 
@@ -39,22 +40,22 @@ def _starts(pattern: bytes) -> Callable[[InputFile], bool]:
 _MINISEED = rb"MS\x03|[\d \0]{6}[DRQM][ \0].{12}([\x07\x08].|.[\x07\x08])"
 # Tried in this order, and before unpacking, as some formats are zip archives themselves.
 FORMATS = (
-    Format("journal", "journal", _text_starts(b"strainwatch journal ")),
-    Format("toa5", "toa5", _text_starts(b"TOA5")),
-    Format("lvm", "lvm", _text_starts(b"LabVIEW Measurement")),
-    Format("catman-text", "catman_text", _text_starts(b"HBM_CATMAN_DATAFILE")),
-    Format("tob1", "tob1", _starts(b'"TOB1",')),
-    Format("tob3", "tob3", _starts(b'"TOB[23]",')),
-    Format("tdms", "tdms", _starts(rb"TDS[mh].\0\0\0")),
-    Format("catman", "catman", _starts(rb"[\x92-\x9b]\x13")),
-    Format("udbf", "udbf", _starts(rb"[\0\x01].{4}UniversalDataBinFile")),
-    Format("miniseed", "miniseed", _starts(_MINISEED)),
-    Format("parquet", "parquet", _starts(rb"PAR1[\0-\x08\x15-\x1f]")),
-    Format("matlab", "matlab", _starts(rb"MATLAB \d\.\d MAT-file")),
-    Format("hdf5", "hdf5", _starts(rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n\x1a\n")),
-    Format("excel", "excel", is_workbook),
+    Format("journal", "formats.journal", _text_starts(b"strainwatch journal ")),
+    Format("toa5", "formats.toa5", _text_starts(b"TOA5")),
+    Format("lvm", "formats.lvm", _text_starts(b"LabVIEW Measurement")),
+    Format("catman-text", "formats.catman_text", _text_starts(b"HBM_CATMAN_DATAFILE")),
+    Format("tob1", "formats.tob1", _starts(b'"TOB1",')),
+    Format("tob3", "formats.tob3", _starts(b'"TOB[23]",')),
+    Format("tdms", "formats.tdms", _starts(rb"TDS[mh].\0\0\0")),
+    Format("catman", "formats.catman", _starts(rb"[\x92-\x9b]\x13")),
+    Format("udbf", "formats.udbf", _starts(rb"[\0\x01].{4}UniversalDataBinFile")),
+    Format("miniseed", "formats.miniseed", _starts(_MINISEED)),
+    Format("parquet", "formats.parquet", _starts(rb"PAR1[\0-\x08\x15-\x1f]")),
+    Format("matlab", "formats.matlab", _starts(rb"MATLAB \d\.\d MAT-file")),
+    Format("hdf5", "formats.hdf5", _starts(rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n\x1a\n")),
+    Format("excel", "formats.excel", is_workbook),
 )
-TEXT = Format("text", "delimited", lambda _: True)
+TEXT = Format("text", "formats.delimited", lambda _: True)
 
 
 def detect(file: InputFile) -> Format | None:

@@ -10,12 +10,16 @@ from typing import Any
 import polars as pl
 
 from strainwatch.connectors import formats, limits
-from strainwatch.connectors.clock import Clock
 from strainwatch.connectors.files import InputFile, plain_file, unpack
+from strainwatch.connectors.readers.text.typed_table import (
+    TABLE_SETTINGS,
+    check_table,
+    without_settings,
+)
+from strainwatch.connectors.readers.time.clock import Clock
+from strainwatch.connectors.readers.tracks import join_tracks
 from strainwatch.connectors.reading import Reading, Rows
 from strainwatch.connectors.spool import Spool
-from strainwatch.connectors.tracks import join_tracks
-from strainwatch.connectors.typed_table import TABLE_SETTINGS, check_table, without_settings
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.times import EARLIEST_NS

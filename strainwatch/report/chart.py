@@ -131,7 +131,7 @@ def level(axes: Axes, height: float, colour: str, dashes: str, label: str) -> No
     axes.plot(axes.get_xlim(), [height] * 2, color=colour, ls=dashes, lw=1, label=label)
 
 
-class Sheet(Figure):
+class FigureSheet(Figure):
     """Shows itself in a notebook, which a plain Figure does only once pyplot is in use."""
 
     def _repr_png_(self) -> bytes:
@@ -149,7 +149,7 @@ def sheet(charts: Sequence[Chart], title: str, basis: str = "") -> Figure:
     ]
     width_in, cell_in, head_in = 5.6 * columns, 4.5, 0.25 + 0.19 * len(heading)
     height_in = head_in + rows * cell_in
-    figure = Sheet((width_in, height_in), dpi=130, facecolor="white")
+    figure = FigureSheet((width_in, height_in), dpi=130, facecolor="white")
 
     def write(x_in: float, y_in: float, text: str, **style: Any) -> None:
         style.setdefault("size", FONT_PT)

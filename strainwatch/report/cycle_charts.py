@@ -29,7 +29,7 @@ from strainwatch.report.display import Units
 from strainwatch.report.layout import share
 
 TITLES = {
-    "spectrum": "Spectrum on the S-N curve",
+    "spectrum": "DrawnSpectrum on the S-N curve",
     "damage-by-range": "Which ranges do the damage",
     "matrix": "Rainflow matrix",
 }
@@ -44,7 +44,7 @@ def bin_edge_mpa(range_bins: Any) -> Any:
     return 10.0 ** (range_bins / RANGE_BINS_A_DECADE)
 
 
-class Spectrum(NamedTuple):
+class DrawnSpectrum(NamedTuple):
     """Cycles in groups. `effective_mpa` is the largest range of each as it enters the curve."""
 
     rule: DamageRule
@@ -72,7 +72,7 @@ class Spectrum(NamedTuple):
         return cls(assessment.rule, range_bins, *(column[kept] for column in columns))
 
 
-def cycle_charts(spectrum: Spectrum, units: Units) -> list[Chart]:
+def cycle_charts(spectrum: DrawnSpectrum, units: Units) -> list[Chart]:
     """With the matrix where the means are known."""
     makers = [_on_curve, _damage_by_range] + [_matrix] * (spectrum.mean_bins is not None)
     if not len(spectrum.counts):
@@ -86,13 +86,13 @@ def without_cycles(reason: str) -> list[Chart]:
     return [Chart(kind, title, reason) for kind, title in TITLES.items()]
 
 
-def exceedances(spectrum: Spectrum) -> tuple[Records, Records]:
+def exceedances(spectrum: DrawnSpectrum) -> tuple[Records, Records]:
     """Effective ranges from the largest down, and the cycles at or above each."""
     ranges_mpa, members = np.unique(spectrum.effective_mpa, return_inverse=True)
     return ranges_mpa[::-1], np.bincount(members, spectrum.counts)[::-1].cumsum()
 
 
-def _on_curve(spectrum: Spectrum, units: Units) -> Chart:
+def _on_curve(spectrum: DrawnSpectrum, units: Units) -> Chart:
     rule, curve = spectrum.rule, spectrum.rule.curve
     ranges_mpa, cycles = exceedances(spectrum)
 
@@ -125,7 +125,7 @@ def _on_curve(spectrum: Spectrum, units: Units) -> Chart:
     return Chart("spectrum", TITLES["spectrum"], caption, draw)
 
 
-def _damage_by_range(spectrum: Spectrum, units: Units) -> Chart:
+def _damage_by_range(spectrum: DrawnSpectrum, units: Units) -> Chart:
     kind, rule, total = "damage-by-range", spectrum.rule, spectrum.damage.sum()
     if not total:
         is_cut_off = spectrum.effective_mpa.max() <= rule.curve.cutoff_mpa
@@ -161,7 +161,7 @@ def _damage_by_range(spectrum: Spectrum, units: Units) -> Chart:
     return Chart(kind, TITLES[kind], caption, draw)
 
 
-def _matrix(spectrum: Spectrum, units: Units) -> Chart:
+def _matrix(spectrum: DrawnSpectrum, units: Units) -> Chart:
     assert spectrum.mean_bins is not None
     rows = spectrum.range_bins // _BINS_A_MATRIX_ROW
     lowest_row = rows.max() - 5 * RANGE_BINS_A_DECADE // (2 * _BINS_A_MATRIX_ROW)

@@ -12,7 +12,7 @@ from strainwatch.report.cycle_charts import cycle_charts, without_cycles
 from strainwatch.report.damage_charts import life_chart, measured_chart
 from strainwatch.report.display import NOTHING, Units, number
 from strainwatch.report.layout import Cell, Row, Table, Tile, Tone, share
-from strainwatch.report.snapshot import DetailView, Signal, Snapshot
+from strainwatch.report.snapshot import DetailView, SignalView, Snapshot
 from strainwatch.report.stress_charts import TRACE_TITLE, cycle_chart, envelope_chart
 from strainwatch.store.periods import Period
 
@@ -155,7 +155,7 @@ def _remarks(view: DetailView, period: Period, units: Units) -> Iterator[str]:
         yield from life.warnings
 
 
-def signal_remarks(signal: Signal) -> Iterator[str]:
+def signal_remarks(signal: SignalView) -> Iterator[str]:
     spans: dict[tuple[str, str, bool], list[int]] = {}
     for kind, channel, is_removed, *times_ns in signal.envelope.flagged if signal.envelope else ():
         spans.setdefault((kind, channel, is_removed), []).extend(times_ns)

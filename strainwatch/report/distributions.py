@@ -9,14 +9,14 @@ from strainwatch.fatigue import spectra
 from strainwatch.fatigue.damage import DamageRule
 
 
-class Cycles(NamedTuple):
+class DistinctCycles(NamedTuple):
     ranges_mpa: Any
     means_mpa: Any
     counts: Any
     is_rising: Any
 
 
-def distinct_cycles(cycles: pl.LazyFrame) -> Cycles:
+def distinct_cycles(cycles: pl.LazyFrame) -> DistinctCycles:
     """Equal cycles taken together, which makes a quantised gauge's years fit in memory."""
     rising = (pl.col("end_stress_mpa") > pl.col("start_stress_mpa")).alias("is_rising")
     # Halves stay apart from full cycles: two that rise are not one that rises and falls.
@@ -28,10 +28,10 @@ def distinct_cycles(cycles: pl.LazyFrame) -> Cycles:
     )
     grouped = cycles.group_by(*keys).agg(pl.col("count").sum()).collect()
     columns = ("stress_range_mpa", "stress_mean_mpa", "count", "is_rising")
-    return Cycles(*(grouped[name].to_numpy() for name in columns))
+    return DistinctCycles(*(grouped[name].to_numpy() for name in columns))
 
 
-def _spectrum(cycles: Cycles, rule: DamageRule, width_mpa: float) -> dict[str, Any]:
+def _spectrum(cycles: DistinctCycles, rule: DamageRule, width_mpa: float) -> dict[str, Any]:
     bands = spectra.range_spectrum(
         cycles.ranges_mpa, cycles.counts, width_mpa, max(rule.curve.slopes)
     )
@@ -53,20 +53,20 @@ def _cells(matrix: spectra.Matrix, rows: str, columns: str) -> dict[str, Any]:
     }
 
 
-def _range_mean(cycles: Cycles, _: DamageRule, width_mpa: float) -> dict[str, Any]:
+def _range_mean(cycles: DistinctCycles, _: DamageRule, width_mpa: float) -> dict[str, Any]:
     return _cells(spectra.range_mean_matrix(*cycles[:3], width_mpa), "range", "mean")
 
 
-def _from_to(cycles: Cycles, _: DamageRule, width_mpa: float) -> dict[str, Any]:
+def _from_to(cycles: DistinctCycles, _: DamageRule, width_mpa: float) -> dict[str, Any]:
     return _cells(spectra.from_to_matrix(*cycles, width_mpa), "from", "to")
 
 
-def _crossings(cycles: Cycles, _: DamageRule, width_mpa: float) -> dict[str, Any]:
+def _crossings(cycles: DistinctCycles, _: DamageRule, width_mpa: float) -> dict[str, Any]:
     found = spectra.level_crossings(*cycles, width_mpa)
     return {"level_mpa": found.levels_mpa, "upward": found.upward, "downward": found.downward}
 
 
-DISTRIBUTIONS: dict[str, Callable[[Cycles, DamageRule, float], dict[str, Any]]] = {
+DISTRIBUTIONS: dict[str, Callable[[DistinctCycles, DamageRule, float], dict[str, Any]]] = {
     "spectrum": _spectrum,
     "range-mean": _range_mean,
     "from-to": _from_to,

@@ -8,7 +8,7 @@ from strainwatch.report import display
 from strainwatch.report.dam_section import overcompressed, overrun, verdict
 from strainwatch.report.dam_summary import gravity, peak_ratio, ratio_text
 from strainwatch.report.detail_section import scope
-from strainwatch.report.layout import Finding, Tone, anchor, share
+from strainwatch.report.layout import Remark, Tone, anchor, share
 from strainwatch.report.snapshot import Snapshot
 from strainwatch.schemas.times import DAY_NS, MINUTE_NS
 from strainwatch.schemas.words import plural
@@ -29,21 +29,21 @@ _HEADLINES: dict[Tone, str] = {
 }
 
 
-def all_findings(snapshot: Snapshot) -> list[Finding]:
+def all_findings(snapshot: Snapshot) -> list[Remark]:
     """The gravest first."""
     finders = (_on_dams, _on_details, _on_aashto, _on_alerts, _on_store, _on_signals, _on_records)
     found = [finding for finder in finders for finding in finder(snapshot)]
     return sorted(found, key=lambda finding: get_args(Tone).index(finding.tone))
 
 
-def headline(snapshot: Snapshot, findings: list[Finding]) -> Finding:
+def headline(snapshot: Snapshot, findings: list[Remark]) -> Remark:
     tone = findings[0].tone if findings else "good"
     if tone != "act" and not any(signal.extent.samples for signal in snapshot.signals.values()):
         within = " in this period" if snapshot.period.has_start or snapshot.period.has_end else ""
-        return Finding("data", f"No data: nothing is known of the structure{within}")
+        return Remark("data", f"No data: nothing is known of the structure{within}")
     if tone in _HEADLINES:
-        return Finding(tone, _HEADLINES[tone])
-    return Finding("good", "Nothing wrong was found in what is measured")
+        return Remark(tone, _HEADLINES[tone])
+    return Remark("good", "Nothing wrong was found in what is measured")
 
 
 def silence_ns(snapshot: Snapshot, source: str, last_ns: int | None) -> int | None:
@@ -57,7 +57,7 @@ def silence_ns(snapshot: Snapshot, source: str, last_ns: int | None) -> int | No
     return waited_ns if waited_ns > min(allowed_ns, default=STALE_AFTER_NS) else None
 
 
-def _on_dams(snapshot: Snapshot) -> Iterator[Finding]:
+def _on_dams(snapshot: Snapshot) -> Iterator[Remark]:
     for name, dam in snapshot.dams.items():
         link = anchor("dam", name, list(snapshot.dams))
         events = sorted((view.event for view in dam.events), key=gravity)
@@ -69,14 +69,14 @@ def _on_dams(snapshot: Snapshot) -> Iterator[Finding]:
                 text += f"{overrun(event, snapshot.period)}."
                 text += f" The peak ratio is {ratio_text(peak_ratio(event))}."
                 text += f" There {_are(len(alike) - 1, 'more such event')}." * (len(alike) > 1)
-                yield Finding(tone, text, link)
+                yield Remark(tone, text, link)
         if names := overcompressed(dam):
             text = f"Dam {name}: compression passes the static limit at {display.some(names)}."
-            yield Finding("watch", f"{text} {STATIC_LIMIT_ONLY}", link)
+            yield Remark("watch", f"{text} {STATIC_LIMIT_ONLY}", link)
         if not dam.entry["is_current"] and any(
             each.extent.samples for each in dam.signals.values()
         ):
-            yield Finding(
+            yield Remark(
                 "data", f"Dam {name}: its events are behind the samples or the site file.", link
             )
 
@@ -90,12 +90,12 @@ def _doubt(snapshot: Snapshot, names: list[str]) -> str:
     return " Suspect data are involved." * is_suspect
 
 
-def _on_details(snapshot: Snapshot) -> Iterator[Finding]:
+def _on_details(snapshot: Snapshot) -> Iterator[Remark]:
     lives = {name: view.life for name, view in snapshot.details.items()}
     measured = {name: view.to_date.damage or 0.0 for name, view in snapshot.details.items()}
     if spent := [name for name, life in lives.items() if life.verdict == "limit-reached"]:
         text = f"The damage limit is reached at {display.some(spent)}."
-        yield Finding("act", text + _doubt(snapshot, spent), "details")
+        yield Remark("act", text + _doubt(snapshot, spent), "details")
     if combined := [
         name
         for name, life in lives.items()
@@ -104,7 +104,7 @@ def _on_details(snapshot: Snapshot) -> Iterator[Finding]:
         and (life.damage_used or 0) + measured.get(partner, 0) >= life.settings.damage_limit
     ]:
         text = f"With the shear added, the damage limit is reached at {display.some(combined)}."
-        yield Finding("act", text, "details")
+        yield Remark("act", text, "details")
     if short := [name for name, life in lives.items() if life.verdict == "short-of-design-life"]:
         short.sort(key=lambda name: lives[name].remaining_years or 0)
         life = lives[short[0]]
@@ -114,7 +114,7 @@ def _on_details(snapshot: Snapshot) -> Iterator[Finding]:
             f"and {display.years(life.design_years_left)} are needed."
         )
         text += _doubt(snapshot, short)
-        yield Finding("watch", text, anchor("detail", short[0], list(lives)))
+        yield Remark("watch", text, anchor("detail", short[0], list(lives)))
     if faster := [
         name
         for name, life in lives.items()
@@ -122,7 +122,7 @@ def _on_details(snapshot: Snapshot) -> Iterator[Finding]:
         and (life.damage_per_year or 0) > design
     ]:
         faster.sort(key=lambda name: -(lives[name].damage_per_year or 0))
-        yield Finding(
+        yield Remark(
             "watch", f"Damage grows faster than by design at {display.some(faster)}.", "details"
         )
     if soon := [
@@ -131,10 +131,10 @@ def _on_details(snapshot: Snapshot) -> Iterator[Finding]:
         if life.remaining_years and life.remaining_years < SOON_YEARS and name not in short
     ]:
         text = f"Under {SOON_YEARS} years of fatigue life are left at {display.some(soon)}."
-        yield Finding("watch", text + _doubt(snapshot, soon), "details")
+        yield Remark("watch", text + _doubt(snapshot, soon), "details")
 
 
-def _on_aashto(snapshot: Snapshot) -> Iterator[Finding]:
+def _on_aashto(snapshot: Snapshot) -> Iterator[Remark]:
     evaluations = {name: view.entry["aashto"] for name, view in snapshot.details.items()}
     if soon := [
         name
@@ -142,10 +142,10 @@ def _on_aashto(snapshot: Snapshot) -> Iterator[Finding]:
         if each and each["remaining_years"] is not None and each["remaining_years"] < SOON_YEARS
     ]:
         text = f"The AASHTO evaluation leaves under {SOON_YEARS} years at {display.some(soon)}."
-        yield Finding("watch", text + _doubt(snapshot, soon), "details")
+        yield Remark("watch", text + _doubt(snapshot, soon), "details")
 
 
-def _on_alerts(snapshot: Snapshot) -> Iterator[Finding]:
+def _on_alerts(snapshot: Snapshot) -> Iterator[Remark]:
     if waiting := open_alerts(snapshot.alerts):
         severities = [each["severity"] for each in waiting]
         counts = ", ".join(
@@ -153,23 +153,23 @@ def _on_alerts(snapshot: Snapshot) -> Iterator[Finding]:
         )
         counts = severities[0] if len(waiting) == 1 else counts
         text = f"There {_are(len(waiting), 'open alert')} ({counts})."
-        yield Finding(ALERT_TONES[severities[0]], text, "alerts")
+        yield Remark(ALERT_TONES[severities[0]], text, "alerts")
     if held := [each for each in snapshot.alerts if each["acknowledged"] and not each["resolved"]]:
-        yield Finding(
+        yield Remark(
             "plain", f"There {_are(len(held), 'acknowledged alert')}, not resolved.", "all-alerts"
         )
     if later := open_alerts(snapshot.later_alerts):
         text = f"Today there {_are(len(later), 'open alert')} about a time after the period, not shown here."
-        yield Finding("plain" if later[0]["severity"] == "info" else "watch", text)
+        yield Remark("plain" if later[0]["severity"] == "info" else "watch", text)
     if unsent := sum(bool(each["delivery_error"]) for each in snapshot.alerts):
-        yield Finding("data", f"{plural(unsent, 'alert')} could not be delivered.", "all-alerts")
+        yield Remark("data", f"{plural(unsent, 'alert')} could not be delivered.", "all-alerts")
 
 
-def _on_store(snapshot: Snapshot) -> Iterator[Finding]:
+def _on_store(snapshot: Snapshot) -> Iterator[Remark]:
     for listed in (snapshot.faults, snapshot.problems):
-        yield from (Finding("data", text) for text in listed[:MOST_PROBLEMS])
+        yield from (Remark("data", text) for text in listed[:MOST_PROBLEMS])
         if len(listed) > MOST_PROBLEMS:
-            yield Finding(
+            yield Remark(
                 "data", f"There {_are(len(listed) - MOST_PROBLEMS, 'more such problem')}.", "data"
             )
     files = snapshot.files
@@ -178,12 +178,12 @@ def _on_store(snapshot: Snapshot) -> Iterator[Finding]:
         files["held"]
     )
     if kept_out:
-        yield Finding(
+        yield Remark(
             "data", f"Not in the record as it stands today: {display.some(kept_out)}.", "data"
         )
 
 
-def _on_signals(snapshot: Snapshot) -> Iterator[Finding]:
+def _on_signals(snapshot: Snapshot) -> Iterator[Remark]:
     signals, within = snapshot.signals, scope(snapshot.period)
 
     def named(names: list[str]) -> str:
@@ -192,9 +192,9 @@ def _on_signals(snapshot: Snapshot) -> Iterator[Finding]:
         return f"every {' and '.join(kinds)}" if is_all else display.some(names)
 
     if not signals:
-        yield Finding("data", "The site file has no detail and no dam.")
+        yield Remark("data", "The site file has no detail and no dam.")
     if empty := [name for name, signal in signals.items() if not signal.extent.samples]:
-        yield Finding("data", f"No valid sample {within} at {named(empty)}.", "data")
+        yield Remark("data", f"No valid sample {within} at {named(empty)}.", "data")
     signals_with_data = {name: signal for name, signal in signals.items() if name not in empty}
     silent = {
         name: waited_ns
@@ -206,28 +206,28 @@ def _on_signals(snapshot: Snapshot) -> Iterator[Finding]:
         shortest, longest = (display.duration(pick(silent.values())) for pick in (min, max))
         age = shortest if shortest == longest else f"{shortest} to {longest}"
         text = f"The data stop {age} before {when}, at {named(list(silent))}."
-        yield Finding("data", text, "data")
+        yield Remark("data", text, "data")
     coverages = {name: signal.coverage or 0.0 for name, signal in signals_with_data.items()}
     if gappy := sorted(
         (n for n in coverages if coverages[n] < ENOUGH_COVERAGE), key=coverages.__getitem__
     ):
         least = "as little as " * (len(gappy) > 1) + share(coverages[gappy[0]])
-        yield Finding("data", f"The data cover {least} of the time at {named(gappy)}.", "data")
+        yield Remark("data", f"The data cover {least} of the time at {named(gappy)}.", "data")
     totals = {name: view.to_date.total for name, view in snapshot.details.items()}
     if suspect := [name for name, total in totals.items() if total.suspect_damage]:
         most = share(max(totals[name].suspect_damage / totals[name].damage for name in suspect))
         most = f"Up to {most}" if len(suspect) > 1 else most
         text = f"{most} of the damage rests on suspect data at {named(suspect)}."
-        yield Finding("data", text, "details")
+        yield Remark("data", text, "details")
     if flagged := [
         name
         for name, signal in signals.items()
         if signal.envelope and signal.envelope.flagged and name not in suspect
     ]:
-        yield Finding("data", f"Readings are flagged or were removed at {named(flagged)}.")
+        yield Remark("data", f"Readings are flagged or were removed at {named(flagged)}.")
 
 
-def _on_records(snapshot: Snapshot) -> Iterator[Finding]:
+def _on_records(snapshot: Snapshot) -> Iterator[Remark]:
     lives = {name: view.life for name, view in snapshot.details.items() if view.life.covered_days}
     if brief := [
         life.covered_days
@@ -238,4 +238,4 @@ def _on_records(snapshot: Snapshot) -> Iterator[Finding]:
         text = (
             f"The shortest record holds {length} of data, which may not be typical of the traffic."
         )
-        yield Finding("plain", text)
+        yield Remark("plain", text)

@@ -39,7 +39,7 @@ class Tile(NamedTuple):
     tone: Tone = "plain"
 
 
-class Finding(NamedTuple):
+class Remark(NamedTuple):
     tone: Tone
     text: str
     link: str | None = None

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, select
 
 from strainwatch.fatigue.life import Life
 from strainwatch.fatigue.tally import Records
-from strainwatch.report.cycle_charts import Spectrum
+from strainwatch.report.cycle_charts import DrawnSpectrum
 from strainwatch.report.dam_charts import traced_points
 from strainwatch.report.dam_summary import gravity
 from strainwatch.report.stress_charts import cycle_windows
@@ -38,7 +38,7 @@ Entry = dict[str, Any]
 
 
 @dataclass
-class Signal:
+class SignalView:
     """A detail's or a point's samples within the period."""
 
     source: str
@@ -58,12 +58,12 @@ class Signal:
 
 @dataclass
 class DetailView:
-    signal: Signal
+    signal: SignalView
     # The record up to the period's end, and the period alone.
     to_date: DetailPart
     part: DetailPart
     # Both are None where a file is damaged.
-    spectrum: Spectrum | None = None
+    spectrum: DrawnSpectrum | None = None
     worst: Records | None = None
     windows: list[Window] = field(default_factory=list)
 
@@ -89,7 +89,7 @@ class EventView:
 class DamView:
     # As in the status: the limits, and under "points" the places.
     entry: Entry
-    signals: dict[str, Signal]
+    signals: dict[str, SignalView]
     events: list[EventView]
 
 
@@ -117,7 +117,7 @@ class Snapshot:
         return min(self.period.end_ns, self.made_ns)
 
     @cached_property
-    def signals(self) -> dict[str, Signal]:
+    def signals(self) -> dict[str, SignalView]:
         points = {
             f"{name} (dam {dam})": signal
             for dam, view in self.dams.items()
@@ -178,7 +178,7 @@ class _Reader:
         for name, bins in cycles.bins().items():
             columns = {column.name: column.to_numpy() for column in bins.drop("detail")}
             largest_mpa = parts[name].total.max_effective_range_mpa
-            views[name].spectrum = Spectrum.of_bins(parts[name].rule, columns, largest_mpa)
+            views[name].spectrum = DrawnSpectrum.of_bins(parts[name].rule, columns, largest_mpa)
         for name, worst in cycles.worst().items():
             view, extent = views[name], parts[name].extent
             view.worst = worst
@@ -215,7 +215,7 @@ class _Reader:
     def _envelope(self, key: str, span: Period) -> Envelope:
         return load_envelope(self._connection, key, self._plan.subjects[key].source, span)
 
-    def _signal(self, key: str, days: dict[int, Extent]) -> Signal:
+    def _signal(self, key: str, days: dict[int, Extent]) -> SignalView:
         period = self._period
         extent = Extent.total(each for day_ns, each in days.items() if period.holds(day_ns))
         start_ns = period.start_ns if period.has_start else extent.first_ns
@@ -227,7 +227,7 @@ class _Reader:
             envelope = self._envelope(key, Period(start_ns, end_ns))
         valid = (each for day_ns, each in reversed(days.items()) if day_ns < period.end_ns)
         last_ns = next((each.last_valid_ns for each in valid if each.samples), None)
-        return Signal(self._plan.subjects[key].source, extent, envelope, last_ns)
+        return SignalView(self._plan.subjects[key].source, extent, envelope, last_ns)
 
 
 def _around(event: Entry, period: Period) -> Period:

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, Self
 
 from pydantic import Field, PositiveFloat, field_validator, model_validator
 
-from strainwatch.schemas.masks import Exclusion, Period
+from strainwatch.schemas.masks import Dated, Exclusion
 from strainwatch.schemas.section import Instant, Section
 from strainwatch.schemas.units import find_unit, quantity_of, unit_names
 
@@ -47,7 +47,7 @@ _KINDS = {
 }
 
 
-class Calibration(Period):
+class Calibration(Dated):
     """From the reading as logged to a physical value. `zero` is in the unit as logged."""
 
     kind: Literal["linear", "bridge", "vibrating-wire", "fbg", "thermistor"]

@@ -8,8 +8,8 @@ from strainwatch.schemas.section import Instant, Section
 from strainwatch.schemas.times import EARLIEST_NS, LATEST_NS, to_ns
 
 
-class Period(Section):
-    """From `start` up to, but without, `end`. One that is left out leaves that side open."""
+class Dated(Section):
+    """An entry that holds from `start` up to, but without, `end`. Either may be left open."""
 
     start: Instant | None = None
     end: Instant | None = None
@@ -29,7 +29,7 @@ class Period(Section):
         return self
 
 
-class Exclusion(Period):
+class Exclusion(Dated):
     reason: str = Field(min_length=1)
 
     @model_validator(mode="after")

@@ -11,14 +11,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from strainwatch.schemas.errors import suggest
 from strainwatch.schemas.section import Instant, Section
-from strainwatch.schemas.times import (
-    DAY_NS,
-    EARLIEST_NS,
-    LATEST_NS,
-    SECOND_NS,
-    to_datetime,
-    to_ns,
-)
+from strainwatch.schemas.times import DAY_NS, EARLIEST_NS, LATEST_NS, SECOND_NS, to_datetime, to_ns
 
 Names = Annotated[
     tuple[str, ...], BeforeValidator(lambda value: (value,) if isinstance(value, str) else value)

@@ -8,19 +8,13 @@ import polars as pl
 from numpy.typing import NDArray
 
 from strainwatch.schemas.channel import FlagKind
-from strainwatch.schemas.masks import Period
+from strainwatch.schemas.masks import Dated
 from strainwatch.signals import limits
 from strainwatch.signals.calibration import calibrate
 from strainwatch.signals.flats import find_flat_tops, find_stuck
 from strainwatch.signals.jumps import find_jumps
 from strainwatch.signals.recipe import Input
-from strainwatch.signals.sampling import (
-    Marks,
-    Positions,
-    Spacing,
-    Times,
-    Values,
-)
+from strainwatch.signals.sampling import Marks, Positions, Spacing, Times, Values
 from strainwatch.signals.status import bad_status
 
 
@@ -51,7 +45,7 @@ class Axis:
         borders = np.unique(np.concatenate(([0, len(time_ns)], gaps, cuts)))
         return cls(time_ns, step_ns, gaps, borders)
 
-    def during(self, period: Period) -> slice:
+    def during(self, period: Dated) -> slice:
         return slice(*self.time_ns.searchsorted([period.start_ns, period.end_ns]))
 
 

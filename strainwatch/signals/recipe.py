@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from strainwatch.schemas.channel import Channel
 from strainwatch.schemas.errors import UsageError, suggest
-from strainwatch.schemas.masks import Period, SourceMasks
+from strainwatch.schemas.masks import Dated, SourceMasks
 from strainwatch.schemas.stress import StressSettings
 from strainwatch.schemas.times import SECOND_NS, to_ns
 from strainwatch.schemas.units import find_unit, quantity_of, stress_per_unit_mpa
@@ -122,7 +122,7 @@ class Recipe:
         }
 
 
-def _within(periods: Iterable[Period], start_ns: int, end_ns: int) -> list[dict[str, Any]]:
+def _within(periods: Iterable[Dated], start_ns: int, end_ns: int) -> list[dict[str, Any]]:
     """The entries that touch a window, without their dates outside it, which cannot matter."""
     return [
         {

@@ -53,7 +53,7 @@ class StressReader:
     def length_ns(self, source: str) -> int:
         return self._lengths_ns.get(source, 0)
 
-    def segment(self, subjects: Sequence[Subject], start_ns: int) -> Iterator["Signal"]:
+    def segment(self, subjects: Sequence[Subject], start_ns: int) -> Iterator["SegmentSignal"]:
         """The signals of subjects that share their time base's source."""
         if not subjects:
             return
@@ -62,7 +62,7 @@ class StressReader:
         for group in self._groups(subjects, start_ns, end_ns):
             windows = _Windows(self._site, self._readers, group)
             for subject in group:
-                signal = Signal(subject, windows, start_ns, end_ns)
+                signal = SegmentSignal(subject, windows, start_ns, end_ns)
                 longest_reach_ns = max(longest_reach_ns, signal.reach_ns)
                 yield signal
             windows.release()
@@ -158,7 +158,7 @@ class _Windows:
         return self._read[key]
 
 
-class Signal:
+class SegmentSignal:
     """One subject in one segment."""
 
     def __init__(self, subject: Subject, windows: _Windows, start_ns: int, end_ns: int) -> None:

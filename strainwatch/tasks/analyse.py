@@ -24,7 +24,7 @@ from strainwatch.store.objects import (
 from strainwatch.store.plan import Plan
 from strainwatch.store.schema import objects, results, staged, stale
 from strainwatch.store.store import Store, open_store
-from strainwatch.store.stresses import Signal, StressReader
+from strainwatch.store.stresses import SegmentSignal, StressReader
 from strainwatch.store.subject import DETAIL, LEVEL, POINT, kind_of
 from strainwatch.tasks.count import count_detail
 from strainwatch.tasks.flag import scan_point
@@ -35,7 +35,7 @@ from strainwatch.tasks.stale import Work
 Tables = dict[Kind, list[Any]]
 
 # By kind of subject: from its signal to fields of its result, and rows for the segment's files.
-ANALYSES: dict[str, Callable[[Signal], tuple[dict[str, Any], Tables]]] = {
+ANALYSES: dict[str, Callable[[SegmentSignal], tuple[dict[str, Any], Tables]]] = {
     DETAIL: count_detail,
     POINT: scan_point,
     LEVEL: scan_level,
@@ -91,7 +91,7 @@ def analyse_segments(plan: Plan, batch: Sequence[Work], writes: bool = True) -> 
     return outcomes
 
 
-def _common_fields(signal: Signal) -> dict[str, Any]:
+def _common_fields(signal: SegmentSignal) -> dict[str, Any]:
     length_ns = signal.end_ns - signal.start_ns
     return {
         **signal.extent()._asdict(),

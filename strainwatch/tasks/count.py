@@ -11,11 +11,11 @@ from strainwatch.fatigue.tally import CYCLE, POINT, Records, Tally, binned, pair
 from strainwatch.signals.stress import Flag
 from strainwatch.store.cycles import cycle_columns
 from strainwatch.store.objects import Kind
-from strainwatch.store.stresses import Signal
+from strainwatch.store.stresses import SegmentSignal
 from strainwatch.store.subject import DetailSubject
 
 
-def count_detail(signal: Signal) -> tuple[dict[str, Any], dict[Kind, list[Records]]]:
+def count_detail(signal: SegmentSignal) -> tuple[dict[str, Any], dict[Kind, list[Records]]]:
     subject, stress = signal.subject, signal.stress
     assert isinstance(subject, DetailSubject)
     time_ns, stress_mpa = stress.time_ns[stress.inside], stress.stress_mpa[stress.inside]

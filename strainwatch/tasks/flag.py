@@ -20,10 +20,10 @@ from strainwatch.store.plan import Plan
 from strainwatch.store.schema import flags, results
 
 if TYPE_CHECKING:
-    from strainwatch.store.stresses import Signal
+    from strainwatch.store.stresses import SegmentSignal
 
 
-def scan_point(signal: "Signal") -> tuple[dict[str, Any], dict[Any, Any]]:
+def scan_point(signal: "SegmentSignal") -> tuple[dict[str, Any], dict[Any, Any]]:
     subject, stress = signal.subject, signal.stress
     assert isinstance(subject, PointSubject)
     # The opposite's stress is made only if an excursion asks for it.

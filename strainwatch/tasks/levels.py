@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from strainwatch.store.stresses import Signal
+from strainwatch.store.stresses import SegmentSignal
 
 # Noise around a limit makes countless crossings; beyond this many, the closest are taken as one.
 MOST_STRETCHES = 100
 
 
-def scan_level(signal: Signal) -> tuple[dict[str, Any], dict[Any, Any]]:
+def scan_level(signal: SegmentSignal) -> tuple[dict[str, Any], dict[Any, Any]]:
     """The carry lists each stretch: its first time, its last, its value furthest out, and whether
     it begins with the first valid sample, so that it may continue one of an earlier segment."""
     stress, limits = signal.stress, signal.subject.settings

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import rainflow
 
-from strainwatch.connectors.readers import lines
+from strainwatch.connectors.readers.text import lines
 
 CUBES = ["--curve", "{range_mpa=100, slopes=[3]}"]
 VALUES = np.random.default_rng(5).integers(-9, 9, 300) * 10.0

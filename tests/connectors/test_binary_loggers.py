@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 from strainwatch.connectors.inputs import read_input
-from strainwatch.connectors.readers import binary, tob3
+from strainwatch.connectors.readers import binary
+from strainwatch.connectors.readers.formats import tob3
 from strainwatch.connectors.reading import NeedsSetting, Unfinished
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings

@@ -7,11 +7,12 @@ import numpy as np
 import polars as pl
 import pytest
 
-from strainwatch.connectors import spool, tracks
+from strainwatch.connectors import spool
 from strainwatch.connectors.files import plain_file
 from strainwatch.connectors.inputs import read_input, read_table
-from strainwatch.connectors.readers import lines
+from strainwatch.connectors.readers import tracks
 from strainwatch.connectors.readers.table import read_cells
+from strainwatch.connectors.readers.text import lines
 from strainwatch.connectors.reading import Reading, Unfinished
 from strainwatch.schemas.columns import find_column
 from strainwatch.schemas.errors import InputError

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from strainwatch.connectors.readers import lines
-from strainwatch.connectors.readers.stamps import parse_stamps
+from strainwatch.connectors.readers.text import lines
+from strainwatch.connectors.readers.time.stamps import parse_stamps
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.times import to_ns

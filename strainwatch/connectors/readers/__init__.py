@@ -1,1 +1,1 @@
-"""One file format a module."""
+"""Reading logger files. Each format is a module of `formats`; the rest is what they share."""

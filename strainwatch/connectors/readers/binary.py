@@ -14,7 +14,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from strainwatch.connectors.files import InputFile, plain_file
-from strainwatch.connectors.readers.timing import elapsed_ns
+from strainwatch.connectors.readers.time.timing import elapsed_ns
 from strainwatch.connectors.reading import Reading, Rows, Times, Unfinished
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.times import DAY_NS

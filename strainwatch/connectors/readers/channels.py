@@ -15,12 +15,12 @@ import polars as pl
 from strainwatch.connectors import limits
 from strainwatch.connectors.files import InputFile
 from strainwatch.connectors.readers.binary import numbers_and_text, ticks_ns
-from strainwatch.connectors.readers.starts import Start, stated_start
 from strainwatch.connectors.readers.table import read_columns
-from strainwatch.connectors.readers.time_columns import is_time_name
-from strainwatch.connectors.readers.timing import count_from
+from strainwatch.connectors.readers.time.columns import is_time_name
+from strainwatch.connectors.readers.time.starts import Start, stated_start
+from strainwatch.connectors.readers.time.timing import count_from
+from strainwatch.connectors.readers.tracks import BATCH_CELLS
 from strainwatch.connectors.reading import NeedsSetting, Reading, Rows
-from strainwatch.connectors.tracks import BATCH_CELLS
 from strainwatch.schemas.columns import find_column, split_unit
 from strainwatch.schemas.errors import InputError, suggest
 from strainwatch.schemas.reading import ReadSettings
@@ -32,7 +32,7 @@ _LACKS_TIME = ("start_time", "time_in_name", "sample_rate_hz")
 
 
 @dataclass(frozen=True, eq=False)
-class Channel:
+class NamedArray:
     name: str
     # Its groups and its own name, with slashes.
     path: str
@@ -52,7 +52,7 @@ class Channel:
 
 @dataclass(frozen=True)
 class _Table:
-    clocks: tuple[Channel, ...]
+    clocks: tuple[NamedArray, ...]
     count: int
     step_ns: float | None
     start: Start | None
@@ -76,7 +76,7 @@ def listed(names: Sequence[str]) -> str:
 
 
 def read_channels(
-    channels: list[Channel],
+    channels: list[NamedArray],
     file: InputFile,
     settings: ReadSettings,
     reading: Reading,
@@ -122,15 +122,15 @@ def read_channels(
 
 
 def _find_tables(
-    channels: list[Channel], settings: ReadSettings, is_cut: bool
-) -> dict[_Table, list[Channel]]:
+    channels: list[NamedArray], settings: ReadSettings, is_cut: bool
+) -> dict[_Table, list[NamedArray]]:
     clocks = find_clocks(channels, settings)
     for pattern in settings.datasets:
         if not any(is_chosen(each.path, [pattern]) for each in channels):
             paths = [each.path for each in channels]
             mend = suggest(pattern, paths) or f" It has {listed(paths) or 'none'}."
             raise InputError(f"it has no {pattern!r}, which datasets names.{mend}")
-    tables: dict[_Table, list[Channel]] = {}
+    tables: dict[_Table, list[NamedArray]] = {}
     for each in channels:
         is_wanted = not settings.datasets or is_chosen(each.path, settings.datasets)
         if each in clocks or not (each.count and is_wanted):
@@ -146,7 +146,7 @@ def _find_tables(
     return tables
 
 
-def find_clocks(channels: list[Channel], settings: ReadSettings) -> list[Channel]:
+def find_clocks(channels: list[NamedArray], settings: ReadSettings) -> list[NamedArray]:
     if settings.time_column is None:
         return [
             each
@@ -166,8 +166,8 @@ def find_clocks(channels: list[Channel], settings: ReadSettings) -> list[Channel
 
 
 def _own_clocks(
-    channel: Channel, clocks: list[Channel], settings: ReadSettings, is_cut: bool
-) -> tuple[Channel, ...]:
+    channel: NamedArray, clocks: list[NamedArray], settings: ReadSettings, is_cut: bool
+) -> tuple[NamedArray, ...]:
     fitting = [each for each in clocks if each.count == channel.count or is_cut]
     if settings.time_column:
         return tuple(fitting) if len(fitting) == len(clocks) else ()
@@ -187,7 +187,11 @@ def _own_clocks(
 
 
 def _read_table(
-    table: _Table, group: list[Channel], file: InputFile, settings: ReadSettings, reading: Reading
+    table: _Table,
+    group: list[NamedArray],
+    file: InputFile,
+    settings: ReadSettings,
+    reading: Reading,
 ) -> Iterator[Rows]:
     for each in (*table.clocks, *group):
         if unit := each.unit or split_unit(each.name)[1]:
@@ -217,13 +221,13 @@ def _read_table(
             done += frame.height
 
 
-def _frames(channels: list[Channel], count: int) -> Iterator[pl.DataFrame]:
+def _frames(channels: list[NamedArray], count: int) -> Iterator[pl.DataFrame]:
     step = max(BATCH_CELLS // (len(channels) + 1), 1)
     columns = [_even_pieces(each, step, count) for each in channels]
     return map(pl.DataFrame, map(list, zip(*columns, strict=True)))
 
 
-def _even_pieces(channel: Channel, step: int, count: int) -> Iterator[pl.Series]:
+def _even_pieces(channel: NamedArray, step: int, count: int) -> Iterator[pl.Series]:
     pieces, waiting, size = channel.pieces(step), [], 0
     for done in range(0, count, step):
         wanted = min(step, count - done)

@@ -13,17 +13,22 @@ import polars as pl
 
 from strainwatch.connectors import limits
 from strainwatch.connectors.files import InputFile
-from strainwatch.connectors.readers.cells import ColumnTypes
-from strainwatch.connectors.readers.header import Cells, find_layout
-from strainwatch.connectors.readers.starts import Start, parse_start, start_in_header, stated_start
-from strainwatch.connectors.readers.time_columns import (
+from strainwatch.connectors.readers.text.cells import ColumnTypes
+from strainwatch.connectors.readers.text.header import Cells, find_layout
+from strainwatch.connectors.readers.time.columns import (
     TimePlan,
     is_time_name,
     plan_time,
     require_column,
     stamp_texts,
 )
-from strainwatch.connectors.readers.timing import Timing, has_values
+from strainwatch.connectors.readers.time.starts import (
+    Start,
+    parse_start,
+    start_in_header,
+    stated_start,
+)
+from strainwatch.connectors.readers.time.timing import Timing, has_values
 from strainwatch.connectors.reading import CannotResume, NeedsSetting, Reading, Rows
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings

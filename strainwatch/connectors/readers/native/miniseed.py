@@ -13,18 +13,18 @@ _BATCH_SAMPLES = 1 << 20
 _BATCH_RECORDS = 1 << 14
 
 
-class Record(NamedTuple):
+class SeedRecord(NamedTuple):
     name: str
     start_ns: int
     step_ns: float
     samples: NDArray[Any]
 
 
-def read_records(path: Path) -> Iterator[list[Record] | str]:
+def read_records(path: Path) -> Iterator[list[SeedRecord] | str]:
     """Batches of records, and notes."""
     import pymseed
 
-    batch: list[Record] = []
+    batch: list[SeedRecord] = []
     count = samples = 0
     with path.open("rb") as stream:
         try:
@@ -38,7 +38,7 @@ def read_records(path: Path) -> Iterator[list[Record] | str]:
                     continue
                 values = np.array(record.np_datasamples)
                 name = _name(record.sourceid)
-                batch.append(Record(name, record.starttime, 1e9 / record.samprate, values))
+                batch.append(SeedRecord(name, record.starttime, 1e9 / record.samprate, values))
                 samples += len(values)
                 if samples >= _BATCH_SAMPLES or len(batch) >= _BATCH_RECORDS:
                     yield batch

@@ -6,12 +6,12 @@ from itertools import chain
 import numpy as np
 
 from strainwatch.connectors.files import InputFile
-from strainwatch.connectors.readers.cells import kind_of
-from strainwatch.connectors.readers.delimited import read_body
-from strainwatch.connectors.readers.dialect import SplitLines
-from strainwatch.connectors.readers.header import make_layout, trim
-from strainwatch.connectors.readers.lines import Text
+from strainwatch.connectors.readers.formats.delimited import read_body
 from strainwatch.connectors.readers.table import read_columns
+from strainwatch.connectors.readers.text.cells import kind_of
+from strainwatch.connectors.readers.text.dialect import SplitLines
+from strainwatch.connectors.readers.text.header import make_layout, trim
+from strainwatch.connectors.readers.text.lines import Text
 from strainwatch.connectors.reading import Reading, Rows
 from strainwatch.schemas.reading import ReadSettings
 

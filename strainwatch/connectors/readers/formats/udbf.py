@@ -18,9 +18,9 @@ from strainwatch.connectors.readers.binary import (
     serial_ns,
     ticks_ns,
 )
-from strainwatch.connectors.readers.header import make_layout
-from strainwatch.connectors.readers.starts import Start, stated_start
-from strainwatch.connectors.readers.timing import count_from
+from strainwatch.connectors.readers.text.header import make_layout
+from strainwatch.connectors.readers.time.starts import Start, stated_start
+from strainwatch.connectors.readers.time.timing import count_from
 from strainwatch.connectors.reading import Reading, Rows
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings

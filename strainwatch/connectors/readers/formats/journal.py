@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 
 from strainwatch.connectors.files import InputFile
+from strainwatch.connectors.readers.tracks import join_tracks
 from strainwatch.connectors.reading import CannotResume, Reading, Rows, Times
 from strainwatch.connectors.streams.journal import HEADING, from_line
-from strainwatch.connectors.tracks import join_tracks
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.times import SECOND_NS, to_iso
@@ -19,7 +19,7 @@ from strainwatch.schemas.words import moment, plural
 
 
 @dataclass
-class _Channel:
+class _StreamChannel:
     """In order of arrival."""
 
     starts_ns: list[int] = field(default_factory=list)
@@ -37,7 +37,7 @@ class _Channel:
 
 @dataclass
 class _Content:
-    channels: dict[str, _Channel] = field(default_factory=lambda: defaultdict(_Channel))
+    channels: dict[str, _StreamChannel] = field(default_factory=lambda: defaultdict(_StreamChannel))
     set_aside: list[dict[str, Any]] = field(default_factory=list)
     damaged: int = 0
     size: int = 0
@@ -101,7 +101,7 @@ def _read_records(stream: IO[bytes]) -> _Content:
     return content
 
 
-def _without_repeats(name: str, channel: _Channel) -> tuple[Rows, Rows]:
+def _without_repeats(name: str, channel: _StreamChannel) -> tuple[Rows, Rows]:
     """The first reading of each time, and the readings that contradict it."""
     time_ns, values = channel.time_ns(), np.array(channel.values, np.float64)
     # The sort is stable, and a missing reading gives way to a real one.

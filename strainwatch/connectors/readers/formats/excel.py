@@ -9,11 +9,11 @@ import polars as pl
 from strainwatch.connectors import limits
 from strainwatch.connectors.files import InputFile, unpack
 from strainwatch.connectors.readers.binary import on_disk
-from strainwatch.connectors.readers.cells import kind_of
 from strainwatch.connectors.readers.channels import listed
 from strainwatch.connectors.readers.native.excel import Sheet, read_sheets
 from strainwatch.connectors.readers.native.process import decoded
 from strainwatch.connectors.readers.table import read_cells
+from strainwatch.connectors.readers.text.cells import kind_of
 from strainwatch.connectors.reading import NeedsSetting, Reading, Rows
 from strainwatch.schemas.errors import InputError, import_extra, suggest
 from strainwatch.schemas.reading import ReadSettings

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from strainwatch.connectors import limits
-from strainwatch.connectors.readers.cells import Kind, kind_of
-from strainwatch.connectors.readers.time_columns import is_time_name
+from strainwatch.connectors.readers.text.cells import Kind, kind_of
+from strainwatch.connectors.readers.time.columns import is_time_name
 from strainwatch.schemas.columns import split_unit
 from strainwatch.schemas.errors import InputError
 

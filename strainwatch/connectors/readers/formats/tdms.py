@@ -16,9 +16,9 @@ import polars as pl
 
 from strainwatch.connectors.files import Bounded, InputFile
 from strainwatch.connectors.readers.binary import as_column, cut_short, damaged, open_sized
-from strainwatch.connectors.readers.channels import Channel, listed, read_channels
-from strainwatch.connectors.readers.starts import Start
-from strainwatch.connectors.readers.timing import UNIT_NS
+from strainwatch.connectors.readers.channels import NamedArray, listed, read_channels
+from strainwatch.connectors.readers.time.starts import Start
+from strainwatch.connectors.readers.time.timing import UNIT_NS
 from strainwatch.connectors.reading import Reading, Rows
 from strainwatch.schemas.errors import InputError, import_extra
 from strainwatch.schemas.reading import ReadSettings
@@ -135,7 +135,7 @@ def _stated_starts(stream: IO[bytes]) -> dict[str, list[tuple[int, Any]]]:
 
 def _describe(
     channel: Any, is_twin: bool, starts: list[tuple[int, Any]], settings: ReadSettings
-) -> Channel:
+) -> NamedArray:
     properties = channel.properties
     # Another unit, such as Hz, is that of a spectrum.
     unit_ns = UNIT_NS.get(str(properties.get("wf_xunit_string") or "s").lower(), 0)
@@ -157,7 +157,7 @@ def _describe(
     else:
         start, restarts = None, [(0, offset_ns)]
     path = f"{channel.group_name}/{channel.name.replace('/', '∕')}"
-    return Channel(
+    return NamedArray(
         f"{channel.group_name}/{channel.name}" if is_twin else channel.name,
         path,
         len(channel),

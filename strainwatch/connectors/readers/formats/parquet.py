@@ -13,13 +13,13 @@ from strainwatch.connectors.discovery import DATASET_INDEX, PART_SUFFIXES
 from strainwatch.connectors.files import InputFile, check_values
 from strainwatch.connectors.readers.binary import damaged, numbers_and_text, on_disk
 from strainwatch.connectors.readers.channels import listed
-from strainwatch.connectors.readers.header import make_layout
 from strainwatch.connectors.readers.native.parquet import Footer, read_batches, read_footer
 from strainwatch.connectors.readers.native.process import decoded
 from strainwatch.connectors.readers.table import is_channel_name, read_columns
-from strainwatch.connectors.readers.time_columns import is_time_name
+from strainwatch.connectors.readers.text.header import make_layout
+from strainwatch.connectors.readers.time.columns import is_time_name
+from strainwatch.connectors.readers.tracks import BATCH_CELLS
 from strainwatch.connectors.reading import NeedsSetting, Reading, Rows, Unfinished
-from strainwatch.connectors.tracks import BATCH_CELLS
 from strainwatch.schemas.columns import find_column
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings

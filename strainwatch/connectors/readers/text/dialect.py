@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import overload
 
-from strainwatch.connectors.readers.cells import TRIM, kind_of
-from strainwatch.connectors.readers.header import COMMENT
+from strainwatch.connectors.readers.text.cells import TRIM, kind_of
+from strainwatch.connectors.readers.text.header import COMMENT
 from strainwatch.connectors.reading import NeedsSetting
 from strainwatch.schemas.reading import ReadSettings
 

@@ -9,7 +9,7 @@ import polars as pl
 from strainwatch.connectors import limits
 from strainwatch.connectors.files import InputFile
 from strainwatch.connectors.readers.binary import damaged, on_disk
-from strainwatch.connectors.readers.native.miniseed import Record, read_records
+from strainwatch.connectors.readers.native.miniseed import SeedRecord, read_records
 from strainwatch.connectors.readers.native.process import decoded
 from strainwatch.connectors.reading import Reading, Rows
 from strainwatch.schemas.errors import InputError, import_extra
@@ -48,7 +48,7 @@ def _batches(file: InputFile, reading: Reading) -> Iterator[Rows]:
         reading.note(f"Taken only once: {plural(repeats, 'repeated record')}.")
 
 
-def _rows(name: str, records: list[Record]) -> Rows:
+def _rows(name: str, records: list[SeedRecord]) -> Rows:
     times = []
     for _, start_ns, step_ns, samples in records:
         if not abs(start_ns) + len(samples) * step_ns < 7e18:

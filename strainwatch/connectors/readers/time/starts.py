@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 import polars as pl
 
-from strainwatch.connectors.readers.stamps import (
+from strainwatch.connectors.readers.time.stamps import (
     CLOCK,
     STAMP,
     ambiguous_date,

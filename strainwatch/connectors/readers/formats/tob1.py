@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from strainwatch.connectors.files import InputFile
 from strainwatch.connectors.readers.binary import damaged, open_sized, read_records
-from strainwatch.connectors.readers.campbell import Fields, read_header, stamps_ns
+from strainwatch.connectors.readers.formats.campbell import Fields, read_header, stamps_ns
+from strainwatch.connectors.readers.formats.toa5 import note_restarts
 from strainwatch.connectors.readers.table import read_columns
-from strainwatch.connectors.readers.toa5 import note_restarts
 from strainwatch.connectors.reading import Reading, Rows
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.times import SECOND_NS

@@ -8,8 +8,8 @@ from typing import Any, Literal
 
 import polars as pl
 
-from strainwatch.connectors.readers.stamps import CLOCK, STAMP
-from strainwatch.connectors.readers.time_columns import is_time_name
+from strainwatch.connectors.readers.time.columns import is_time_name
+from strainwatch.connectors.readers.time.stamps import CLOCK, STAMP
 from strainwatch.connectors.reading import NeedsSetting, Rows
 from strainwatch.schemas.columns import find_column
 from strainwatch.schemas.reading import ReadSettings

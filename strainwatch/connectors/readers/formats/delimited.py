@@ -4,12 +4,17 @@ from collections.abc import Iterator
 
 from strainwatch.connectors import limits
 from strainwatch.connectors.files import InputFile
-from strainwatch.connectors.readers.dialect import SPACES, SplitLines, find_separator, split_line
-from strainwatch.connectors.readers.header import COMMENT, Layout, find_layout, trim
-from strainwatch.connectors.readers.lines import Block, Text
-from strainwatch.connectors.readers.parser import Parser
 from strainwatch.connectors.readers.table import read_columns
-from strainwatch.connectors.readers.time_columns import is_time_name
+from strainwatch.connectors.readers.text.dialect import (
+    SPACES,
+    SplitLines,
+    find_separator,
+    split_line,
+)
+from strainwatch.connectors.readers.text.header import COMMENT, Layout, find_layout, trim
+from strainwatch.connectors.readers.text.lines import Block, Text
+from strainwatch.connectors.readers.text.parser import Parser
+from strainwatch.connectors.readers.time.columns import is_time_name
 from strainwatch.connectors.reading import CannotResume, Reading, Rows
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from strainwatch.connectors import limits
 from strainwatch.connectors.readers.binary import as_column, cut_short, damaged, decode
-from strainwatch.connectors.readers.header import make_layout
+from strainwatch.connectors.readers.text.header import make_layout
 from strainwatch.connectors.reading import Times
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.times import SECOND_NS

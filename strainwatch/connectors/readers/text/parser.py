@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from strainwatch.connectors.readers.cells import ColumnTypes, kind_of
-from strainwatch.connectors.readers.dialect import SPACES, join_quoted, split_line
-from strainwatch.connectors.readers.header import COMMENT, Cells, Layout, is_overflow, trim
+from strainwatch.connectors.readers.text.cells import ColumnTypes, kind_of
+from strainwatch.connectors.readers.text.dialect import SPACES, join_quoted, split_line
+from strainwatch.connectors.readers.text.header import COMMENT, Cells, Layout, is_overflow, trim
 from strainwatch.connectors.reading import Reading, Rows
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from strainwatch.connectors.files import InputFile
 from strainwatch.connectors.readers.binary import BLOCK_BYTES, damaged, open_sized, read_exactly
-from strainwatch.connectors.readers.campbell import Fields, read_header, stamps_ns
+from strainwatch.connectors.readers.formats.campbell import Fields, read_header, stamps_ns
 from strainwatch.connectors.reading import Reading, Rows
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
@@ -44,7 +44,7 @@ Runs = NDArray[np.void]
 
 
 @dataclass(frozen=True)
-class _Table:
+class _CardTable:
     fields: Fields
     step_ns: int
     tick_ns: int
@@ -78,7 +78,7 @@ def _batches(file: InputFile, reading: Reading) -> Iterator[Rows]:
             yield _read_runs(stream, runs[first:end], table)
 
 
-def _parse_header(lines: list[list[str]]) -> _Table:
+def _parse_header(lines: list[list[str]]) -> _CardTable:
     if lines[0][:1] == ["TOB2"]:
         raise InputError("this is TOB2, which is not read. Convert it to TOA5 or TOB1.")
     match = re.fullmatch(
@@ -90,14 +90,16 @@ def _parse_header(lines: list[list[str]]) -> _Table:
         raise damaged("its second line does not give the interval, frame size and resolution")
     step_ns, tick_ns = int(match[1]) * _UNIT_NS[match[2]], int(match[5] or 1) * _UNIT_NS[match[6]]
     fields = Fields(lines[2], lines[3], lines[5])
-    table = _Table(fields, step_ns, tick_ns, int(match[3]), int(match[4]))
+    table = _CardTable(fields, step_ns, tick_ns, int(match[3]), int(match[4]))
     count = table.records_in(table.frame_bytes)
     if count < 1 or count * step_ns > 10_000 * DAY_NS or "RECORD" in fields.names:
         raise damaged("its header describes frames that cannot be")
     return table
 
 
-def _find_runs(stream: IO[bytes], start: int, count: int, table: _Table, reading: Reading) -> Runs:
+def _find_runs(
+    stream: IO[bytes], start: int, count: int, table: _CardTable, reading: Reading
+) -> Runs:
     width = table.frame_bytes
     step, found = max(BLOCK_BYTES // width, 1), [np.zeros(0, _RUN)]
     for first in range(0, count, step):
@@ -126,7 +128,7 @@ def _find_runs(stream: IO[bytes], start: int, count: int, table: _Table, reading
     return np.concatenate(found)
 
 
-def _minor_frames(data: bytes, start: int, table: _Table) -> list[tuple[int, int]] | None:
+def _minor_frames(data: bytes, start: int, table: _CardTable) -> list[tuple[int, int]] | None:
     """The place and length of each part that has records, or None where they do not add up."""
     spans, end = [], start + table.frame_bytes
     while end > start:
@@ -145,7 +147,7 @@ def _skipped(runs: Runs) -> NDArray[np.int64]:
     return (np.diff(runs["record"]) - runs["count"][:-1] + 2**31) % 2**32 - 2**31
 
 
-def _in_order(runs: Runs, table: _Table, reading: Reading) -> Runs:
+def _in_order(runs: Runs, table: _CardTable, reading: Reading) -> Runs:
     """Without the frames whose stamp fits by chance, and with the oldest of a ring first."""
     if len(runs) < 2:
         return runs[runs["frame"] == 0]
@@ -170,7 +172,7 @@ def _in_order(runs: Runs, table: _Table, reading: Reading) -> Runs:
     return runs
 
 
-def _read_runs(stream: IO[bytes], runs: Runs, table: _Table) -> Rows:
+def _read_runs(stream: IO[bytes], runs: Runs, table: _CardTable) -> Rows:
     dtype, counts = table.fields.dtype, runs["count"]
     start, end = int(runs["at"][0]), int(runs["at"][-1] + counts[-1] * dtype.itemsize)
     block = np.frombuffer(read_exactly(stream, start, end - start), np.uint8)

@@ -22,12 +22,12 @@ from strainwatch.connectors.readers.binary import (
     serial_ns,
     ticks_ns,
 )
-from strainwatch.connectors.readers.header import make_layout
-from strainwatch.connectors.readers.starts import Start, stated_start
-from strainwatch.connectors.readers.time_columns import is_time_name
-from strainwatch.connectors.readers.timing import UNIT_NS, count_from
+from strainwatch.connectors.readers.text.header import make_layout
+from strainwatch.connectors.readers.time.columns import is_time_name
+from strainwatch.connectors.readers.time.starts import Start, stated_start
+from strainwatch.connectors.readers.time.timing import UNIT_NS, count_from
+from strainwatch.connectors.readers.tracks import BATCH_CELLS
 from strainwatch.connectors.reading import NeedsSetting, Reading, Rows, Times
-from strainwatch.connectors.tracks import BATCH_CELLS
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.times import SECOND_NS
@@ -45,7 +45,7 @@ _UNIX_S = (6e8, 4e9)
 
 
 @dataclass
-class _Channel:
+class _CatmanChannel:
     name: str
     unit: str
     count: int
@@ -84,7 +84,7 @@ def _batches(file: InputFile, settings: ReadSettings, reading: Reading) -> Itera
         measured = [each for each in channels if not each.is_time]
         layout = make_layout([each.name for each in measured], [each.unit for each in measured])
         reading.units.update(layout.units)
-        groups: dict[tuple[int, float, float], list[_Channel]] = {}
+        groups: dict[tuple[int, float, float], list[_CatmanChannel]] = {}
         for each, name in zip(measured, layout.names, strict=True):
             each.name = name
             groups.setdefault((each.count, each.step_ns, each.start_days), []).append(each)
@@ -113,7 +113,7 @@ def _batches(file: InputFile, settings: ReadSettings, reading: Reading) -> Itera
                 yield count_from(start, Rows(columns, times, track=track), file, reading)
 
 
-def _read_channels(stream: IO[bytes], size: int, reading: Reading) -> list[_Channel]:
+def _read_channels(stream: IO[bytes], size: int, reading: Reading) -> list[_CatmanChannel]:
     header = Header(stream, size)
     version, data_at = header.numbers("HI")
     if version < _VERSION:
@@ -152,7 +152,7 @@ def _read_channels(stream: IO[bytes], size: int, reading: Reading) -> list[_Chan
     return channels
 
 
-def _read_channel(header: Header) -> _Channel:
+def _read_channel(header: Header) -> _CatmanChannel:
     _, count = header.numbers("HI")
     name, unit, _ = header.text(), header.text(), header.text()
     kind, _, start_days, length = header.numbers("HHdI")
@@ -165,10 +165,10 @@ def _read_channel(header: Header) -> _Channel:
     if extended[_DTYPE_AT] >= len(_DTYPES):
         raise damaged(f"{name[:40]!r} has values of an unknown size")
     dtype = None if kind else np.dtype(_DTYPES[extended[_DTYPE_AT]])
-    return _Channel(name, unit, count, first_days or start_days, step_ms * 1e6, dtype)
+    return _CatmanChannel(name, unit, count, first_days or start_days, step_ms * 1e6, dtype)
 
 
-def _step_ns(channel: _Channel, settings: ReadSettings) -> float:
+def _step_ns(channel: _CatmanChannel, settings: ReadSettings) -> float:
     if channel.step_ns > 0:
         return channel.step_ns
     if settings.sample_rate_hz:
@@ -188,7 +188,7 @@ def _ranges(count: int, width: int) -> Iterator[range]:
 class _Clock:
     """A time channel. Unless `is_used`, it gives only the first time, and the step the others."""
 
-    channel: _Channel
+    channel: _CatmanChannel
     is_unix: bool
     first_ns: int = 0
     is_used: bool = True
@@ -210,7 +210,9 @@ class _Clock:
         return True
 
 
-def _find_clock(stream: IO[bytes], measured: _Channel, channels: list[_Channel]) -> _Clock | None:
+def _find_clock(
+    stream: IO[bytes], measured: _CatmanChannel, channels: list[_CatmanChannel]
+) -> _Clock | None:
     """The device's Unix time if there is one, else the nearest time channel that fits."""
     clocks = []
     for each in sorted(channels, key=lambda c: (c.at > measured.at, abs(c.at - measured.at))):

@@ -16,7 +16,7 @@ from strainwatch.connectors import limits
 from strainwatch.connectors.files import InputFile, check_values
 from strainwatch.connectors.readers.binary import as_column, on_disk
 from strainwatch.connectors.readers.channels import (
-    Channel,
+    NamedArray,
     group_of,
     is_chosen,
     listed,
@@ -30,11 +30,11 @@ from strainwatch.connectors.readers.native.arrays import (
     slice_hdf5,
 )
 from strainwatch.connectors.readers.native.process import decoded
-from strainwatch.connectors.readers.starts import Start, parse_start, stated_start
-from strainwatch.connectors.readers.time_columns import is_time_name, time_unit, unix_unit
-from strainwatch.connectors.readers.timing import UNIT_NS
+from strainwatch.connectors.readers.time.columns import is_time_name, time_unit, unix_unit
+from strainwatch.connectors.readers.time.starts import Start, parse_start, stated_start
+from strainwatch.connectors.readers.time.timing import UNIT_NS
+from strainwatch.connectors.readers.tracks import BATCH_CELLS
 from strainwatch.connectors.reading import Reading, Rows
-from strainwatch.connectors.tracks import BATCH_CELLS
 from strainwatch.schemas.errors import InputError, import_extra
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.times import SECOND_NS
@@ -61,7 +61,7 @@ def _batches(file: InputFile, settings: ReadSettings, reading: Reading) -> Itera
 
 def find_channels(
     contents: Contents, path: Path, file: InputFile, settings: ReadSettings, reading: Reading
-) -> list[Channel]:
+) -> list[NamedArray]:
     for name, reason in contents.left_out.items():
         if name in (each.strip("/") for each in settings.datasets):
             raise InputError(f"{name!r} cannot be read: {reason}. Save it as a plain array.")
@@ -88,7 +88,7 @@ def find_channels(
                 name = "/".join(filter(None, [array.path, key])) + f"({index + 1})" * (width > 1)
                 pieces = partial(blocks.pieces, key, index, own)
                 own_unit = "" if key else unit
-                channels.append(Channel(name, name, count, pieces, own_unit, step_ns, start))
+                channels.append(NamedArray(name, name, count, pieces, own_unit, step_ns, start))
     if not channels and (names := [n for facts in contents.facts.values() for n in facts]):
         reading.note(f"It has only single values: {listed(names)}.")
     return channels

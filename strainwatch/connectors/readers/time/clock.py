@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from strainwatch.connectors.jumps import hold_jumps, usual_step_ns
+from strainwatch.connectors.readers.time.jumps import hold_jumps, usual_step_ns
 from strainwatch.connectors.reading import NeedsSetting, Reading, Rows, Times
 from strainwatch.connectors.spool import Spool
 from strainwatch.schemas.reading import ReadSettings, parse_zone

@@ -8,14 +8,14 @@ import numpy as np
 import polars as pl
 
 from strainwatch.connectors.files import InputFile
-from strainwatch.connectors.readers.cells import kind_of
-from strainwatch.connectors.readers.delimited import read_body
-from strainwatch.connectors.readers.dialect import SplitLines
-from strainwatch.connectors.readers.header import Cells, Layout, make_layout, trim
-from strainwatch.connectors.readers.lines import Text
-from strainwatch.connectors.readers.starts import Start, parse_start, stated_start
-from strainwatch.connectors.readers.time_columns import is_time_name
-from strainwatch.connectors.readers.timing import UNIT_NS, count_from, elapsed_ns
+from strainwatch.connectors.readers.formats.delimited import read_body
+from strainwatch.connectors.readers.text.cells import kind_of
+from strainwatch.connectors.readers.text.dialect import SplitLines
+from strainwatch.connectors.readers.text.header import Cells, Layout, make_layout, trim
+from strainwatch.connectors.readers.text.lines import Text
+from strainwatch.connectors.readers.time.columns import is_time_name
+from strainwatch.connectors.readers.time.starts import Start, parse_start, stated_start
+from strainwatch.connectors.readers.time.timing import UNIT_NS, count_from, elapsed_ns
 from strainwatch.connectors.reading import Reading, Rows
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings

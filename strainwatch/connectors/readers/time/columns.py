@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
-from strainwatch.connectors.readers.stamps import CLOCK, date_orders, match_stamp
+from strainwatch.connectors.readers.time.stamps import CLOCK, date_orders, match_stamp
 from strainwatch.connectors.reading import NeedsSetting
 from strainwatch.schemas.columns import find_column, split_unit
 from strainwatch.schemas.errors import suggest

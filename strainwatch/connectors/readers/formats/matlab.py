@@ -9,11 +9,11 @@ import polars as pl
 
 from strainwatch.connectors.files import InputFile
 from strainwatch.connectors.readers.binary import on_disk
-from strainwatch.connectors.readers.channels import Channel, find_clocks, read_channels
-from strainwatch.connectors.readers.hdf5 import find_channels
+from strainwatch.connectors.readers.channels import NamedArray, find_clocks, read_channels
+from strainwatch.connectors.readers.formats.hdf5 import find_channels
 from strainwatch.connectors.readers.native.arrays import list_hdf5, load_matlab
 from strainwatch.connectors.readers.native.process import decoded
-from strainwatch.connectors.readers.timing import elapsed_ns
+from strainwatch.connectors.readers.time.timing import elapsed_ns
 from strainwatch.connectors.reading import Reading, Rows
 from strainwatch.schemas.errors import InputError, import_extra
 from strainwatch.schemas.reading import ReadSettings
@@ -48,7 +48,7 @@ def _batches(
         yield from read_channels(channels, file, settings, reading)
 
 
-def _has_datenums(clock: Channel) -> bool:
+def _has_datenums(clock: NamedArray) -> bool:
     values = next(clock.pieces(100))
     if clock.start or values.dtype != pl.Float64:
         return False

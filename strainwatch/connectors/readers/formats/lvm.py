@@ -9,13 +9,13 @@ import polars as pl
 
 from strainwatch.connectors import limits
 from strainwatch.connectors.files import InputFile
-from strainwatch.connectors.readers.delimited import takes_last_line
-from strainwatch.connectors.readers.dialect import split_line
-from strainwatch.connectors.readers.header import Layout, make_layout, trim
-from strainwatch.connectors.readers.lines import Text
-from strainwatch.connectors.readers.parser import Parser
-from strainwatch.connectors.readers.starts import Start, parse_start, stated_start
-from strainwatch.connectors.readers.timing import count_from, elapsed_ns
+from strainwatch.connectors.readers.formats.delimited import takes_last_line
+from strainwatch.connectors.readers.text.dialect import split_line
+from strainwatch.connectors.readers.text.header import Layout, make_layout, trim
+from strainwatch.connectors.readers.text.lines import Text
+from strainwatch.connectors.readers.text.parser import Parser
+from strainwatch.connectors.readers.time.starts import Start, parse_start, stated_start
+from strainwatch.connectors.readers.time.timing import count_from, elapsed_ns
 from strainwatch.connectors.reading import Reading, Rows
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings

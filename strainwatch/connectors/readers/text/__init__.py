@@ -1,0 +1,1 @@
+"""Lines, cells and headers of text tables."""

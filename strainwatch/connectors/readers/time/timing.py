@@ -1,0 +1,238 @@
+"""Giving the rows of a table their times, as its TimePlan says."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from strainwatch.connectors.files import InputFile
+from strainwatch.connectors.readers.time import stamps
+from strainwatch.connectors.readers.time.columns import TimePlan, stamp_texts
+from strainwatch.connectors.readers.time.starts import Start, name_pattern
+from strainwatch.connectors.reading import NeedsSetting, Reading, Rows
+from strainwatch.connectors.spool import Spool
+from strainwatch.schemas.errors import InputError
+from strainwatch.schemas.reading import ReadSettings
+from strainwatch.schemas.times import DAY_NS, HOUR_NS, MINUTE_NS, SECOND_NS
+
+UNIT_NS = {
+    "ns": 1,
+    "us": 1000,
+    "ms": 10**6,
+    "s": SECOND_NS,
+    "min": MINUTE_NS,
+    "h": HOUR_NS,
+    "d": DAY_NS,
+}
+_SAYS_UTC = re.compile(r"(?i)(?<![a-z])utc(?![a-z]| ?[-+])")
+_EXCEL_1970_DAYS = 25_569
+# Leaves room to add a start without overflow.
+_LONGEST_NS = 4.5e18
+
+
+def elapsed_ns(numbers: pl.Series, unit_ns: int, grain_ns: int = 1) -> pl.Series:
+    """Numbers of a unit as nanoseconds, rounded to `grain_ns`. Null where they cannot be a time."""
+    if numbers.dtype == pl.String:
+        whole = numbers.str.strip_chars().cast(pl.Int64, strict=False)
+        is_whole = whole.null_count() == numbers.null_count()
+        numbers = whole if is_whole else numbers.cast(pl.Float64, strict=False)
+    numbers = numbers.set(
+        ~(numbers.cast(pl.Float64).abs() < _LONGEST_NS / unit_ns).fill_null(True), None
+    )
+    if numbers.dtype.is_integer():
+        return numbers.cast(pl.Int64) * unit_ns
+    numbers = numbers.cast(pl.Float64)
+    whole = numbers.floor()
+    grains = ((numbers - whole) * (unit_ns / grain_ns)).round().cast(pl.Int64)
+    return whole.cast(pl.Int64) * unit_ns + grains * grain_ns
+
+
+def count_from(start: Start | None, rows: Rows, file: InputFile, reading: Reading) -> Rows:
+    """Put rows whose times count from 0 at their start."""
+    if start is not None:
+        reading.is_utc = start.is_utc
+        return replace(rows, time_ns=rows.times + start.time_ns, start_ns=start.time_ns)
+    if file.needs_time:
+        raise _no_start(file.name, "its times count from a start that it does not state")
+    reading.is_relative = True
+    return rows
+
+
+def _no_start(file_name: str, fault: str) -> NeedsSetting:
+    if pattern := name_pattern(file_name):
+        mend = f'If the time in its name is the start, set time_in_name = "{pattern}"; else set'
+        return NeedsSetting(f"{fault}. {mend} start_time.", "time_in_name", (pattern,))
+    return NeedsSetting(
+        f"{fault}. Set start_time, as in 2024-05-01T10:00:00+02:00, or time_in_name. If it has "
+        "times that were not found, set time_column and time_unit.",
+        "start_time",
+    )
+
+
+@dataclass
+class Timing:
+    plan: TimePlan
+    file: InputFile
+    settings: ReadSettings
+    reading: Reading
+    find_start: Callable[[], Start | None]
+
+    @cached_property
+    def start(self) -> Start | None:
+        return self.find_start()
+
+    def apply(self, batches: Iterator[Rows]) -> Iterator[Rows]:
+        names = [f"{name} {self.reading.units.get(name, '')}" for name in self.plan.columns]
+        self.reading.is_utc = self.plan.has_offset or any(map(_SAYS_UTC.search, names))
+        if self.plan.kind == "stamp" and not self.settings.time_format:
+            return self._from_stamps(batches)
+        return map(self._from_rate if self.plan.kind == "rate" else self._from_column, batches)
+
+    def _from_rate(self, rows: Rows) -> Rows:
+        rate_hz = self.settings.sample_rate_hz
+        if self.file.needs_time and self.start is None:
+            raise _no_start(
+                self.file.name, "it has no time column, so needs sample_rate_hz and a start"
+            )
+        if rate_hz is None:
+            if self.file.needs_time:
+                raise NeedsSetting("it has no time column. Set sample_rate_hz.", "sample_rate_hz")
+            return rows
+        index = np.arange(len(rows)) + self.plan.rows_done
+        self.plan.rows_done += len(rows)
+        if self.plan.rows_done * SECOND_NS / rate_hz > _LONGEST_NS:
+            raise InputError("at this sample_rate_hz the rows would last for centuries.")
+        rows = replace(rows, time_ns=np.round(index * (SECOND_NS / rate_hz)).astype(np.int64))
+        return count_from(self.start, rows, self.file, self.reading)
+
+    def _from_column(self, rows: Rows) -> Rows:
+        plan, cells = self.plan, rows.columns[self.plan.columns[0]]
+        if plan.kind == "typed":
+            unit_ns = UNIT_NS[cells.dtype.time_unit]  # type: ignore[attr-defined]
+            return self._with_times(rows, elapsed_ns(cells.to_physical(), unit_ns))
+        if plan.kind == "stamp":
+            return self._with_times(rows, self._parse_as_stated(rows))
+        if plan.kind == "excel":
+            # Rounded, as a day's fraction is written with too few digits to be exact.
+            parts = (rows.columns[name].cast(pl.Float64, strict=False) for name in plan.columns)
+            days = sum(parts, pl.Series([-_EXCEL_1970_DAYS], dtype=pl.Float64))
+            return self._with_times(rows, elapsed_ns(days, DAY_NS, UNIT_NS["ms"]))
+        if plan.kind == "unix":
+            # A float holds a Unix time to a quarter of a microsecond.
+            unit_ns = UNIT_NS[plan.unit]
+            return self._with_times(rows, elapsed_ns(cells, unit_ns, min(unit_ns, 1000)))
+        if plan.kind == "elapsed":
+            rows = self._with_times(rows, elapsed_ns(cells, UNIT_NS[plan.unit]))
+            return count_from(self.start, rows, self.file, self.reading)
+        return self._on_days(
+            self._with_times(rows, stamps.parse_times_of_day(cells.cast(pl.String)))
+        )
+
+    def _parse_as_stated(self, rows: Rows) -> pl.Series:
+        pattern = (self.settings.time_format or "").replace(".%f", "%.f")
+        texts = stamp_texts(rows.columns, self.plan.columns).str.strip_chars()
+        if ",%f" in pattern:
+            pattern, texts = pattern.replace(",%f", "%.f"), texts.str.replace(r",(\d+)$", ".$1")
+        try:
+            return stamps.parse_with_format(texts, pattern)
+        except pl.exceptions.PolarsError as error:
+            fault = str(error).splitlines()[0]
+            raise NeedsSetting(f"time_format cannot be used: {fault}", "time_format") from None
+
+    def _on_days(self, rows: Rows) -> Rows:
+        """Times of day begin on the start's date, and go on to the next where they fall by more
+        than 12 hours."""
+        plan = self.plan
+        if not len(rows):
+            return rows
+        if self.start is None:
+            rows = count_from(None, rows, self.file, self.reading)
+        if plan.last_ns is None:
+            start = self.settings.start_time
+            offset = start.utcoffset() if start and not self.settings.time_in_name else None
+            wall_ns = self.start.time_ns if self.start else 0
+            wall_ns += int(offset.total_seconds()) * SECOND_NS if offset else 0
+            plan.last_ns = wall_ns // DAY_NS * DAY_NS + int(rows.times[0])
+        day, time_of_day = divmod(plan.last_ns, DAY_NS)
+        midnights = np.cumsum(np.diff(rows.times, prepend=time_of_day) < -DAY_NS // 2)
+        times = rows.times + (day + midnights) * DAY_NS
+        plan.last_ns = int(times[-1])
+        return replace(rows, time_ns=times)
+
+    def _from_stamps(self, batches: Iterator[Rows]) -> Iterator[Rows]:
+        """Rows wait while more than one order of day and month fits and they differ."""
+        plan, example = self.plan, ("", "")
+        with Spool() as spool:
+            for rows in batches:
+                texts = stamp_texts(rows.columns, plan.columns)
+                if not plan.rows_done and texts.count():
+                    self._compare_with_name(texts.drop_nulls()[0])
+                plan.rows_done += len(rows)
+                parsed = {o: stamps.parse_stamps(texts, o, plan.has_offset) for o in plan.orders}
+                fewest = min(times.null_count() for times in parsed.values())
+                plan.orders = [o for o in plan.orders if parsed[o].null_count() == fewest]
+                times = parsed[plan.orders[0]]
+                if len(plan.orders) > 1:
+                    differs = (
+                        pl.DataFrame(parsed)
+                        .select(pl.any_horizontal(pl.col(o) != times for o in plan.orders[1:]))
+                        .to_series()
+                    )
+                    if not spool and differs.any():
+                        index = differs.arg_max() or 0
+                        example = texts[index], rows.place(index)
+                    if spool or differs.any():
+                        spool.add(rows)
+                        continue
+                for earlier in spool.drain():
+                    texts = stamp_texts(earlier.columns, plan.columns)
+                    yield self._with_times(
+                        earlier, stamps.parse_stamps(texts, plan.orders[0], plan.has_offset)
+                    )
+                yield self._with_times(rows, times)
+            if spool:
+                raise stamps.ambiguous_date(example[0], plan.orders, example[1])
+
+    def _compare_with_name(self, text: str) -> None:
+        plan = self.plan
+        if self.settings.date_order:
+            return
+        plan.orders = stamps.narrow_by_name(plan.orders, text, self.file.name)
+        swapped = stamps.narrow_by_name(["YMD", "YDM"], text, self.file.name) == ["YDM"]
+        if plan.orders == ["YMD"] and swapped:
+            raise stamps.ambiguous_date(text, ["YDM", "YMD"], "going by the file's name, ")
+
+    def _with_times(self, rows: Rows, times: pl.Series) -> Rows:
+        names = self.plan.columns
+        values = pl.DataFrame([cells for cells in rows.columns if cells.name not in names])
+        timed = replace(rows, columns=values, time_ns=times.fill_null(0).to_numpy())
+        if not times.null_count():
+            return timed
+        is_untimed = times.is_null().to_numpy()
+        is_fault = is_untimed & has_values(values) if values.width else is_untimed
+        if is_fault.any():
+            index = int(is_fault.argmax())
+            text = stamp_texts(rows.columns[index : index + 1], names)[0]
+            fault = (
+                f"{text[:40]!r} is not a time like the others" if text else "the time is missing"
+            )
+            if not self.settings.skip_bad_lines:
+                raise InputError(
+                    f"{rows.place(index)}{fault}. Mend it, set date_order or time_format, or set "
+                    "skip_bad_lines = true."
+                )
+            self.reading.note(f"{rows.place(index)}{fault}: left out, {is_fault.sum():,} in all.")
+        return timed.take(~is_untimed)
+
+
+def has_values(frame: pl.DataFrame) -> np.ndarray:
+    """Which rows have anything in them."""
+    found = np.zeros(frame.height, bool)
+    for cells in frame:
+        found |= (
+            (cells.fill_nan(None) if cells.dtype.is_float() else cells).is_not_null().to_numpy()
+        )
+    return found
