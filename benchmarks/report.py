@@ -12,8 +12,8 @@ import numpy as np
 import polars as pl
 
 from benchmarks.processes import Row, duration, seconds, strainwatch
+from strainwatch.analyses.plan import load_plan
 from strainwatch.flows.launch import run_monitor
-from strainwatch.store.plan import load_plan
 
 DETAILS = 100
 DAYS = 365

@@ -9,7 +9,7 @@ from strainwatch.schemas.version import __version__
 if TYPE_CHECKING:
     from strainwatch.dams.analysis import assess_dam
     from strainwatch.fatigue.rainflow import RainflowCounter, count_cycles
-    from strainwatch.store.site_tables import open_site
+    from strainwatch.results.tables import open_site
 
 __all__ = [
     "RainflowCounter",
@@ -25,7 +25,7 @@ _HOMES = {
     "RainflowCounter": "strainwatch.fatigue.rainflow",
     "assess_dam": "strainwatch.dams.analysis",
     "count_cycles": "strainwatch.fatigue.rainflow",
-    "open_site": "strainwatch.store.site_tables",
+    "open_site": "strainwatch.results.tables",
 }
 
 

@@ -8,8 +8,8 @@ import polars as pl
 import rainflow
 
 import strainwatch
+from strainwatch.analyses.plan import load_plan
 from strainwatch.flows.launch import run_monitor
-from strainwatch.store.plan import load_plan
 
 START = np.datetime64("2024-05-01T00:00:00", "ns")
 

@@ -13,9 +13,9 @@ from strainwatch.schemas.words import figure
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from strainwatch.cli.files.counting import Count
     from strainwatch.dams.analysis import DamAnalysis
     from strainwatch.fatigue.assessment import Assessment
+    from strainwatch.record.bare.count import Count
 
 FORMATS = (".png", ".svg", ".pdf")
 

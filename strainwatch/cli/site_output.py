@@ -8,8 +8,8 @@ from strainwatch.cli.output import print_table, tell
 from strainwatch.schemas.errors import UsageError
 
 if TYPE_CHECKING:
+    from strainwatch.analyses.plan import Plan
     from strainwatch.flows.supervision import Outcome
-    from strainwatch.store.plan import Plan
 
 
 def add_site(parser: argparse.ArgumentParser) -> None:
@@ -54,8 +54,8 @@ def refuse_to_overwrite_input(plan: "Plan", target: Path) -> None:
 
 
 def print_status(status: dict[str, Any]) -> None:
+    from strainwatch.analyses.summary import when
     from strainwatch.report.summary import status_remarks, status_tables
-    from strainwatch.report.summary_parts import when
     from strainwatch.schemas.words import plural
 
     ingested = plural(status["files"]["ingested"], "file")
@@ -78,7 +78,7 @@ def tell_outcome(outcome: "Outcome") -> None:
 
 
 def finish_run(plan: "Plan", outcome: "Outcome") -> int:
-    from strainwatch.store.status import read_status
+    from strainwatch.results.status import read_status
 
     tell_outcome(outcome)
     print_status(read_status(plan))

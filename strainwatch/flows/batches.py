@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 from typing import TypeVar
 
-from strainwatch.tasks.stale import Work
+from strainwatch.analyses.staleness import Work
 
 T = TypeVar("T")
 

@@ -5,16 +5,16 @@ from dataclasses import dataclass, field
 
 from sqlalchemy import select
 
+from strainwatch.analyses.day_sums import commit_days, days_to_sum, sum_days
+from strainwatch.analyses.plan import Plan
 from strainwatch.flows.batches import in_batches
 from strainwatch.flows.progress import progress
 from strainwatch.flows.runner import Runner
 from strainwatch.flows.supervision import send_alerts
 from strainwatch.schemas.times import DAY_NS, HOUR_NS
-from strainwatch.store.plan import Plan
+from strainwatch.store.garbage import collect_garbage, scattered_segments
 from strainwatch.store.schema import header
 from strainwatch.store.store import Store
-from strainwatch.tasks.collect import collect_garbage, scattered_segments
-from strainwatch.tasks.roll_up_bins import commit_days, days_to_sum, sum_days
 
 # A run that compacts unasked stays short, and leaves a reader or a backup a day for its files.
 UNASKED_SEGMENTS = 200
@@ -32,7 +32,7 @@ class Compacted:
 def compact_store(
     store: Store, plan: Plan, runner: Runner, keep_ns: int, most_segments: int | None = None
 ) -> Compacted:
-    from strainwatch.tasks.merge import commit_merged, pack_segments
+    from strainwatch.record.merge import commit_merged, pack_segments
 
     done, scattered = Compacted(), scattered_segments(store)[:most_segments]
     with progress("Merging small files", len(scattered)) as advance:

@@ -4,13 +4,13 @@ import logging
 from functools import cache
 from typing import Any
 
+from strainwatch.analyses.plan import Plan
+from strainwatch.analyses.scope import Scope
 from strainwatch.flows.environment import loading_prefect
 from strainwatch.flows.pipeline import monitor_site
 from strainwatch.flows.reprocessing import reprocess_site
 from strainwatch.flows.runner import direct_runner
 from strainwatch.flows.supervision import Outcome
-from strainwatch.store.plan import Plan
-from strainwatch.tasks.revisit import Scope
 
 log = logging.getLogger(__name__)
 

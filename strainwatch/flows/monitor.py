@@ -12,17 +12,17 @@ from prefect.logging.handlers import APILogHandler
 from prefect.runtime import flow_run
 from prefect.states import Completed, Failed
 
+from strainwatch.analyses.plan import Plan, load_plan
+from strainwatch.analyses.scope import Scope
 from strainwatch.flows.pipeline import monitor_site
 from strainwatch.flows.prefect_runner import thread_runner
 from strainwatch.flows.reprocessing import reprocess_site
 from strainwatch.flows.runner import Runner
 from strainwatch.flows.supervision import Outcome
 from strainwatch.report.summary import status_remarks, status_tables
+from strainwatch.results.status import read_status
 from strainwatch.schemas.errors import StrainwatchError, import_extra
 from strainwatch.schemas.site import Site
-from strainwatch.store.plan import Plan, load_plan
-from strainwatch.store.status import read_status
-from strainwatch.tasks.revisit import Scope
 
 # A run's message names this many problems; its log has all.
 PROBLEMS_IN_MESSAGE = 3

@@ -2,23 +2,23 @@
 
 from collections.abc import Iterator, Sequence
 
-from strainwatch.flows.batches import BATCH_BYTES, BATCH_ITEMS, in_batches, work_batches
-from strainwatch.flows.compaction import compact_when_due
-from strainwatch.flows.progress import progress
-from strainwatch.flows.runner import Runner
-from strainwatch.flows.supervision import Outcome, supervised
-from strainwatch.store.plan import Plan
-from strainwatch.store.status import missing_columns
-from strainwatch.store.store import Store
-from strainwatch.tasks.discover import Arrival, discover
-from strainwatch.tasks.publish import publish
-from strainwatch.tasks.refresh_report import refresh_report
-from strainwatch.tasks.stale import (
+from strainwatch.analyses.plan import Plan
+from strainwatch.analyses.publish import publish
+from strainwatch.analyses.staleness import (
     follow_site_file,
     segment_lengths_ns,
     stale_work,
     unmerged_segments,
 )
+from strainwatch.flows.batches import BATCH_BYTES, BATCH_ITEMS, in_batches, work_batches
+from strainwatch.flows.compaction import compact_when_due
+from strainwatch.flows.progress import progress
+from strainwatch.flows.runner import Runner
+from strainwatch.flows.supervision import Outcome, supervised
+from strainwatch.record.discover import Arrival, discover
+from strainwatch.results.status import missing_columns
+from strainwatch.store.store import Store
+from strainwatch.tasks.refresh_report import refresh_report
 
 
 def monitor_site(plan: Plan, runner: Runner) -> Outcome:
@@ -35,8 +35,8 @@ def take_new_files(store: Store, plan: Plan, runner: Runner, outcome: Outcome) -
     if not arrivals:
         return
     # Each stage loads its libraries only when it has work, so that an idle run is quick.
-    from strainwatch.tasks.ingest import ingest_files
-    from strainwatch.tasks.register import register_ingested
+    from strainwatch.record.ingest import ingest_files
+    from strainwatch.record.register import register_ingested
 
     with progress("Reading files", len(arrivals)) as advance:
         for wave in _waves(store, arrivals):
@@ -69,7 +69,7 @@ def _waves(store: Store, arrivals: Sequence[Arrival]) -> Iterator[list[Arrival]]
 def bring_up_to_date(store: Store, plan: Plan, runner: Runner, outcome: Outcome) -> None:
     runner.call(follow_site_file, store, plan)
     if unmerged := unmerged_segments(store):
-        from strainwatch.tasks.merge import commit_merged, merge_segments
+        from strainwatch.record.merge import commit_merged, merge_segments
 
         with progress("Merging segments", len(unmerged)) as advance:
             batches = in_batches(unmerged, lambda _: 1, BATCH_ITEMS, runner.workers)
@@ -78,7 +78,7 @@ def bring_up_to_date(store: Store, plan: Plan, runner: Runner, outcome: Outcome)
                 outcome.failures += [each.failure for each in merged if each.failure]
                 advance(len(merged))
     if work := stale_work(store):
-        from strainwatch.tasks.analyse import analyse_segments, stage_results
+        from strainwatch.analyses.analyse import analyse_segments, stage_results
 
         with progress("Counting segments", len(work)) as advance:
             for analysed in runner.map(analyse_segments, plan, work_batches(work, runner.workers)):

@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 from sqlalchemy import Row
 
+from strainwatch.analyses.plan import Plan
+from strainwatch.analyses.scope import Scope, mark_history
 from strainwatch.flows.pipeline import bring_up_to_date, take_new_files
 from strainwatch.flows.runner import Runner
 from strainwatch.flows.supervision import Outcome, supervised
 from strainwatch.schemas.errors import InputError, UsageError
-from strainwatch.store.plan import Plan
 from strainwatch.store.store import Store
-from strainwatch.tasks.revisit import Scope, mark_history
 
 
 def reprocess_site(plan: Plan, runner: Runner, scope: Scope) -> Outcome:

@@ -19,13 +19,13 @@ from prefect.client.orchestration import get_client
 from prefect.settings import get_current_settings, temporary_settings
 from prefect.states import Cancelled, Crashed
 
+from strainwatch.alerts.outbox import send_unrecorded
+from strainwatch.analyses.plan import load_plan
 from strainwatch.flows import prefect_server
 from strainwatch.flows.deployment import Deployment, Schedule, deployment_name
 from strainwatch.flows.prefect_server import ServerUnavailable, server_explained
 from strainwatch.schemas.errors import UsageError
 from strainwatch.schemas.site import Site
-from strainwatch.store.plan import load_plan
-from strainwatch.tasks.alerting.deliver import send_unrecorded
 
 POLL_S = 1.0
 STOP_WAIT_S = 10

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 
+from strainwatch.alerts.outbox import announce_alerts, deliver_alerts, send_unrecorded
+from strainwatch.alerts.review import review_run
+from strainwatch.analyses.plan import Plan
 from strainwatch.flows.runner import Runner
+from strainwatch.results.status import refuse_wrong_units
 from strainwatch.schemas.errors import StrainwatchError
 from strainwatch.schemas.words import plural
-from strainwatch.store.plan import Plan
-from strainwatch.store.status import refuse_wrong_units
 from strainwatch.store.store import Store, lock_store
-from strainwatch.tasks.alerting.deliver import announce_alerts, deliver_alerts, send_unrecorded
-from strainwatch.tasks.alerting.review import review_run
 
 log = logging.getLogger(__name__)
 

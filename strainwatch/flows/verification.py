@@ -4,17 +4,17 @@ from dataclasses import dataclass, field
 
 from sqlalchemy import Connection, func, select
 
+from strainwatch.analyses.details.recount import check_files, recount
+from strainwatch.analyses.plan import Plan
+from strainwatch.analyses.subject import DetailSubject
 from strainwatch.flows.batches import in_batches
 from strainwatch.flows.progress import progress
 from strainwatch.flows.runner import Runner
+from strainwatch.results.status import why_behind
 from strainwatch.schemas.errors import StoreError
-from strainwatch.store.objects import find_files
-from strainwatch.store.plan import Plan
+from strainwatch.store.files import find_files
 from strainwatch.store.schema import objects, segments
-from strainwatch.store.status import why_behind
 from strainwatch.store.store import Store, open_store
-from strainwatch.store.subject import DetailSubject
-from strainwatch.tasks.verify import check_files, recount
 
 
 @dataclass

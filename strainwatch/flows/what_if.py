@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from strainwatch.analyses.analyse import Analysed, analyse_segments
+from strainwatch.analyses.details.fold import fold_days
+from strainwatch.analyses.plan import Plan
+from strainwatch.analyses.publish import group_by_day
+from strainwatch.analyses.staleness import Work, all_work
+from strainwatch.analyses.subject import DetailSubject
 from strainwatch.fatigue.fold import Fold
 from strainwatch.fatigue.tally import POINT, Tally, open_cycles, weigh
 from strainwatch.flows.batches import work_batches
 from strainwatch.flows.progress import progress
 from strainwatch.flows.runner import Runner
+from strainwatch.results.status import refuse_wrong_units
 from strainwatch.schemas.errors import StoreError
-from strainwatch.store.plan import Plan
-from strainwatch.store.status import refuse_wrong_units
 from strainwatch.store.store import open_store
-from strainwatch.store.subject import DetailSubject
-from strainwatch.tasks.accumulate import fold_days
-from strainwatch.tasks.analyse import Analysed, analyse_segments
-from strainwatch.tasks.publish import group_by_day
-from strainwatch.tasks.stale import Work, all_work
 
 
 def what_if(plan: Plan, runner: Runner, details: list[DetailSubject]) -> dict[str, Tally | None]:

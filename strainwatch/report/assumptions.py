@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from strainwatch.analyses.details.state import DetailState
 from strainwatch.fatigue import aashto
 from strainwatch.report import display
 from strainwatch.report.display import Units, number
 from strainwatch.report.layout import share
 from strainwatch.schemas.section import Section
 from strainwatch.schemas.times import to_ns
-from strainwatch.store.details import DetailState
 
 Rows = Iterator[tuple[str, str]]
 

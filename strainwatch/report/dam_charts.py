@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from strainwatch.analyses.dams.summary import ratio_text
 from strainwatch.fatigue.tally import Records
 from strainwatch.report import display
 from strainwatch.report.chart import (
@@ -24,7 +25,6 @@ from strainwatch.report.chart import (
     linear_axis,
     padded,
 )
-from strainwatch.report.dam_summary import ratio_text
 from strainwatch.report.display import Units
 from strainwatch.report.stress_charts import draw_trace, thinned
 from strainwatch.schemas.words import plural

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
+from strainwatch.analyses.dams.summary import peak_ratio, verdict_words
+from strainwatch.analyses.envelope import Period
 from strainwatch.dams.presentation import (
     NO_COMPRESSION_LIMIT,
     NO_DATA,
@@ -23,14 +25,12 @@ from strainwatch.report.dam_charts import (
     traced_points,
     verdict_charts,
 )
-from strainwatch.report.dam_summary import peak_ratio, verdict_words
 from strainwatch.report.detail_section import CHANGED, DAMAGED, scope, signal_remarks
 from strainwatch.report.display import NOTHING, Units, number
 from strainwatch.report.layout import Cell, Row, Table, Tone, share
-from strainwatch.report.snapshot import DamView, EventView, Snapshot
 from strainwatch.report.stress_charts import envelope_chart
+from strainwatch.results.snapshot import DamView, EventView, Snapshot
 from strainwatch.schemas.times import HOUR_NS, SECOND_NS
-from strainwatch.store.periods import Period
 
 Entry = dict[str, Any]
 

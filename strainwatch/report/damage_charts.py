@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
+from strainwatch.analyses.envelope import DetailPart, Period
 from strainwatch.fatigue.life import CONFIDENCE, YEAR_NS, YEAR_S, Life
 from strainwatch.report import display
 from strainwatch.report.chart import (
@@ -23,7 +24,6 @@ from strainwatch.report.chart import (
     time_axis,
 )
 from strainwatch.schemas.times import DAY_NS, to_ns
-from strainwatch.store.periods import DetailPart, Period
 
 _NO_PROJECTION = {
     "no-damage-measured": (

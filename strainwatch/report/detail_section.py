@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from strainwatch.analyses.envelope import Period
 from strainwatch.fatigue.life import CONFIDENCE, Life
 from strainwatch.fatigue.tally import ranges_and_means
 from strainwatch.report import display
@@ -12,9 +13,8 @@ from strainwatch.report.cycle_charts import cycle_charts, without_cycles
 from strainwatch.report.damage_charts import life_chart, measured_chart
 from strainwatch.report.display import NOTHING, Units, number
 from strainwatch.report.layout import Cell, Row, Table, Tile, Tone, share
-from strainwatch.report.snapshot import DetailView, SignalView, Snapshot
 from strainwatch.report.stress_charts import TRACE_TITLE, cycle_chart, envelope_chart
-from strainwatch.store.periods import Period
+from strainwatch.results.snapshot import DetailView, SignalView, Snapshot
 
 DAMAGED = "A file that this needs is damaged or missing. The summary names it."
 CHANGED = (

@@ -3,16 +3,16 @@
 from collections.abc import Iterator
 from typing import get_args
 
+from strainwatch.analyses.dams.summary import gravity, peak_ratio, ratio_text
 from strainwatch.dams.presentation import STATIC_LIMIT_ONLY
 from strainwatch.report import display
 from strainwatch.report.dam_section import overcompressed, overrun, verdict
-from strainwatch.report.dam_summary import gravity, peak_ratio, ratio_text
 from strainwatch.report.detail_section import scope
 from strainwatch.report.layout import Remark, Tone, anchor, share
-from strainwatch.report.snapshot import Snapshot
+from strainwatch.results.alerts import open_alerts
+from strainwatch.results.snapshot import Snapshot
 from strainwatch.schemas.times import DAY_NS, MINUTE_NS
 from strainwatch.schemas.words import plural
-from strainwatch.store.alerts import open_alerts
 
 # Where no rule on a silent source says otherwise. A logger may well send one file a day.
 STALE_AFTER_NS = 2 * DAY_NS

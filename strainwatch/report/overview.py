@@ -4,19 +4,19 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from strainwatch.analyses.envelope import Period
+from strainwatch.analyses.summary import when
 from strainwatch.report import display
 from strainwatch.report.dam_section import overrun, verdict
 from strainwatch.report.detail_section import badges, interval, scope
 from strainwatch.report.display import NOTHING, Units, number
 from strainwatch.report.findings import ALERT_TONES, ENOUGH_COVERAGE, silence_ns
 from strainwatch.report.layout import Cell, Row, Table, Tile, Tone, anchor, share
-from strainwatch.report.snapshot import DetailView, Snapshot
-from strainwatch.report.summary_parts import when
+from strainwatch.results.alerts import open_alerts
+from strainwatch.results.snapshot import DetailView, Snapshot
 from strainwatch.schemas.section import parse_instant
 from strainwatch.schemas.times import to_ns
 from strainwatch.schemas.words import plural
-from strainwatch.store.alerts import open_alerts
-from strainwatch.store.periods import Period
 
 MOST_ROWS = 200
 

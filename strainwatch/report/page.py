@@ -5,6 +5,8 @@ from pathlib import Path
 import matplotlib.style
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from strainwatch.analyses.envelope import Period
+from strainwatch.analyses.plan import Plan
 from strainwatch.connectors.outputs import replacing
 from strainwatch.report import display, overview
 from strainwatch.report.dam_section import dam_section, events_table
@@ -12,13 +14,11 @@ from strainwatch.report.detail_section import detail_section
 from strainwatch.report.display import SI, Units
 from strainwatch.report.findings import all_findings, headline
 from strainwatch.report.layout import anchor
-from strainwatch.report.snapshot import Snapshot, take_snapshot
 from strainwatch.report.svg import Easel
+from strainwatch.results.alerts import open_alerts
+from strainwatch.results.snapshot import Snapshot, take_snapshot
 from strainwatch.schemas.times import DAY_NS
 from strainwatch.schemas.version import __version__
-from strainwatch.store.alerts import open_alerts
-from strainwatch.store.periods import Period
-from strainwatch.store.plan import Plan
 
 WHOLE_RECORD = Period()
 # On the first screen; all are listed further on.

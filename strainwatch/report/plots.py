@@ -5,6 +5,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from strainwatch.analyses.envelope import Period
+from strainwatch.analyses.plan import load_plan
 from strainwatch.dams.analysis import DamAnalysis
 from strainwatch.report import display
 from strainwatch.report.chart import Chart, sheet
@@ -19,11 +21,9 @@ from strainwatch.report.dam_section import event_charts, verdict
 from strainwatch.report.detail_section import detail_charts
 from strainwatch.report.display import Units, units_named
 from strainwatch.report.page import period_words
-from strainwatch.report.snapshot import Snapshot, take_snapshot
+from strainwatch.results.snapshot import Snapshot, take_snapshot
 from strainwatch.schemas.errors import StoreError, chosen
 from strainwatch.schemas.section import Moment
-from strainwatch.store.periods import Period
-from strainwatch.store.plan import load_plan
 
 __all__ = ["dam_figure", "detail_figures", "event_figures"]
 

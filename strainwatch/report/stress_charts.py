@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from strainwatch.analyses.envelope import Envelope, Period
+from strainwatch.analyses.traces import Trace
 from strainwatch.fatigue.tally import Records
 from strainwatch.report import display
 from strainwatch.report.chart import (
@@ -27,8 +29,6 @@ from strainwatch.report.chart import (
 )
 from strainwatch.report.display import Units
 from strainwatch.schemas.times import HOUR_NS, MINUTE_NS, SECOND_NS
-from strainwatch.store.periods import Envelope, Period
-from strainwatch.store.traces import Trace
 
 TRACE_TITLE = "Around the worst cycle"
 SLICES = 400

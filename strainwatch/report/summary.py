@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-from strainwatch.report.alert_text import alerts_table
-from strainwatch.report.dam_summary import dam_remarks, dam_tables
-from strainwatch.report.summary_parts import Summary, signal_remarks, when
+from strainwatch.alerts.wording import alerts_table
+from strainwatch.analyses.dams.summary import dam_remarks, dam_tables
+from strainwatch.analyses.summary import Summary, signal_remarks, when
+from strainwatch.results.alerts import open_alerts
 from strainwatch.schemas.words import figure, percent, plural
-from strainwatch.store.alerts import open_alerts
 
 MOST_LISTED = 10
 

@@ -3,10 +3,10 @@
 import time
 from pathlib import Path
 
+from strainwatch.analyses.plan import Plan
+from strainwatch.results.changes import state_digest
 from strainwatch.schemas.errors import StrainwatchError
 from strainwatch.schemas.times import HOUR_NS
-from strainwatch.store.changes import state_digest
-from strainwatch.store.plan import Plan
 from strainwatch.store.store import open_store
 
 # The page says how fresh the data are, so it ages even where nothing changes.

@@ -2,8 +2,8 @@
 
 import pytest
 
+from strainwatch.record import register
 from strainwatch.store.store import CatalogUnavailable
-from strainwatch.tasks import register
 from tests.faults.proxy import proxy
 from tests.faults.size import IS_FULL
 from tests.scale.story import Story, command

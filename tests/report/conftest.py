@@ -5,9 +5,9 @@ from datetime import date
 import numpy as np
 import pytest
 
+from strainwatch.analyses.plan import load_plan
 from strainwatch.cli.demo import dam as demo_dam
 from strainwatch.flows.launch import run_monitor
-from strainwatch.store.plan import load_plan
 from tests.servers import postgres  # noqa: F401
 from tests.sites import Site
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from strainwatch.report.dam_summary import ratio_text
+from strainwatch.analyses.dams.summary import ratio_text
 
 SITE = """
 [site]

@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 import rainflow
 
+from strainwatch.analyses.envelope import Period
+from strainwatch.analyses.plan import load_plan
 from strainwatch.report import display
 from strainwatch.report.chart import PALE_GREY, SKY
 from strainwatch.report.cycle_charts import exceedances
 from strainwatch.report.detail_section import detail_charts
 from strainwatch.report.plots import detail_figures
-from strainwatch.report.snapshot import take_snapshot
 from strainwatch.report.stress_charts import thinned
 from strainwatch.report.svg import Easel
-from strainwatch.store.periods import Period
-from strainwatch.store.plan import load_plan
+from strainwatch.results.snapshot import take_snapshot
 from tests.sites import peer_damage, stamps
 
 PERIODS = [(None, None), ("2024-05-02", "2024-05-06"), ("2024-05-05", None), (None, "2024-05-02")]

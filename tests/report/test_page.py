@@ -6,7 +6,8 @@ import shutil
 import numpy as np
 import pytest
 
-from strainwatch.store import objects, record
+from strainwatch.store import files as objects
+from strainwatch.store import samples as record
 from tests.conftest import ROOT
 from tests.sites import Site
 

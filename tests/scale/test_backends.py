@@ -6,8 +6,8 @@ import math
 import pytest
 from sqlalchemy import event, select
 
+from strainwatch.analyses.plan import load_plan
 from strainwatch.schemas.alert import KEYS
-from strainwatch.store.plan import load_plan
 from strainwatch.store.schema import days
 from strainwatch.store.store import lock_store, open_store
 from tests.scale.story import Story

@@ -7,8 +7,8 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
+from strainwatch.analyses.plan import load_plan
 from strainwatch.store import database, schema
-from strainwatch.store.plan import load_plan
 from strainwatch.store.store import open_store
 from tests.sites import Site, peer_cycles
 from tests.store.samples import FORMATS, HOURS, LATE, VALUES, figures

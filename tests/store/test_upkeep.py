@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from strainwatch.store.details import load_detail
-from strainwatch.store.periods import DetailPart, Period
-from strainwatch.store.plan import load_plan
-from strainwatch.store.spectra import CycleReader
+from strainwatch.analyses.details.cycle_reader import CycleReader
+from strainwatch.analyses.details.state import load_detail
+from strainwatch.analyses.envelope import DetailPart, Period
+from strainwatch.analyses.plan import load_plan
 from strainwatch.store.store import open_store
 from tests.sites import Site, peer_cycles, summed
 

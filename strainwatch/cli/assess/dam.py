@@ -135,7 +135,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _show(dam: dict[str, Any]) -> None:
-    from strainwatch.report.dam_summary import basis, event_remarks, event_summary
+    from strainwatch.analyses.dams.summary import basis, event_remarks, event_summary
     from strainwatch.schemas.words import figure
 
     points, events = dam["points"], dam["events"]
@@ -155,7 +155,7 @@ def _show(dam: dict[str, Any]) -> None:
 
 
 def _show_points(event: dict[str, Any]) -> None:
-    from strainwatch.report.dam_summary import ratio_text
+    from strainwatch.analyses.dams.summary import ratio_text
     from strainwatch.schemas.words import figure
 
     points = [item for item in event["points"].items() if item[1]["peak_mpa"] is not None]

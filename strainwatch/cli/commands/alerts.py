@@ -29,9 +29,9 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.report.alert_text import alerts_table
+    from strainwatch.alerts.wording import alerts_table
+    from strainwatch.results.alerts import acknowledge, list_alerts, open_alerts
     from strainwatch.schemas.site_file import load_site
-    from strainwatch.store.alerts import acknowledge, list_alerts, open_alerts
     from strainwatch.store.store import open_store
 
     if arguments.note is not None and not arguments.ack:
@@ -61,9 +61,9 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _send_test(site: "Site", names: list[str]) -> int:
+    from strainwatch.alerts.outbox import targets
     from strainwatch.connectors.notifier import send
     from strainwatch.schemas.errors import chosen
-    from strainwatch.tasks.alerting.deliver import targets
 
     rules = [chosen("alert rule", name, site.alerts)[0] for name in names] or list(site.alerts)
     addressed = [(name, *target) for name in rules for target in targets(name, site.alerts[name])]

@@ -22,11 +22,11 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from strainwatch.analyses.plan import load_plan
     from strainwatch.flows.compaction import compact_store
     from strainwatch.flows.runner import direct_runner
     from strainwatch.schemas.times import HOUR_NS
     from strainwatch.schemas.words import figure, plural
-    from strainwatch.store.plan import load_plan
     from strainwatch.store.store import lock_store
 
     if not 0 <= arguments.keep_hours <= 100_000:

@@ -54,8 +54,8 @@ def _numbers(text: str) -> list[float]:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.cli.files.counting import Request, count_files
     from strainwatch.fatigue.damage import DamageRule
+    from strainwatch.record.bare.count import Request, count_files
     from strainwatch.schemas.units import quantity_of
 
     if quantity_of(arguments.unit) == "strain" and arguments.youngs_modulus_mpa is None:

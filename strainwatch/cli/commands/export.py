@@ -9,7 +9,7 @@ from strainwatch.schemas.errors import UsageError
 if TYPE_CHECKING:
     import polars as pl
 
-    from strainwatch.store.plan import Plan
+    from strainwatch.analyses.plan import Plan
 
 DISTRIBUTIONS = ("spectrum", "range-mean", "from-to", "level-crossings")
 # Each table, and the flag that narrows it.
@@ -42,9 +42,9 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from strainwatch.analyses.plan import load_plan
     from strainwatch.connectors.outputs import check_table_name, write_table
-    from strainwatch.store.plan import load_plan
-    from strainwatch.store.status import problems
+    from strainwatch.results.status import problems
     from strainwatch.store.store import open_store
 
     check_table_name(arguments.output)
@@ -61,8 +61,8 @@ def run(arguments: argparse.Namespace) -> int:
 def _table(plan: "Plan", arguments: argparse.Namespace) -> "pl.LazyFrame":
     import polars as pl
 
-    from strainwatch.report.distributions import distribution
-    from strainwatch.store.site_tables import SiteTables
+    from strainwatch.analyses.details.distributions import distribution
+    from strainwatch.results.tables import SiteTables
 
     tables, period = SiteTables(plan), {"start": arguments.start, "end": arguments.end}
     flag = TABLES[arguments.table]

@@ -12,7 +12,7 @@ from strainwatch.schemas.errors import InputError, UsageError
 from strainwatch.schemas.words import figure, moment, plural
 
 if TYPE_CHECKING:
-    from strainwatch.cli.files.survey import Survey
+    from strainwatch.record.bare.survey import Survey
     from strainwatch.schemas.reading import ReadSettings
 
 _MOST_NOTES = 10
@@ -35,7 +35,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.cli.files.site_text import SiteText
+    from strainwatch.cli.site_text import SiteText
     from strainwatch.fatigue.families import find_curve
     from strainwatch.schemas.units import stress_per_unit_mpa
 
@@ -70,7 +70,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _survey(paths: list[Path], settings: ReadSettings) -> tuple[list[Survey], int]:
     """One survey for each set of columns, and the number of files refused."""
-    from strainwatch.cli.files.survey import survey_file
+    from strainwatch.record.bare.survey import survey_file
 
     surveys: dict[frozenset[str], Survey] = {}
     refused = 0

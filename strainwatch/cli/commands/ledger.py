@@ -17,14 +17,14 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.report.period import period_figures
+    from strainwatch.analyses.details.state import extent_between, load_detail
+    from strainwatch.analyses.plan import load_plan
+    from strainwatch.analyses.subject import DETAIL
+    from strainwatch.results.ledger import period_figures
+    from strainwatch.results.tables import SiteTables
     from strainwatch.schemas.errors import UsageError, chosen
     from strainwatch.schemas.section import period_ns
-    from strainwatch.store.details import extent_between, load_detail
-    from strainwatch.store.plan import load_plan
-    from strainwatch.store.site_tables import SiteTables
     from strainwatch.store.store import open_store
-    from strainwatch.store.subject import DETAIL
 
     if 0 in (arguments.slope, arguments.cycles):
         raise UsageError("--slope and --cycles must be above 0")

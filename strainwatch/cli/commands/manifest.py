@@ -14,8 +14,8 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.store.manifest import write_manifest
-    from strainwatch.store.plan import load_plan
+    from strainwatch.analyses.plan import load_plan
+    from strainwatch.results.manifest import write_manifest
     from strainwatch.store.store import open_store
 
     plan = load_plan(arguments.site)

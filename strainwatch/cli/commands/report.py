@@ -18,11 +18,11 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from strainwatch.analyses.envelope import Period
+    from strainwatch.analyses.plan import load_plan
     from strainwatch.report.display import units_named
     from strainwatch.report.page import write_report
     from strainwatch.schemas.errors import UsageError
-    from strainwatch.store.periods import Period
-    from strainwatch.store.plan import load_plan
 
     period, target = Period.of_days(arguments.start, arguments.end), arguments.output
     plan = load_plan(arguments.site)

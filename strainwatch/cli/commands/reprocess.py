@@ -7,7 +7,7 @@ from strainwatch.cli.site_output import add_direct, add_period, add_site, tell_o
 from strainwatch.schemas.errors import UsageError
 
 if TYPE_CHECKING:
-    from strainwatch.store.plan import Plan
+    from strainwatch.analyses.plan import Plan
 
 Figures = dict[str, dict[str, Any]]
 KEYS = ("curve", "damage", "cycles", "max_range_mpa")
@@ -36,8 +36,8 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from strainwatch.analyses.plan import load_plan
     from strainwatch.flows.launch import run_reprocess
-    from strainwatch.store.plan import load_plan
 
     if arguments.set and not arguments.dry_run:
         raise UsageError("--set goes with --dry-run. To keep a setting, put it in the site file")
@@ -68,7 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _figures(plan: "Plan", names: list[str]) -> Figures:
-    from strainwatch.store.details import load_detail
+    from strainwatch.analyses.details.state import load_detail
     from strainwatch.store.store import open_store
 
     with open_store(plan.site) as store, store.reading() as connection:
@@ -77,10 +77,10 @@ def _figures(plan: "Plan", names: list[str]) -> Figures:
 
 
 def _tried(plan: "Plan", names: list[str], assignments: list[str]) -> Figures:
+    from strainwatch.analyses.plan import make_plan
     from strainwatch.flows.runner import direct_runner
     from strainwatch.flows.what_if import what_if
     from strainwatch.schemas.site_file import load_site
-    from strainwatch.store.plan import make_plan
 
     changes = dict(map(_parse, assignments))
     plan = make_plan(load_site(plan.site.path, dict.fromkeys(names, changes)))

@@ -12,8 +12,8 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from strainwatch.analyses.plan import load_plan
     from strainwatch.flows.launch import run_monitor
-    from strainwatch.store.plan import load_plan
 
     plan = load_plan(arguments.site)
     return finish_run(plan, run_monitor(plan, arguments.direct))

@@ -35,8 +35,8 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from strainwatch.analyses.plan import load_plan
     from strainwatch.flows.environment import loading_prefect
-    from strainwatch.store.plan import load_plan
 
     if not 1 <= arguments.port <= 65_535:
         raise UsageError("--port must be between 1 and 65535")

@@ -13,8 +13,8 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.store.plan import load_plan
-    from strainwatch.store.status import read_status
+    from strainwatch.analyses.plan import load_plan
+    from strainwatch.results.status import read_status
 
     status = read_status(load_plan(arguments.site))
     (print_json if arguments.json else print_status)(status)

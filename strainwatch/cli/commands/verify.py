@@ -14,10 +14,10 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from strainwatch.analyses.plan import load_plan
     from strainwatch.flows.runner import direct_runner
     from strainwatch.flows.verification import verify_store
     from strainwatch.schemas.words import plural
-    from strainwatch.store.plan import load_plan
 
     plan = load_plan(arguments.site)
     done = verify_store(plan, direct_runner(plan.site), plan.details_named(arguments.detail))

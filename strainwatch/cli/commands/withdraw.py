@@ -25,11 +25,11 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from strainwatch.analyses.plan import load_plan
     from strainwatch.flows.reprocessing import change_inputs
     from strainwatch.flows.runner import direct_runner
+    from strainwatch.record.withdraw import replace_file, withdraw_files
     from strainwatch.schemas.words import moment, plural
-    from strainwatch.store.plan import load_plan
-    from strainwatch.tasks.withdraw import replace_file, withdraw_files
 
     plan = load_plan(arguments.site)
 

@@ -7,16 +7,16 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from strainwatch.analyses.plan import Plan, load_plan
 from strainwatch.cli.demo import bridge, dam
 from strainwatch.cli.output import print_table, tell
 from strainwatch.cli.site_output import print_status
 from strainwatch.fatigue.counting_methods import count_history
 from strainwatch.flows.launch import run_monitor
 from strainwatch.report.page import write_report
+from strainwatch.results.status import read_status
 from strainwatch.schemas.errors import UsageError
 from strainwatch.schemas.words import figure, percent
-from strainwatch.store.plan import Plan, load_plan
-from strainwatch.store.status import read_status
 
 HEADING = (
     "# Written by `strainwatch demo`, which starts it afresh each time. All data are simulated.\n"

@@ -1,0 +1,143 @@
+"""Sending alerts from the outbox. An alert is marked only after it has arrived, so it may arrive
+twice after a crash, with the same id, but never not at all."""
+
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from pydantic import SecretStr
+from sqlalchemy import select
+
+from strainwatch.alerts.wording import Alert, digest, message
+from strainwatch.connectors.notifier import send
+from strainwatch.results.alerts import list_alerts
+from strainwatch.schemas.alert import AlertRule
+from strainwatch.schemas.section import fingerprint
+from strainwatch.schemas.site import Site
+from strainwatch.schemas.site_file import key_path
+from strainwatch.schemas.times import HOUR_NS
+from strainwatch.store.database import in_chunks, upsert_rows
+from strainwatch.store.schema import alerts, deliveries
+from strainwatch.store.store import Store
+
+# Of one rule in one run, the newest go singly and the rest in lists.
+SINGLE_MESSAGES = 20
+DIGEST_LINES = 25
+# A target that fails this often is left until the next run, so that it cannot stall this one.
+FAILURES_A_RUN = 3
+
+_IS_OPEN = alerts.c.resolved_ns.is_(None) & alerts.c.acknowledged_ns.is_(None)
+
+
+def targets(name: str, rule: AlertRule) -> Iterator[tuple[str, SecretStr]]:
+    for index, target in enumerate(rule.notify):
+        yield key_path("alerts", name, "notify", index), target
+
+
+def deliver_alerts(store: Store, site: Site) -> list[str]:
+    """Returns why some did not arrive. They are tried again on every run."""
+    errors = [
+        error
+        for name, rule in site.alerts.items()
+        if rule.notify
+        for error in _deliver_rule(store, site, name, rule)
+    ]
+    return list(dict.fromkeys(errors))
+
+
+def _deliver_rule(store: Store, site: Site, name: str, rule: AlertRule) -> list[str]:
+    # One that was raised with nobody to tell is sent later only if it is still open.
+    waiting = alerts.c.rule == name, _IS_OPEN | (alerts.c.has_targets & ~alerts.c.is_delivered)
+    with store.reading() as connection:
+        listed = list_alerts(connection, *waiting)
+        sent = connection.execute(
+            select(deliveries).join(alerts, alerts.c.id == deliveries.c.alert_id).where(*waiting)
+        )
+        sent_ns = {(row.alert_id, row.target): row.sent_ns for row in sent}
+    errors: dict[str, list[str]] = {}
+    for key, target in targets(name, rule):
+        marks = {
+            each["id"]: fingerprint([each["id"], target.get_secret_value()]) for each in listed
+        }
+        last_ns = {alert_id: sent_ns.get((alert_id, mark)) for alert_id, mark in marks.items()}
+        due = [each for each in listed if _is_due(each, rule, last_ns[each["id"]])]
+        failures: list[str] = []
+        for group, (title, body) in _messages(site, due, last_ns):
+            is_given_up = len(failures) >= FAILURES_A_RUN
+            error = (
+                failures[-1]
+                if is_given_up
+                else send(target, key, title, body, group[0]["severity"])
+            )
+            if error:
+                failures.append(error)
+                for each in group:
+                    errors.setdefault(each["id"], []).append(error)
+                continue
+            with store.writing() as connection:
+                rows = [
+                    {"alert_id": each["id"], "target": marks[each["id"]], "sent_ns": time.time_ns()}
+                    for each in group
+                ]
+                upsert_rows(connection, deliveries, rows)
+    _record_outcome(store, listed, {alert_id: "; ".join(some) for alert_id, some in errors.items()})
+    return [error for some in errors.values() for error in some]
+
+
+def _is_due(alert: Alert, rule: AlertRule, last_ns: int | None) -> bool:
+    if last_ns is None and not alert["delivered"]:
+        return True
+    if rule.remind_hours is None or alert["resolved"] or alert["acknowledged"]:
+        return False
+    return last_ns is None or time.time_ns() - last_ns >= rule.remind_hours * HOUR_NS
+
+
+def _messages(
+    site: Site, due: list[Alert], last_ns: dict[str, int | None]
+) -> Iterator[tuple[list[Alert], tuple[str, str]]]:
+    by_time = sorted(due, key=lambda each: each["time"])
+    for alert in by_time[-SINGLE_MESSAGES:]:
+        yield [alert], message(site.name, alert, is_reminder=last_ns[alert["id"]] is not None)
+    for group in in_chunks(by_time[:-SINGLE_MESSAGES], DIGEST_LINES):
+        yield group, digest(site.name, group)
+
+
+def _record_outcome(store: Store, listed: list[Alert], errors: dict[str, str]) -> None:
+    rows = [
+        {
+            "id": each["id"],
+            "is_delivered": each["delivered"] or error is None,
+            "delivery_error": error,
+        }
+        for each in listed
+        if (error := errors.get(each["id"])) != each["delivery_error"] or not each["delivered"]
+    ]
+    if rows:
+        with store.writing() as connection:
+            upsert_rows(connection, alerts, rows)
+
+
+def send_unrecorded(site: Site, reason: str) -> list[str]:
+    """Tell of a failed run where the catalog cannot be written, and so there is no outbox."""
+    title = f"[FAILED RUN] {site.name}"
+    body = f"The run failed, and could not record that in its store: {reason}"
+    errors = (
+        send(target, key, title, body, rule.severity or "warning")
+        for name, rule in site.alerts.items()
+        if rule.on == "failed-run"
+        for key, target in targets(name, rule)
+    )
+    return list(filter(None, errors))
+
+
+def announce_alerts(store: Store, announce: Callable[[dict[str, Any]], None]) -> None:
+    """Hand each alert once to the orchestrator, which keeps no promise that it arrives."""
+    with store.reading() as connection:
+        listed = list_alerts(connection, ~alerts.c.is_announced)
+    for alert in listed:
+        announce(alert)
+    if listed:
+        with store.writing() as connection:
+            upsert_rows(
+                connection, alerts, [{"id": each["id"], "is_announced": True} for each in listed]
+            )

@@ -1,0 +1,115 @@
+"""The rules on the data and the runs: silence, suspect sensors, held and refused input."""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from sqlalchemy import select
+
+from strainwatch.analyses.rules import Finding, Found, Review, Watch
+from strainwatch.analyses.subject import DETAIL
+from strainwatch.results.status import held_rows, last_row_ns
+from strainwatch.schemas.times import DAY_NS, EARLIEST_NS, MINUTE_NS
+from strainwatch.schemas.words import figure, moment, plural
+from strainwatch.store.schema import files, flags
+
+# Flags on a channel with less than this between them are one fault.
+SAME_FAULT_NS = DAY_NS
+
+
+def silent_source(review: Review, watch: Watch) -> Found:
+    last_ns, now_ns = last_row_ns(review.connection, watch.subject), time.time_ns()
+    minutes, limit = (
+        (now_ns - last_ns) / MINUTE_NS if last_ns else None,
+        watch.rule.after_minutes or 0.0,
+    )
+    if minutes is not None and minutes <= limit:
+        return Found([])
+    summary = (
+        f"No row since {moment(last_ns)}; the limit is {limit:g} minutes."
+        if last_ns
+        else "No row at all so far."
+    )
+    return Found(
+        [Finding(summary, now_ns, now_ns, last_ns or now_ns, "", minutes, limit, lasts=True)]
+    )
+
+
+def suspect_sensor(review: Review, watch: Watch) -> Found | None:
+    readers = [
+        each for each in review.plan.subjects.values() if watch.subject in each.recipe.channels
+    ]
+    since_ns = watch.since_ns(review.changed_from_ns, *(each.key for each in readers))
+    if since_ns is None:
+        return None if readers else Found([])
+    query = select(*flags.c["start_ns", "end_ns", "kind"]).where(
+        flags.c.subject.in_([each.key for each in readers]),
+        flags.c.segment_ns >= max(since_ns - 2 * SAME_FAULT_NS, EARLIEST_NS),
+        flags.c.channel == watch.subject,
+        # A spike that was removed on request is dealt with; a dead gauge is not.
+        ~flags.c.is_removed | (flags.c.kind == "stuck"),
+    )
+    findings = []
+    episodes = list(_episodes(review.connection.execute(query.order_by(flags.c.start_ns))))
+    coverage = review.extent(readers[0].key).coverage if episodes else None
+    for start_ns, end_ns, kinds in episodes:
+        summary = f"Suspect readings ({', '.join(sorted(kinds))}) from {moment(start_ns)}."
+        findings.append(
+            Finding(summary, start_ns, end_ns, start_ns, coverage=coverage, is_suspect=True)
+        )
+    for name in (
+        each.name for each in readers if each.key.startswith(DETAIL) and each.recipe.range_limit_mpa
+    ):
+        state = review.detail(name)
+        range_mpa, limit_mpa = (
+            state.total.max_range_mpa,
+            state.recorded["signal"]["range_limit_mpa"],
+        )
+        if limit_mpa and range_mpa > limit_mpa:
+            at_ns, now_ns = state.total.max_range_end_ns or 0, state.extent.last_valid_ns or 0
+            summary = f"A range of {figure(range_mpa)} MPa at {name} is more than its yield strength allows."
+            facts = range_mpa, limit_mpa, state.extent.coverage, True
+            findings.append(Finding(summary, now_ns, now_ns, at_ns, name, *facts, lasts=True))
+    return Found(findings, since_ns)
+
+
+def _episodes(flagged: Any) -> Iterator[tuple[int, int, set[str]]]:
+    first_ns, last_ns, kinds = 0, 0, set[str]()
+    for start_ns, end_ns, kind in flagged:
+        if kinds and start_ns > last_ns + SAME_FAULT_NS:
+            yield first_ns, last_ns, kinds
+            kinds = set()
+        first_ns, last_ns = (first_ns, max(last_ns, end_ns)) if kinds else (start_ns, end_ns)
+        kinds.add(kind)
+    if kinds:
+        yield first_ns, last_ns, kinds
+
+
+def held_data(review: Review, watch: Watch) -> Found:
+    now_ns = time.time_ns()
+    by_path: dict[str, list[dict[str, Any]]] = {}
+    for each in held_rows(review.connection, [watch.subject]):
+        by_path.setdefault(each["path"], []).append(each)
+    findings = []
+    for path, parts in by_path.items():
+        rows = sum(each["rows"] for each in parts)
+        summary = f"Held {plural(rows, 'row')} of {path}: {parts[0]['reason']}"
+        findings.append(Finding(summary, now_ns, now_ns, now_ns, path, rows, lasts=True))
+    return Found(findings)
+
+
+def refused_input(review: Review, watch: Watch) -> Found:
+    query = select(*files.c["path", "refusal", "refused_ns", "source"]).where(files.c.refusal > "")
+    return Found(
+        [
+            Finding(f"Refused {path}: {reason}", at_ns, at_ns, at_ns, weight=0)
+            for path, reason, at_ns, source in review.connection.execute(query)
+            if source == watch.subject
+        ]
+    )
+
+
+def failed_run(review: Review, _: Watch) -> Found:
+    now_ns = time.time_ns()
+    failed = Finding(f"The run failed: {review.failure}", now_ns, now_ns, now_ns, lasts=True)
+    return Found([failed] if review.failure else [])

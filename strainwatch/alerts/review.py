@@ -1,0 +1,200 @@
+"""Bringing the alerts on record in line with what the rules find, inside the caller's transaction."""
+
+import time
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+from sqlalchemy import Connection, Row, func, select
+
+from strainwatch.alerts import record_rules as on_data
+from strainwatch.alerts.matching import gathered_spans, match
+from strainwatch.analyses.details import rules as on_structure
+from strainwatch.analyses.plan import Plan
+from strainwatch.analyses.rules import Finding, Found, Review, Watch
+from strainwatch.schemas.alert import KEYS, STANDING_RULES, AlertRule
+from strainwatch.schemas.section import fingerprint
+from strainwatch.schemas.site import Site
+from strainwatch.store.database import upsert_rows
+from strainwatch.store.schema import alerts, deliveries, watches
+from strainwatch.store.store import Store
+
+# A new kind is a function here, and its keys in `schemas.alert`. None means "nothing has changed".
+FINDERS: dict[str, Callable[[Review, Watch], Found | None]] = {
+    "damage": on_structure.damage,
+    "damage-rate": on_structure.damage_rate,
+    "remaining-life": on_structure.remaining_life,
+    "stress-range": on_structure.stress_range,
+    "level": on_structure.level,
+    "excursion": on_structure.dam_events,
+    "dam-verdict": on_structure.dam_events,
+    "silent-source": on_data.silent_source,
+    "suspect-sensor": on_data.suspect_sensor,
+    "held-data": on_data.held_data,
+    "refused-input": on_data.refused_input,
+    "failed-run": on_data.failed_run,
+}
+ON_INPUT = ("held-data", "refused-input")
+ON_RUN = ("failed-run",)
+ON_RESULTS = tuple(kind for kind in FINDERS if kind not in ON_RUN)
+
+
+def review_alerts(review: Review, kinds: Collection[str]) -> None:
+    connection = review.connection
+    rows = connection.execute(select(watches).where(watches.c.kind.in_(kinds)))
+    known = {(row.rule, row.subject, row.kind): row.fingerprint for row in rows}
+    wanted = {
+        (name, subject, rule.on): rule
+        for name, rule, subject in _watched(review.plan.site)
+        if rule.on in kinds
+    }
+    for key in known.keys() - wanted.keys():
+        connection.execute(
+            watches.delete().where(*(c == v for c, v in zip(watches.primary_key, key, strict=True)))
+        )
+        gone = alerts.update().where(*_of(*key), alerts.c.resolved_ns.is_(None))
+        connection.execute(gone.values(resolved_ns=time.time_ns()))
+    edited = []
+    for (name, subject, kind), rule in wanted.items():
+        mark = fingerprint(rule.condition())
+        watch = Watch(name, rule, subject, is_new=known.get((name, subject, kind)) != mark)
+        if watch.is_new:
+            edited.append({"rule": name, "subject": subject, "kind": kind, "fingerprint": mark})
+        if (found := FINDERS[kind](review, watch)) is not None:
+            _reconcile(connection, review.plan.site, watch, found)
+    upsert_rows(connection, watches, edited)
+
+
+def review_run(store: Store, plan: Plan, failure: str | None) -> None:
+    with store.writing() as connection:
+        review_alerts(Review(connection, store.folder, plan, failure=failure), ON_RUN)
+
+
+def _watched(site: Site) -> Iterator[tuple[str, AlertRule, str]]:
+    """Each rule with each thing it watches, and the standing rules with what is left."""
+
+    def subjects(rule: AlertRule) -> list[str]:
+        noun = KEYS[rule.on].watches
+        if noun is None:
+            return [site.name]
+        return (
+            [getattr(rule, noun)]
+            if getattr(rule, noun) is not None
+            else list(getattr(site, f"{noun}s"))
+        )
+
+    covered = set()
+    for name, rule in site.alerts.items():
+        for subject in subjects(rule):
+            # A rule with a threshold leaves the lesser events to the standing one.
+            covered.add((rule.on, subject) if rule.above is None else None)
+            yield name, rule, subject
+    for name, kind in STANDING_RULES.items():
+        rule = AlertRule.model_validate({"on": kind})
+        yield from (
+            (name, rule, subject) for subject in subjects(rule) if (kind, subject) not in covered
+        )
+
+
+def _of(rule: str, subject: str, kind: str) -> tuple[Any, ...]:
+    return alerts.c.rule == rule, alerts.c.subject == subject, alerts.c.kind == kind
+
+
+def _reconcile(connection: Connection, site: Site, watch: Watch, found: Found) -> None:
+    own = _of(watch.name, watch.subject, watch.rule.on)
+    first_ns = min((finding.start_ns for finding in found.findings), default=None)
+    relevant = alerts.c.resolved_ns.is_(None) & (alerts.c.end_ns >= found.since_ns)
+    if first_ns is not None:
+        lasting = {finding.key for finding in found.findings if finding.lasts}
+        relevant |= (alerts.c.end_ns >= first_ns) | (alerts.c.resolved_ns.is_(None) & bool(lasting))
+    on_record = connection.execute(
+        select(alerts).where(*own, relevant).order_by(alerts.c.start_ns)
+    ).all()
+    matched, new = match(on_record, found)
+
+    now_ns = time.time_ns()
+    for row in on_record:
+        if row.id in matched:
+            # Events that were one and are two again each go back to their own alert.
+            its_own = [each for each in matched[row.id] if not _is_anothers(each, row, on_record)]
+            finding = _together(its_own or matched[row.id])
+            change = {
+                "start_ns": min(row.start_ns, finding.start_ns),
+                "end_ns": max(row.end_ns, finding.end_ns),
+                "spans": row.spans and gathered_spans(matched[row.id], row.spans),
+                "resolved_ns": (row.resolved_ns or now_ns) if finding.is_over else None,
+            }
+            # The findings at hand may be only the latest part of what the alert tells of.
+            is_whole = finding.lasts or row.start_ns >= found.since_ns
+            if is_whole or _excess(finding) > _excess(row):
+                change |= _facts(finding, watch.rule)
+                if finding.is_grave and not row.is_grave:
+                    change |= _send_again(connection, row.id)
+        elif row.resolved_ns is None and row.end_ns >= found.since_ns:
+            change = {"resolved_ns": now_ns}
+        else:
+            continue
+        if any(getattr(row, name) != value for name, value in change.items()):
+            connection.execute(alerts.update().where(alerts.c.id == row.id).values(change))
+
+    gathered = [finding for finding in new if finding.weight is not None]
+    if gathered:
+        new = [*(finding for finding in new if finding.weight is None), _together(gathered)]
+    for finding in new:
+        number = connection.scalar(select(func.count()).where(*own))
+        raised = {
+            "id": fingerprint([site.name, watch.name, watch.rule.on, watch.subject, number])[:10],
+            **{
+                "rule": watch.name,
+                "subject": watch.subject,
+                "kind": watch.rule.on,
+                "key": finding.key,
+            },
+            **{"start_ns": finding.start_ns, "end_ns": finding.end_ns, "time_ns": finding.time_ns},
+            "spans": None if finding.weight is None else gathered_spans(gathered),
+            **{"raised_ns": now_ns, "resolved_ns": now_ns if finding.is_over else None},
+            **{
+                "has_targets": bool(watch.rule.notify),
+                "is_delivered": False,
+                "is_announced": False,
+            },
+        }
+        connection.execute(alerts.insert(), raised | _facts(finding, watch.rule))
+
+
+def _is_anothers(finding: Finding, row: Row, on_record: Sequence[Row]) -> bool:
+    if (
+        finding.weight is not None
+        or finding.lasts
+        or finding.start_ns <= row.time_ns <= finding.end_ns
+    ):
+        return False
+    return any(
+        each.key == row.key and finding.start_ns <= each.time_ns <= finding.end_ns
+        for each in on_record
+    )
+
+
+def _excess(told: Finding | Row) -> float:
+    return abs((told.value or 0.0) - (told.threshold or 0.0))
+
+
+def _send_again(connection: Connection, alert_id: str) -> dict[str, Any]:
+    """Whoever acknowledged the start of an earthquake has not seen that it fails a criterion."""
+    connection.execute(deliveries.delete().where(deliveries.c.alert_id == alert_id))
+    return {"is_delivered": False, "is_announced": False, "acknowledged_ns": None}
+
+
+def _together(findings: list[Finding]) -> Finding:
+    return replace(
+        max(findings, key=lambda each: (each.weight or each.value or 0, -each.time_ns)),
+        start_ns=min(each.start_ns for each in findings),
+        end_ns=max(each.end_ns for each in findings),
+        is_over=all(each.is_over for each in findings),
+    )
+
+
+def _facts(finding: Finding, rule: AlertRule) -> dict[str, Any]:
+    severity = rule.severity or ("critical" if finding.is_grave else "warning")
+    names = ("summary", "value", "threshold", "coverage", "is_suspect", "is_grave")
+    return {name: getattr(finding, name) for name in names} | {"severity": severity}

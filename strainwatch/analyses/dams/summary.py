@@ -1,0 +1,142 @@
+"""A dam's events in words and short tables."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from strainwatch.analyses.summary import Summary, signal_remarks, when
+from strainwatch.dams.presentation import NO_COMPRESSION_LIMIT, NO_DATA, NO_STATIC_STRESS
+from strainwatch.report import display
+from strainwatch.schemas.words import figure, percent, plural
+
+MOST_EVENTS = 10
+
+Entry = dict[str, Any]
+
+
+def dam_tables(status: Entry) -> Iterator[Summary]:
+    for name, dam in status["dams"].items():
+        header = ["Point", "Period, UTC", "Coverage", "Static, MPa", "Highest, MPa", "Excursions"]
+        rows = [_point_row(*item) for item in dam["points"].items()]
+        yield Summary(f"Dam {name}: {basis(dam)}", header, rows, 2)
+        if events := _shown(dam["events"]):
+            title = f"Events of {name}"
+            if len(events) < len(dam["events"]):
+                title += f": {len(events)} of {len(dam['events']):,}, the gravest"
+            yield event_summary(title, events, "Start, UTC", lambda event: when(event["start"]))
+
+
+def basis(limits: Entry) -> str:
+    return (
+        f"{limits['type']}, tensile strength {figure(limits['tensile_strength_mpa'])} MPa, "
+        f"excursions above {figure(limits['allowable_tension_mpa'])} MPa"
+    )
+
+
+def peak_ratio(event: Entry) -> float:
+    ratios = (each["peak_dcr"] for each in event["points"].values())
+    return max(ratio for ratio in ratios if ratio is not None)
+
+
+def ratio_text(ratio: float) -> str:
+    """Two decimals, and more where those would make it a round limit that it is not."""
+    for decimals in range(2, 6):
+        rounded = round(ratio, decimals)
+        if rounded == ratio or rounded < 1 or rounded % 0.5:
+            break
+    return f"{ratio:.{decimals}f}"
+
+
+def gravity(event: Entry) -> tuple[bool, bool, bool, float]:
+    """Sorts the gravest last. Earthquakes that are alike keep their order, so the latest wins."""
+    is_earthquake = event["duration_curve"] is not None
+    height = 0 if is_earthquake else peak_ratio(event)
+    return bool(event["failed"]), is_earthquake, event["is_open"], height
+
+
+def _shown(events: list[Entry]) -> list[Entry]:
+    ranked = sorted(range(len(events)), key=lambda at: gravity(events[at]))
+    return [events[at] for at in sorted(ranked[-MOST_EVENTS:])]
+
+
+def _point_row(name: str, point: Entry) -> list[str]:
+    static = figure(point["static_stress_mpa"]) if point["is_static_stress_given"] else "not given"
+    if not point["samples"]:
+        return [name, "no data", percent(point["coverage"]), static, "-", "-"]
+    period = f"{when(point['start'])[:16]} to {when(point['end'])[:16]}"
+    count = "-" if point["excursions"] is None else f"{point['excursions']:,}"
+    return [name, period, percent(point["coverage"]), static, figure(point["highest_mpa"]), count]
+
+
+def event_summary(
+    title: str, events: list[Entry], start_header: str, start: Callable[[Entry], str]
+) -> Summary:
+    """Each figure is that of the point where it is largest."""
+    header = [start_header, "Verdict", "Excursions", "Peak DCR", "Duration, s", "Area"]
+    rows = [
+        [
+            start(event),
+            verdict_words(event),
+            f"{event['most_excursions']:,}",
+            ratio_text(peak_ratio(event)),
+            figure(max(each["cumulative_duration_s"] or 0 for each in event["points"].values())),
+            percent(event["overstressed_share"]),
+        ]
+        for event in events
+    ]
+    return Summary(title, header, rows, 2)
+
+
+def verdict_words(event: Entry) -> str:
+    marks = [word for word in ("open", "suspect") if event[f"is_{word}"]]
+    return event["verdict"].replace("-", " ") + (f" ({', '.join(marks)})" if marks else "")
+
+
+def event_remarks(event: Entry, limits: Entry) -> Iterator[str]:
+    """Which criteria failed where, and what qualifies the verdict."""
+    for criterion in event["failed"]:
+        names = ", ".join(
+            name for name, each in event["points"].items() if criterion in each["failed"]
+        )
+        if criterion == "area":
+            share, limit = percent(event["overstressed_share"]), percent(limits["area_limit"])
+            yield f"fails on area: {share} is overstressed, and the limit is {limit}."
+        elif event["verdict"] != "sustained-tension":
+            yield f"fails on {criterion} at {names}."
+    if event["meets_excursion_limit"] is False:
+        yield (
+            f"{plural(event['most_excursions'], 'excursion')} at one point, where the older rule "
+            f"allows {limits['excursion_limit']}. The count does not decide the verdict."
+        )
+    yield from event["warnings"]
+
+
+def dam_remarks(status: Entry) -> Iterator[str]:
+    for name, dam in status["dams"].items():
+        has_data = any(point["samples"] for point in dam["points"].values())
+        if has_data and not dam["is_current"]:
+            yield f"{name}: its events are behind the samples or the site file. Run again."
+        elif has_data and not dam["events"]:
+            yield f"{name}: no events in the data so far."
+        starts_by_remark: dict[str, list[str]] = {}
+        for event in _shown(dam["events"]):
+            for remark in event_remarks(event, dam):
+                starts_by_remark.setdefault(remark, []).append(f"{when(event['start'])} UTC")
+        for remark, starts in starts_by_remark.items():
+            yield f"{name}, {display.some(starts)}: {remark}"
+        points_by_remark: dict[str, list[str]] = {}
+        for point, entry in dam["points"].items():
+            for remark in _point_remarks(entry):
+                points_by_remark.setdefault(remark, []).append(point)
+        for remark, points in points_by_remark.items():
+            is_general = len(points) == len(dam["points"]) > 1
+            yield f"{name}, {'every point' if is_general else ', '.join(points)}: {remark}"
+        if dam["allowable_compression_mpa"] is None:
+            yield f"{name}: {NO_COMPRESSION_LIMIT}"
+
+
+def _point_remarks(point: Entry) -> Iterator[str]:
+    if not point["samples"]:
+        yield NO_DATA
+    if not point["is_static_stress_given"]:
+        yield NO_STATIC_STRESS
+    yield from signal_remarks(point)

@@ -1,0 +1,49 @@
+"""Counting one detail in one segment, independently of every other segment."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from strainwatch.analyses.details.cycles import cycle_columns
+from strainwatch.analyses.signal import SegmentSignal
+from strainwatch.analyses.subject import DetailSubject
+from strainwatch.fatigue.fold import split_at_breaks
+from strainwatch.fatigue.rainflow import count_cycles
+from strainwatch.fatigue.tally import CYCLE, POINT, Records, Tally, binned, pair_up, weigh
+from strainwatch.signals.stress import Flag
+from strainwatch.store.files import Kind
+
+
+def count_detail(signal: SegmentSignal) -> tuple[dict[str, Any], dict[Kind, list[Records]]]:
+    subject, stress = signal.subject, signal.stress
+    assert isinstance(subject, DetailSubject)
+    time_ns, stress_mpa = stress.time_ns[stress.inside], stress.stress_mpa[stress.inside]
+    flags = [flag for flag in stress.flags if not flag.is_removed]
+    closed, residues = [np.empty(0, CYCLE)], [np.empty(0, POINT)]
+    for stretch in split_at_breaks(time_ns, subject.recipe.breaks_ns):
+        counted = count_cycles(stress_mpa[stretch], subject.gate_mpa)
+        at = np.concatenate([counted.starts, counted.ends, counted.residue_positions])
+        points = _points(time_ns[stretch][at], stress_mpa[stretch][at], flags)
+        starts = np.arange(len(counted.starts))
+        closed.append(pair_up(points, starts, starts + len(starts), 1.0))
+        residues.append(points[2 * len(starts) :])
+    steps_ns = np.array([flag.start_ns for flag in flags if flag.kind == "step"], np.int64)
+    cycles = weigh(np.concatenate(closed), subject.rule, subject.recipe.range_limit_mpa, steps_ns)
+    fields = {
+        **Tally.of(cycles, subject.rule)._asdict(),
+        "carry": np.concatenate(residues).tobytes(),
+    }
+    if len(cycles) == 0:
+        return fields, {}
+    return fields, {"cycles": cycle_columns(cycles), "bins": list(binned(cycles).values())}
+
+
+def _points(time_ns: Records, stress_mpa: Records, flags: Sequence[Flag]) -> Records:
+    points = np.zeros(len(time_ns), POINT)
+    points["time_ns"], points["stress_mpa"] = time_ns, stress_mpa
+    if flags:
+        begun = np.searchsorted(np.sort([flag.start_ns for flag in flags]), time_ns, side="right")
+        ended = np.searchsorted(np.sort([flag.end_ns for flag in flags]), time_ns, side="left")
+        points["is_suspect"] = begun > ended
+    return points

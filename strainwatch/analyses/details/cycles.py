@@ -1,0 +1,128 @@
+"""A detail's cycles: those closed within segments, those closed by the fold, and the residue's."""
+
+from collections.abc import Sequence
+from itertools import chain
+
+import numpy as np
+import polars as pl
+from sqlalchemy import Connection, select
+
+from strainwatch.analyses.details.state import DetailState
+from strainwatch.analyses.subject import DETAIL
+from strainwatch.fatigue.tally import CYCLE, Records, ranges_and_means
+from strainwatch.schemas.tables import CYCLES
+from strainwatch.schemas.times import EARLIEST_NS
+from strainwatch.store.files import find_files, read_file
+from strainwatch.store.folder import Folder
+from strainwatch.store.schema import folds, objects, results
+
+# The fields of a CYCLE that a file has, in the order of its columns.
+_FIELDS = ("start_ns", "end_ns", "start_mpa", "end_mpa", "damage", "is_suspect")
+_START, _END = pl.col("start_stress_mpa"), pl.col("end_stress_mpa")
+# The table that users see.
+COLUMNS = (
+    "detail",
+    "start_utc",
+    "end_utc",
+    (_END - _START).abs().alias("stress_range_mpa"),
+    (0.5 * (_START + _END)).alias("stress_mean_mpa"),
+    "count",
+    "damage",
+    "is_residue",
+    "is_suspect",
+    "start_stress_mpa",
+    "end_stress_mpa",
+)
+
+
+def detail_frame(schema: pl.Schema, parts: Sequence[tuple[str, Sequence[Records]]]) -> pl.DataFrame:
+    """One table from each detail's name and its other columns. Polars is slow on many small ones."""
+    if not parts:
+        return schema.to_frame()
+    names, columns = zip(*parts, strict=True)
+    rows = np.repeat(np.arange(len(parts)), [len(arrays[0]) for arrays in columns])
+    series = [
+        pl.Series(names).gather(rows),
+        *(pl.Series(np.concatenate(each)) for each in zip(*columns, strict=True)),
+    ]
+    return pl.DataFrame(
+        [
+            each.cast(kind).alias(name)
+            for each, (name, kind) in zip(series, schema.items(), strict=True)
+        ]
+    )
+
+
+def cycle_columns(cycles: Records) -> list[Records]:
+    """Those of a cycles file."""
+    return [cycles[field] for field in _FIELDS]
+
+
+def border_cycles(
+    connection: Connection, detail: str, closed_since_ns: int = EARLIEST_NS
+) -> Records:
+    """The cycles that closed across segment borders or were settled at a break."""
+    query = (
+        select(folds.c.cycles).where(folds.c.subject == DETAIL + detail).order_by(folds.c.day_ns)
+    )
+    return np.frombuffer(
+        b"".join(connection.scalars(query.where(folds.c.day_ns >= closed_since_ns))), CYCLE
+    )
+
+
+def filed_cycles(frame: pl.DataFrame, detail: str) -> Records:
+    """One detail's rows of a cycles file."""
+    frame = frame.filter(detail=detail)
+    cycles = np.ones(frame.height, CYCLE)
+    for field, column in zip(_FIELDS, frame.get_columns()[1:], strict=True):
+        cycles[field] = column.to_physical().to_numpy()
+    return cycles
+
+
+def cycles_above(
+    folder: Folder, connection: Connection, detail: str, range_mpa: float, since_ns: int
+) -> Records:
+    """The larger cycles closed since the start of a day. Only files that hold one are read."""
+    holding = select(results.c.source, results.c.segment_ns).where(
+        results.c.subject == DETAIL + detail,
+        results.c.segment_ns >= since_ns,
+        results.c.max_range_mpa > range_mpa,
+    )
+    live = objects.c.kind == "cycles", objects.c.state == "live"
+    files = [
+        file
+        for source, segment_ns in connection.execute(holding).all()
+        for file in find_files(
+            connection, objects.c.source == source, objects.c.segment_ns == segment_ns, *live
+        )
+    ]
+    filed = (filed_cycles(read_file(folder, file), detail) for file in files)
+    parts = chain([border_cycles(connection, detail, since_ns)], filed)
+    return np.concatenate([part[ranges_and_means(part)[0] > range_mpa] for part in parts])
+
+
+def catalog_cycles(connection: Connection, states: Sequence[DetailState]) -> pl.DataFrame:
+    """The cycles that are in no file, with `count` and `is_residue`. They include the largest."""
+    parts = []
+    for state in states:
+        parts += [(state.name, border_cycles(connection, state.name), False)]
+        parts += [(state.name, state.open, True)]
+    schema = pl.Schema({**CYCLES, "count": pl.Float64(), "is_residue": pl.Boolean()})
+    return detail_frame(
+        schema,
+        [
+            (name, [*cycle_columns(cycles), cycles["count"], np.full(len(cycles), is_residue)])
+            for name, cycles, is_residue in parts
+        ],
+    )
+
+
+def all_cycles(paths: Sequence[str], unfiled: pl.DataFrame) -> pl.LazyFrame:
+    filed = scan(paths) if paths else CYCLES.to_frame(eager=False)
+    filed = filed.with_columns(count=1.0, is_residue=False)
+    return pl.concat([filed, unfiled.lazy()]).select(COLUMNS)
+
+
+def scan(paths: Sequence[str]) -> pl.LazyFrame:
+    # A user's folder may have brackets or an equals sign in its name.
+    return pl.scan_parquet(list(paths), glob=False, hive_partitioning=False)

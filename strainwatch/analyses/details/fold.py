@@ -1,0 +1,57 @@
+"""Folding a detail's segment residues in time order, and keeping its ledger."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, select
+
+from strainwatch.analyses.details.state import step_times_ns
+from strainwatch.analyses.subject import DetailSubject
+from strainwatch.fatigue.fold import Fold
+from strainwatch.fatigue.tally import POINT, Records, Tally, by_day, weigh
+from strainwatch.store.database import insert_rows
+from strainwatch.store.schema import folds, ledger, subjects
+
+# A day and its segments' results, in time order.
+Day = tuple[int, Sequence[Any]]
+Row = dict[str, Any]
+
+
+def accumulate(
+    connection: Connection, subject: DetailSubject, from_day_ns: int, days: Iterable[Day]
+) -> None:
+    """Take the fold back to the start of a day, and go forward again through these days."""
+    this = subjects.c.subject == subject.key
+    residue = connection.scalar(select(subjects.c.residue).where(this)) or b""
+    fold = Fold(np.frombuffer(residue, POINT), subject.gate_mpa, subject.recipe.breaks_ns)
+    later = (folds.c.subject == subject.key, folds.c.day_ns >= from_day_ns)
+    steps = select(folds.c.kept_points, folds.c.popped_points).where(*later)
+    for kept, popped in connection.execute(steps.order_by(folds.c.day_ns.desc())):
+        fold.undo(kept, np.frombuffer(popped, POINT))
+    connection.execute(folds.delete().where(*later))
+    closed_later = (ledger.c.subject == subject.key, ledger.c.closed_day_ns >= from_day_ns)
+    connection.execute(ledger.delete().where(*closed_later))
+
+    folded = list(fold_days(subject, fold, days, step_times_ns(connection, subject.key)))
+    insert_rows(connection, folds, [step for step, _ in folded])
+    insert_rows(connection, ledger, [entry for _, entries in folded for entry in entries])
+    connection.execute(subjects.update().where(this).values(residue=fold.residue.tobytes()))
+
+
+def fold_days(
+    subject: DetailSubject, fold: Fold, days: Iterable[Day], steps_ns: Records
+) -> Iterator[tuple[Row, list[Row]]]:
+    """For each day, its row of `folds` and its rows of `ledger`."""
+    for day_ns, segments in days:
+        step = fold.add(np.frombuffer(b"".join(segment.carry for segment in segments), POINT))
+        cycles = weigh(step.cycles, subject.rule, subject.recipe.range_limit_mpa, steps_ns)
+        tallies = {ended_ns: Tally.of(part, subject.rule) for ended_ns, part in by_day(cycles)}
+        within = [Tally.from_row(segment) for segment in segments]
+        tallies[day_ns] = Tally.total([*within, tallies.get(day_ns, Tally())])
+        undo = {"kept_points": step.kept, "popped_points": step.popped.tobytes()}
+        key = {"subject": subject.key, "closed_day_ns": day_ns}
+        yield (
+            {"subject": subject.key, "day_ns": day_ns, "cycles": cycles.tobytes(), **undo},
+            [{**key, "day_ns": ended_ns, **tally._asdict()} for ended_ns, tally in tallies.items()],
+        )

@@ -1,0 +1,132 @@
+"""A subject's results within whole UTC days, from the catalog alone."""
+
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from sqlalchemy import ColumnElement, Connection, func, select
+
+from strainwatch.analyses.details.state import DetailState
+from strainwatch.fatigue.residue import ResidueRule
+from strainwatch.fatigue.tally import Records
+from strainwatch.schemas.errors import UsageError
+from strainwatch.schemas.section import Moment, period_ns
+from strainwatch.schemas.times import (
+    DAY_NS,
+    EARLIEST_NS,
+    HOUR_NS,
+    LATEST_NS,
+    MINUTE_NS,
+    to_datetime,
+    to_iso,
+)
+from strainwatch.store.schema import days, flags, results, sources
+
+MOST_CELLS = 400
+_CELL_LENGTHS_NS = (
+    *(minutes * MINUTE_NS for minutes in (1, 5, 10, 30)),
+    *(hours * HOUR_NS for hours in (1, 2, 4, 12)),
+    *(count * DAY_NS for count in (1, 2, 7, 14, 28, 364)),
+)
+CELL = np.dtype(
+    [(name, "i8") for name in ("first_ns", "end_ns", "covered_ns")]
+    + [("lowest_mpa", "f8"), ("highest_mpa", "f8")]
+)
+
+
+class Period(NamedTuple):
+    start_ns: int = EARLIEST_NS
+    end_ns: int = LATEST_NS
+
+    @classmethod
+    def of_days(cls, start: Moment, end: Moment) -> Self:
+        period = cls(*period_ns(start, end))
+        for time_ns in period:
+            if time_ns % DAY_NS and time_ns not in cls():
+                before, after = (to_datetime(time_ns + n * DAY_NS).date() for n in (0, 1))
+                raise UsageError(
+                    f"{to_iso(time_ns)} lies within a day, and damage is booked by whole UTC days. "
+                    f"Give a date: {before} or {after}"
+                )
+        return period
+
+    @property
+    def has_start(self) -> bool:
+        return self.start_ns != EARLIEST_NS
+
+    @property
+    def has_end(self) -> bool:
+        return self.end_ns != LATEST_NS
+
+    def holds(self, time_ns: Any) -> Any:
+        """For a number, an array or a column of the catalog."""
+        return (time_ns >= self.start_ns) & (time_ns < self.end_ns)
+
+
+@dataclass(frozen=True)
+class DetailPart(DetailState):
+    """The cycles whose second turning point is in a period, and the samples of its days."""
+
+    period: Period
+
+    @classmethod
+    def of(cls, state: DetailState, period: Period) -> Self:
+        kept = {field.name: getattr(state, field.name) for field in fields(DetailState)}
+        kept["extents"] = {day: each for day, each in state.extents.items() if period.holds(day)}
+        kept["entries"] = [entry for entry in state.entries if period.holds(entry[0])]
+        return cls(**kept, period=period)
+
+    def residue_cycles(self, rule: ResidueRule) -> Records:
+        cycles = super().residue_cycles(rule)
+        return cycles[self.period.holds(cycles["end_ns"])]
+
+
+class Flagged(NamedTuple):
+    kind: str
+    channel: str
+    is_removed: bool
+    start_ns: int
+    end_ns: int
+
+
+class Envelope(NamedTuple):
+    """The extremes of each cell of time that has a valid sample, within the span shown."""
+
+    span: Period
+    cell_ns: int
+    cells: Records
+    flagged: list[Flagged]
+
+
+def load_envelope(connection: Connection, key: str, source: str, span: Period) -> Envelope:
+    """The span's ends must lie on segment borders, or beyond the subject's rows."""
+    length = select(sources.c.segment_length_ns).where(sources.c.source == source)
+    segment_ns, span_ns = connection.scalar(length) or DAY_NS, span.end_ns - span.start_ns
+    fitting = (ns for ns in _CELL_LENGTHS_NS if ns % segment_ns == 0 and span_ns <= ns * MOST_CELLS)
+    cell_ns = next(fitting, _CELL_LENGTHS_NS[-1])
+    time = results.c.segment_ns if cell_ns < DAY_NS else days.c.day_ns
+    own, origin_ns = time.table.c, span.start_ns // DAY_NS * DAY_NS
+    sums = (
+        *(func.min(own.first_ns), func.max(own.end_ns), func.sum(own.covered_ns)),
+        *(func.min(own.lowest), func.max(own.highest)),
+    )
+    within = own.subject == key, own.samples > 0, Period(origin_ns, span.end_ns).holds(time)
+    query = select(*sums).where(*within).group_by(_slot(time, origin_ns, cell_ns)).order_by(sums[0])
+    cells = np.array([tuple(row) for row in connection.execute(query).all()], CELL)
+    return Envelope(span, cell_ns, cells, _flagged(connection, key, span))
+
+
+def _slot(time: Any, origin_ns: int, length_ns: int) -> ColumnElement[int]:
+    return (time - origin_ns) // length_ns
+
+
+def _flagged(connection: Connection, key: str, span: Period) -> list[Flagged]:
+    """Flags too close to tell apart in a figure are joined."""
+    group = flags.c.kind, flags.c.channel, flags.c.is_removed
+    slot_ns = (span.end_ns - span.start_ns) // MOST_CELLS + 1
+    query = (
+        select(*group, func.min(flags.c.start_ns), func.max(flags.c.end_ns))
+        .where(flags.c.subject == key, span.holds(flags.c.start_ns))
+        .group_by(*group, _slot(flags.c.start_ns, span.start_ns, slot_ns))
+    )
+    return sorted(map(Flagged._make, connection.execute(query).all()))

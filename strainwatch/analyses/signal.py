@@ -1,0 +1,213 @@
+"""A subject's signal in one segment, made from the stored samples."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+from sqlalchemy import Connection, select
+
+from strainwatch.analyses.subject import Subject
+from strainwatch.record.extent import Extent
+from strainwatch.schemas.site import Site
+from strainwatch.schemas.times import DAY_NS
+from strainwatch.signals.recipe import Recipe
+from strainwatch.signals.sampling import Spacing, spread_stamps, typical_step_ns
+from strainwatch.signals.stress import Series, Stress, make_stress
+from strainwatch.store.folder import Folder
+from strainwatch.store.samples import RecordReader, as_numpy, overlapping, record_files
+from strainwatch.store.schema import sources
+
+# Subjects are taken in groups whose decoded columns stay under this, however wide the source.
+MOST_DECODED_VALUES = 24_000_000
+
+Times = NDArray[np.int64]
+
+
+class StressReader:
+    """Serves segments in time order, from `start_ns` to the one that starts at `last_ns`."""
+
+    def __init__(
+        self,
+        folder: Folder,
+        connection: Connection,
+        site: Site,
+        subjects: Sequence[Subject],
+        start_ns: int,
+        last_ns: int,
+    ) -> None:
+        self._site = site
+        lengths = connection.execute(select(sources.c.source, sources.c.segment_length_ns))
+        self._lengths_ns = {source: length_ns or 0 for source, length_ns in lengths}
+        longest_ns = max((self.length_ns(subject.source) for subject in subjects), default=0)
+        reach_ns = max((subject.reach_limit_ns(longest_ns) for subject in subjects), default=0)
+        window = start_ns - reach_ns, last_ns + longest_ns + reach_ns
+        self._readers = {
+            source: RecordReader(folder, record_files(connection, source, *window))
+            for source in {source for subject in subjects for source in subject.sources}
+        }
+
+    def length_ns(self, source: str) -> int:
+        return self._lengths_ns.get(source, 0)
+
+    def segment(self, subjects: Sequence[Subject], start_ns: int) -> Iterator["SegmentSignal"]:
+        """The signals of subjects that share their time base's source."""
+        if not subjects:
+            return
+        end_ns = start_ns + self.length_ns(subjects[0].source)
+        longest_reach_ns = 0
+        for group in self._groups(subjects, start_ns, end_ns):
+            windows = _Windows(self._site, self._readers, group)
+            for subject in group:
+                signal = SegmentSignal(subject, windows, start_ns, end_ns)
+                longest_reach_ns = max(longest_reach_ns, signal.reach_ns)
+                yield signal
+            windows.release()
+        for reader in self._readers.values():
+            reader.release(end_ns - longest_reach_ns)
+
+    def _groups(
+        self, subjects: Sequence[Subject], start_ns: int, end_ns: int
+    ) -> Iterator[list[Subject]]:
+        files = self._readers[subjects[0].source].files
+        # With its margins a window may touch as much again on either side.
+        rows = 3 * sum(file.rows for file in overlapping(files, start_ns, end_ns))
+        group: list[Subject] = []
+        columns: set[tuple[str, str]] = set()
+        for subject in subjects:
+            columns |= set(subject.columns.values())
+            if group and len(columns) * rows > MOST_DECODED_VALUES:
+                yield group
+                group, columns = [], set(subject.columns.values())
+            group.append(subject)
+        yield group
+
+
+@dataclass
+class _Window:
+    stamps_ns: Times
+    # Arrow arrays.
+    columns: dict[str, Any]
+    sample_rate_hz: float | None
+
+    def _spread(self, stamps_ns: Times) -> Spacing:
+        time_ns = spread_stamps(stamps_ns, self.sample_rate_hz)
+        if len(time_ns) and time_ns[-1] // DAY_NS > stamps_ns[-1] // DAY_NS:
+            # The last stamp's width is a guess, and must not book cycles to a day without rows.
+            stamp_ns, first = stamps_ns[-1], stamps_ns.searchsorted(stamps_ns[-1])
+            rows = len(time_ns) - first
+            time_ns[first:] = stamp_ns + np.arange(rows) * (-stamp_ns % DAY_NS // rows)
+        return Spacing(time_ns)
+
+    @cached_property
+    def _of_all_rows(self) -> Spacing:
+        return self._spread(self.stamps_ns)
+
+    def _stamps_ns(self, column: str) -> Times:
+        logged = self.columns[column]
+        if not logged.null_count:
+            return self.stamps_ns
+        return self.stamps_ns[pl.Series(logged).is_not_null().to_numpy()]
+
+    def spacing(self, column: str) -> Spacing:
+        """Of the rows in which the column was sampled. All complete columns share one."""
+        if not self.columns[column].null_count:
+            return self._of_all_rows
+        return self._spread(self._stamps_ns(column))
+
+    def border_ns(self, column: str, time_ns: Times, at_ns: int) -> int:
+        """A border, moved past the rows that are stamped before it and spread beyond it."""
+        before = self._stamps_ns(column).searchsorted(at_ns)
+        return max(at_ns, int(time_ns[before - 1]) + 1) if before else at_ns
+
+    def series(self, column: str, status_column: str | None) -> Series:
+        logged, spacing = self.columns[column], self.spacing(column)
+        status = pl.Series(self.columns[status_column]) if status_column else None
+        if logged.type == "double" and not logged.null_count:
+            return Series(spacing.time_ns, as_numpy(logged, np.float64), status, spacing)
+        values = pl.Series(logged)
+        status = None if status is None else status.filter(values.is_not_null())
+        numbers = values.drop_nulls().cast(pl.Float64, strict=False).to_numpy()
+        return Series(spacing.time_ns, numbers, status, spacing)
+
+
+class _Windows:
+    """The windows that one group of subjects asks for, each read once."""
+
+    def __init__(self, site: Site, readers: dict[str, RecordReader], group: list[Subject]) -> None:
+        self.site, self._readers = site, readers
+        self._wanted: dict[str, set[str]] = {}
+        for source, column in (pair for subject in group for pair in subject.columns.values()):
+            status_column = site.sources[source].status_column
+            self._wanted.setdefault(source, {status_column} if status_column else set()).add(column)
+        self._read: dict[tuple[str, int, int], _Window] = {}
+
+    def release(self) -> None:
+        """Empty them, as the caller still holds the last signal while the next is being made."""
+        for window in self._read.values():
+            window.columns.clear()
+
+    def get(self, source: str, start_ns: int, end_ns: int) -> _Window:
+        key = source, start_ns, end_ns
+        if key not in self._read:
+            stamps_ns, columns = self._readers[source].read(self._wanted[source], start_ns, end_ns)
+            self._read[key] = _Window(stamps_ns, columns, self.site.sources[source].sample_rate_hz)
+        return self._read[key]
+
+
+class SegmentSignal:
+    """One subject in one segment."""
+
+    def __init__(self, subject: Subject, windows: _Windows, start_ns: int, end_ns: int) -> None:
+        self.subject, self.start_ns, self.end_ns = subject, start_ns, end_ns
+        self._windows = windows
+        source, column = next(iter(subject.columns.values()))
+        self._own = windows.get(source, start_ns, end_ns)
+        spacing = self._own.spacing(column)
+        self.reach_ns = subject.reach_limit_ns(end_ns - start_ns) if len(spacing.time_ns) else 0
+        if step_ns := spacing.step_ns:
+            self.reach_ns = min(self.reach_ns, subject.recipe.reach_ns(step_ns))
+        self.stress = self.stress_of(subject.recipe)
+
+    def stress_of(self, recipe: Recipe) -> Stress:
+        """Any recipe whose channels are among the subject's columns."""
+        series, margined = {}, (self.start_ns - self.reach_ns, self.end_ns + self.reach_ns)
+        for channel in recipe.channels:
+            source, column = self.subject.columns[channel]
+            status_column = self._windows.site.sources[source].status_column
+            series[channel] = self._windows.get(source, *margined).series(column, status_column)
+        # A row belongs to the segment of its stamp, as the next one may not see it, or not exist.
+        source, column = self.subject.columns[recipe.channels[0]]
+        base, time_ns = self._windows.get(source, *margined), series[recipe.channels[0]].time_ns
+        start_ns, end_ns = (
+            base.border_ns(column, time_ns, at) for at in (self.start_ns, self.end_ns)
+        )
+        return make_stress(recipe, series, start_ns, end_ns)
+
+    def extent(self) -> Extent:
+        stress = self.stress
+        time_ns, values = stress.time_ns[stress.inside], stress.stress_mpa[stress.inside]
+        rows_ns = self._own.stamps_ns
+        if len(rows_ns) == 0:
+            return Extent()
+        end_ns = int(time_ns[-1]) + stress.step_ns if len(time_ns) else 0
+        if len(time_ns) == 0 or rows_ns[-1] >= end_ns:
+            end_ns = int(rows_ns[-1]) + typical_step_ns(rows_ns)
+        samples = len(values) - sum(stress.masked.values())
+        last = (
+            len(values) - 1 - (np.isnan(values[::-1]).argmin() if stress.masked and samples else 0)
+        )
+        return Extent(
+            samples,
+            stress.covered_ns,
+            int(rows_ns[0]),
+            end_ns,
+            int(time_ns[last]) if samples else None,
+            float(np.fmin.reduce(values)) if samples else None,
+            float(np.fmax.reduce(values)) if samples else None,
+            stress.masked or None,
+            list(stress.notes) or None,
+        )

@@ -1,0 +1,144 @@
+"""Which results no longer follow from the samples and the site file."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+from sqlalchemy import Connection, Select, Text, func, literal, select
+
+from strainwatch.analyses.plan import Plan
+from strainwatch.analyses.subject import Subject
+from strainwatch.store.database import insert_into, upsert_rows
+from strainwatch.store.schema import objects, results, segments, sources, staged, stale, subjects
+from strainwatch.store.store import Store
+
+
+@dataclass(frozen=True)
+class Work:
+    """One segment, and the subjects to compute on it or to take from it."""
+
+    source: str
+    segment_ns: int
+    subjects: tuple[str, ...]
+    rows: int
+
+
+def segment_lengths_ns(connection: Connection) -> dict[str, int]:
+    """Of the sources that have samples."""
+    rows = connection.execute(select(sources.c.source, sources.c.segment_length_ns))
+    return {source: length_ns for source, length_ns in rows if length_ns}
+
+
+def unmerged_segments(store: Store) -> list[tuple[str, int]]:
+    query = select(segments.c.source, segments.c.segment_ns).where(segments.c.needs_merge)
+    with store.reading() as connection:
+        return sorted((source, at) for source, at in connection.execute(query))
+
+
+def mark_period(
+    connection: Connection, subject: Subject, after_ns: int, end_ns: int, but: Select | None = None
+) -> None:
+    """Mark the subject's segments that start after one time and before another."""
+    chosen = select(segments.c.source, segments.c.segment_ns, literal(subject.key, Text)).where(
+        segments.c.source == subject.source,
+        segments.c.segment_ns > after_ns,
+        segments.c.segment_ns < end_ns,
+    )
+    if but is not None:
+        chosen = chosen.where(segments.c.segment_ns.not_in(but))
+    statement = insert_into(connection, stale).from_select(list(stale.c), chosen)
+    connection.execute(statement.on_conflict_do_nothing())
+
+
+def mark_changed(connection: Connection, plan: Plan, changed: Iterable[tuple[str, int]]) -> None:
+    """Mark whatever reads these segments' samples, as its own or as its margin."""
+    lengths_ns = segment_lengths_ns(connection)
+    for source, group in groupby(sorted(changed), key=lambda segment: segment[0]):
+        periods = list(_joined([at for _, at in group], lengths_ns[source]))
+        for subject in plan.subjects.values():
+            if source in subject.sources and subject.source in lengths_ns:
+                length_ns = lengths_ns[subject.source]
+                reach_ns = subject.reach_limit_ns(length_ns)
+                for start_ns, end_ns in periods:
+                    mark_period(
+                        connection, subject, start_ns - reach_ns - length_ns, end_ns + reach_ns
+                    )
+
+
+def _joined(starts_ns: Sequence[int], length_ns: int) -> Iterator[tuple[int, int]]:
+    for _, run in groupby(enumerate(starts_ns), key=lambda pair: pair[1] - pair[0] * length_ns):
+        members = [start_ns for _, start_ns in run]
+        yield members[0], members[-1] + length_ns
+
+
+def follow_site_file(store: Store, plan: Plan) -> None:
+    """Mark the results that an edit has outdated. Only an edited subject's history is looked at."""
+    with store.writing() as connection:
+        known = dict(connection.execute(select(subjects.c.subject, subjects.c.fingerprint)).all())
+        for key in {*known, *plan.subjects}:
+            subject = plan.subjects.get(key)
+            wanted = subject.fingerprint() if subject else None
+            if known.get(key) == wanted:
+                continue
+            marks = [
+                {"source": source, "segment_ns": at, "subject": key}
+                for source, at in _outdated(connection, key, subject)
+            ]
+            upsert_rows(connection, stale, marks)
+            row = {"subject": key, "fingerprint": wanted}
+            upsert_rows(
+                connection, subjects, [row | ({"source": subject.source} if subject else {})]
+            )
+
+
+def _outdated(connection: Connection, key: str, subject: Subject | None) -> list[tuple[str, int]]:
+    have: dict[tuple[str, int], str | None] = {}
+    for table in (results, staged):
+        query = select(table.c.source, table.c.segment_ns, table.c.fingerprint)
+        for source, at, found in connection.execute(query.where(table.c.subject == key)):
+            have[source, at] = found
+    wanted = {}
+    if subject is not None:
+        length_ns = segment_lengths_ns(connection).get(subject.source, 0)
+        own = select(segments.c.segment_ns).where(segments.c.source == subject.source)
+        for at in connection.scalars(own):
+            wanted[subject.source, at] = subject.fingerprint(at, length_ns)
+    return [place for place in {*have, *wanted} if have.get(place) != wanted.get(place)]
+
+
+def stale_work(store: Store) -> list[Work]:
+    """What is to be computed, by source and in time order."""
+    # Most segments have the same subjects; one tuple serves them all.
+    shared: dict[tuple[str, ...], tuple[str, ...]] = {}
+    found = []
+    with store.reading() as connection:
+        rows = _rows_by_segment(connection, select(stale.c.source, stale.c.segment_ns).distinct())
+        marks = connection.execute(select(stale).order_by(*stale.c))
+        for place, group in groupby(marks, key=lambda mark: (mark.source, mark.segment_ns)):
+            keys = tuple(mark.subject for mark in group)
+            found.append(Work(*place, shared.setdefault(keys, keys), rows[place]))
+    return found
+
+
+def all_work(store: Store, wanted: Sequence[Subject]) -> list[Work]:
+    """Every segment of these subjects, stale or not."""
+    keys = {
+        each.source: tuple(other.key for other in wanted if other.source == each.source)
+        for each in wanted
+    }
+    own = select(segments.c.source, segments.c.segment_ns).where(segments.c.source.in_(keys))
+    with store.reading() as connection:
+        rows = _rows_by_segment(connection, own)
+    return [Work(source, at, keys[source], count) for (source, at), count in sorted(rows.items())]
+
+
+def _rows_by_segment(connection: Connection, places: Select) -> dict[tuple[str, int], int]:
+    place = places.subquery()
+    rows = select(func.sum(objects.c.rows)).where(
+        objects.c.source == place.c.source,
+        objects.c.segment_ns == place.c.segment_ns,
+        objects.c.state == "live",
+        objects.c.first_ns.is_not(None),
+    )
+    found = connection.execute(select(place, rows.scalar_subquery()))
+    return {(source, at): int(count or 0) for source, at, count in found}

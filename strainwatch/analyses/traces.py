@@ -1,0 +1,62 @@
+"""Short stretches of subjects' stress, made again from the stored samples."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from sqlalchemy import Connection
+
+from strainwatch.analyses.envelope import Period
+from strainwatch.analyses.plan import Plan
+from strainwatch.analyses.signal import StressReader
+from strainwatch.fatigue.tally import Records
+from strainwatch.schemas.errors import StoreError
+from strainwatch.store.folder import Folder
+
+# A subject's key, and the stretch of time.
+Window = tuple[str, Period]
+
+
+class Trace(NamedTuple):
+    time_ns: Records
+    # NaN is a masked sample.
+    stress_mpa: Records
+
+
+def read_traces(
+    folder: Folder, connection: Connection, plan: Plan, windows: Iterable[Window]
+) -> tuple[dict[Window, Trace], list[str]]:
+    """Each segment is read once for all who want it. Also returns the faults of damaged files."""
+    pieces: dict[Window, list[Trace]] = {window: [] for window in windows}
+    grid = StressReader(folder, connection, plan.site, [], 0, 0)
+    wanted: dict[tuple[str, int], list[Window]] = defaultdict(list)
+    for key, span in pieces:
+        source = plan.subjects[key].source
+        if length_ns := grid.length_ns(source):
+            for segment_ns in range(span.start_ns // length_ns * length_ns, span.end_ns, length_ns):
+                wanted[source, segment_ns].append((key, span))
+    faults, spoilt = [], set()
+    for (_, segment_ns), here in sorted(wanted.items()):
+        subjects = [plan.subjects[key] for key in dict.fromkeys(key for key, _ in here)]
+        reader = StressReader(folder, connection, plan.site, subjects, segment_ns, segment_ns)
+        try:
+            for signal in reader.segment(subjects, segment_ns):
+                stress = signal.stress
+                time_ns, stress_mpa = (
+                    stress.time_ns[stress.inside],
+                    stress.stress_mpa[stress.inside],
+                )
+                for key, span in here:
+                    if key == signal.subject.key:
+                        kept = span.holds(time_ns)
+                        pieces[key, span].append(Trace(time_ns[kept], stress_mpa[kept]))
+        except StoreError as error:
+            faults.append(str(error))
+            spoilt.update(here)
+    traces = {
+        window: Trace(*map(np.concatenate, zip(*parts, strict=True)))
+        for window, parts in pieces.items()
+        if parts and window not in spoilt
+    }
+    return traces, faults

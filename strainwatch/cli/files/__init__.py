@@ -1,1 +1,0 @@
-"""What `count` and `init` do with logger files, which needs no site."""

@@ -1,0 +1,1 @@
+"""What was measured: taking inputs in, merging and withdrawing them, and the time covered."""

@@ -1,0 +1,1 @@
+"""Bare files: counting and surveying logger files with no site and no store."""

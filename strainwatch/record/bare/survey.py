@@ -1,0 +1,107 @@
+"""What a logger's files hold, and what they cannot tell."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from strainwatch.connectors.inputs import read_input
+from strainwatch.connectors.reading import NeedsSetting, Rows
+from strainwatch.record.bare.count import MISSING_CODES
+from strainwatch.schemas.reading import ReadSettings
+from strainwatch.schemas.times import EARLIEST_NS, LATEST_NS, SECOND_NS
+from strainwatch.signals.sampling import spread_stamps, typical_step_ns
+
+# Stand-ins that let the survey go on. They are never written, and no figure shown rests on them.
+_STAND_INS: dict[str, Any] = {"timezone": "UTC", "start_time": "2000-01-01", "sample_rate_hz": 1}
+
+
+@dataclass
+class Column:
+    unit: str | None = None
+    is_text: bool = False
+    lowest: float = np.inf
+    highest: float = -np.inf
+
+    @property
+    def has_readings(self) -> bool:
+        return not self.is_text and self.lowest <= self.highest
+
+
+@dataclass
+class Survey:
+    paths: list[Path]
+    format: str = ""
+    columns: dict[str, Column] = field(default_factory=dict)
+    rows: int = 0
+    first_ns: int = LATEST_NS
+    last_ns: int = EARLIEST_NS
+    rate_hz: float | None = None
+    has_coarse_stamps: bool = False
+    # The settings that only the user can give, and why each is needed.
+    questions: dict[str, NeedsSetting] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def missing_codes(self) -> list[int]:
+        ends = {end for each in self.columns.values() for end in (each.lowest, each.highest)}
+        return [code for code in MISSING_CODES if code < 0 and code in ends]
+
+    def add(self, rows: Rows) -> None:
+        self.rows += len(rows)
+        for cells in rows.columns:
+            column = self.columns.setdefault(cells.name, Column())
+            column.is_text |= not cells.dtype.is_numeric()
+            if not column.is_text:
+                values = cells.cast(pl.Float64).to_numpy()
+                column.lowest = np.fmin.reduce(values, initial=column.lowest)
+                column.highest = np.fmax.reduce(values, initial=column.highest)
+        if rows.held:
+            self.notes.append(f"{self.paths[0].name}: {rows.held}")
+            return
+        self.first_ns = min(self.first_ns, int(rows.times[0]))
+        self.last_ns = max(self.last_ns, int(rows.times[-1]))
+        if self.rate_hz is None and (step_ns := typical_step_ns(spread_stamps(rows.times))):
+            self.rate_hz = SECOND_NS / step_ns
+            self.has_coarse_stamps = bool(np.mean(np.diff(rows.times) == 0) > 0.25)
+
+    def join(self, other: "Survey") -> None:
+        """Take in another file of the same logger."""
+        self.paths += other.paths
+        self.rows += other.rows
+        self.first_ns = min(self.first_ns, other.first_ns)
+        self.last_ns = max(self.last_ns, other.last_ns)
+        self.rate_hz = self.rate_hz or other.rate_hz
+        self.questions = other.questions | self.questions
+        self.notes += other.notes
+        for name, column in self.columns.items():
+            column.is_text |= other.columns[name].is_text
+            column.lowest = min(column.lowest, other.columns[name].lowest)
+            column.highest = max(column.highest, other.columns[name].highest)
+
+
+def survey_file(path: Path, settings: ReadSettings) -> Survey:
+    questions: dict[str, NeedsSetting] = {}
+    while True:
+        try:
+            return _read(Survey([path], questions=questions), settings)
+        except NeedsSetting as question:
+            key = question.setting
+            stand_in = question.choices[0] if question.choices else _STAND_INS.get(key)
+            if stand_in is None or key in questions or key == "decimal":
+                raise
+            questions[key] = question
+            settings = ReadSettings(**settings.model_dump() | {key: stand_in})
+
+
+def _read(survey: Survey, settings: ReadSettings) -> Survey:
+    reading = read_input(survey.paths[0], settings)
+    for rows in reading.batches:
+        survey.add(rows)
+    survey.format = reading.format
+    survey.notes += [f"{survey.paths[0].name}: {note}" for note in reading.notes]
+    for name, column in survey.columns.items():
+        column.unit = reading.units.get(name)
+    return survey

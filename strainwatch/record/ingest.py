@@ -1,0 +1,266 @@
+"""Reading files into Parquet. A worker writes the files; `tasks.register` commits them."""
+
+import hashlib
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from polars import DataFrame
+from polars.exceptions import PanicException
+from sqlalchemy import Connection, Row, bindparam, select
+
+from strainwatch.analyses.staleness import segment_lengths_ns
+from strainwatch.connectors.discovery import local_copy
+from strainwatch.connectors.inputs import read_input
+from strainwatch.connectors.reading import CannotResume, Reading
+from strainwatch.record.discover import Arrival, read_with
+from strainwatch.record.sample_writer import SampleWriter
+from strainwatch.schemas.columns import find_column
+from strainwatch.schemas.errors import InputError, StoreError
+from strainwatch.schemas.site import Site
+from strainwatch.schemas.site_file import key_path
+from strainwatch.schemas.times import MINUTE_NS
+from strainwatch.store.files import StoredFile
+from strainwatch.store.folder import S3_SCHEME, Folder
+from strainwatch.store.schema import files, inputs
+from strainwatch.store.store import open_store
+
+# A last line without a newline is no longer half-written once its file has been quiet this long.
+SETTLED_AFTER_NS = MINUTE_NS
+MOST_NOTES = 20
+
+
+@dataclass
+class Ingested:
+    arrival: Arrival
+    # The content that the path now holds.
+    input_id: int | None = None
+    refusal: str | None = None
+    # Look at the file on the next run even if it has not changed.
+    is_pending: bool = False
+    # The rest is set where rows were read: the input's row of the catalog, and what it wrote.
+    input: dict[str, Any] | None = None
+    new_rows: int = 0
+    supersedes: int | None = None
+    segment_length_ns: int | None = None
+    units: dict[str, str | None] = field(default_factory=dict)
+    files: list[StoredFile] = field(default_factory=list)
+    held: list[dict[str, Any]] = field(default_factory=list)
+
+
+class _Target(NamedTuple):
+    site: Site
+    folder: Folder
+    segment_lengths_ns: dict[str, int]
+
+
+_BY_CONTENT = (
+    select(inputs).where(inputs.c.sha256 == bindparam("sha256")).order_by(inputs.c.id.desc())
+)
+_BY_PATH = (
+    select(inputs)
+    .join(files, files.c.input_id == inputs.c.id)
+    .where(files.c.source == bindparam("source"), files.c.path == bindparam("path"))
+)
+
+
+def ingest_files(site: Site, batch: Sequence[Arrival]) -> list[Ingested]:
+    with open_store(site) as store, store.reading() as connection:
+        target = _Target(site, store.folder, segment_lengths_ns(connection))
+        return [_ingest(connection, target, arrival) for arrival in batch]
+
+
+def identity(site: Site, source: str, path: str, sha256: str) -> tuple[str, ...]:
+    """Files with the same one hold the same samples.
+
+    That is their bytes, and whatever of their path is data: a time in the name, or the
+    `key=value` folders of a partitioned dataset.
+    """
+    *folders, name = path.split("/")
+    named = [name] if site.sources[source].time_in_name else []
+    return source, sha256, *named, *(folder for folder in folders if "=" in folder)
+
+
+def same_content(connection: Connection, site: Site, arrival: Arrival, sha256: str) -> Row | None:
+    """The input that already stands for this file."""
+    wanted = identity(site, arrival.source, arrival.path, sha256)
+    for row in connection.execute(_BY_CONTENT, {"sha256": sha256}).all():
+        is_current = row.source == arrival.source and row.state != "superseded"
+        if is_current and identity(site, row.source, row.path, sha256) == wanted:
+            return row
+    return None
+
+
+def _ingest(connection: Connection, target: _Target, arrival: Arrival) -> Ingested:
+    site = target.site
+    before = connection.execute(_BY_PATH, {"source": arrival.source, "path": arrival.path}).first()
+    untaken = Ingested(arrival, before.id if before else None)
+    with local_copy(arrival.path, site.folder) as path:
+        try:
+            digests = _digests(path, arrival.size, before.size if before else 0)
+        except FileNotFoundError:
+            return replace(untaken, is_pending=True)
+        except OSError as error:
+            untaken.is_pending = True
+            untaken.refusal = f"cannot be read: {error.strerror}. It is tried again on every run."
+            return untaken
+        same = same_content(connection, site, arrival, digests[1])
+        # The input that this file begins with, if any.
+        earlier = same or (before if before and before.sha256 == digests[0] else None)
+        is_own = earlier is not None and earlier.path == arrival.path
+        is_outdated = earlier is not None and earlier.is_outdated and earlier.state == "stored"
+        if same and not is_outdated and not (same.has_unread_end and is_own):
+            return Ingested(arrival, same.id)
+        try:
+            taken = _take(target, arrival, path, earlier if is_own or same else None)
+        except InputError as error:
+            # A missing extra can be mended without touching the file.
+            untaken.is_pending = isinstance(error.__cause__, ImportError)
+            untaken.refusal = str(error)
+            taken = untaken
+        except (OSError, StoreError):
+            raise
+        except (Exception, PanicException) as error:
+            # One file that trips a reader up must not stop the others, run after run.
+            untaken.refusal = (
+                f"strainwatch failed on it ({type(error).__name__}: {error}). Please report this."
+            )
+            taken = untaken
+        if taken.input is not None:
+            taken.input["sha256"] = digests[1]
+        if _changed_meanwhile(arrival, path, digests[1], taken):
+            return Ingested(arrival, untaken.input_id, is_pending=True)
+        return taken
+
+
+def _digests(path: Path, size: int, earlier_size: int) -> tuple[str, str]:
+    """The SHA-256 of the first `earlier_size` bytes, and of the first `size`."""
+    digest, found = hashlib.sha256(), []
+    with path.open("rb") as stream:
+        for stop in (min(earlier_size, size), size):
+            while block := stream.read(min(stop - stream.tell(), 1 << 20)):
+                digest.update(block)
+            found.append(digest.hexdigest())
+    return found[0], found[1]
+
+
+def _changed_meanwhile(arrival: Arrival, path: Path, sha256: str, taken: Ingested) -> bool:
+    """Appending to a text file is harmless, as only the bytes first seen were read."""
+    if arrival.path.startswith(S3_SCHEME):
+        return path.stat().st_size != arrival.size
+    try:
+        status = path.stat()
+        if (status.st_size, status.st_mtime_ns) == (arrival.size, arrival.modified_ns):
+            return False
+        can_grow = taken.input is not None and taken.input["resume"] is not None
+        return not can_grow or _digests(path, arrival.size, 0)[1] != sha256
+    except FileNotFoundError:
+        return True
+
+
+def _take(target: _Target, arrival: Arrival, path: Path, earlier: Row | None) -> Ingested:
+    """Go on where an earlier input ended, or else read the whole file in its place."""
+    if earlier and earlier.resume is not None and not earlier.is_outdated:
+        with suppress(CannotResume):
+            return _read(target, arrival, path, earlier.resume, earlier)
+    taken = _read(target, arrival, path, None, None)
+    if earlier and taken.input is not None:
+        taken.supersedes = earlier.id
+        # A withdrawn file stays withdrawn as it grows.
+        taken.input |= {"rank": earlier.rank, "state": earlier.state}
+    return taken
+
+
+def _read(
+    target: _Target, arrival: Arrival, path: Path, resume: Any, continued: Row | None
+) -> Ingested:
+    site, source = target.site, target.site.sources[arrival.source]
+    input_id = continued.id if continued else arrival.input_id
+    length_ns = (source.segment_minutes or 0) * MINUTE_NS or None
+    length_ns = target.segment_lengths_ns.get(arrival.source, length_ns)
+    writer = SampleWriter(target.folder, arrival.source, input_id, length_ns)
+    is_settled = time.time_ns() - arrival.modified_ns > SETTLED_AFTER_NS
+    try:
+        reading = read_input(path, source, size=arrival.size, resume=resume, is_settled=is_settled)
+        for rows in reading.batches:
+            if rows.time_ns is None or len(rows.time_ns) == 0:
+                continue
+            if rows.held:
+                writer.hold(rows.time_ns, rows.columns, rows.held)
+            else:
+                _check_numeric(site, arrival.source, rows.columns)
+                writer.add(rows.time_ns, rows.columns)
+        writer.flush()
+        _check_units(site, arrival.source, reading.units)
+    except (InputError, CannotResume):
+        writer.discard()
+        raise
+    return _describe(site, arrival, reading, writer, continued)
+
+
+def _check_numeric(site: Site, source: str, columns: DataFrame) -> None:
+    texts = {name for name, kind in columns.schema.items() if not kind.is_numeric()}
+    read = (name for name, channel in site.channels.items() if texts and channel.source == source)
+    for name in read:
+        column = find_column(site.column_of(name), columns.columns)
+        if column in texts and column not in site.sources[source].text_columns:
+            cells = columns[column].drop_nulls()
+            if len(words := cells.filter(cells.cast(float, strict=False).is_null())):
+                raise InputError(
+                    f"column {column!r} has {words[0][:40]!r} where channel {name!r} needs a number. "
+                    "If that means a missing reading, add it to missing_text."
+                )
+
+
+def _check_units(site: Site, source: str, units: dict[str, str]) -> None:
+    for name, fault in site.wrong_units(source, units):
+        raise InputError(f"{key_path('channels', name, 'unit')}: {fault}. Correct the site file.")
+
+
+def _widened(
+    row: dict[str, Any], keys: tuple[str, str], written: Sequence[StoredFile]
+) -> dict[str, int | None]:
+    edges = [edge for file in written for edge in file.span]
+    edges += [row[key] for key in keys if row.get(key) is not None]
+    return {keys[0]: min(edges, default=None), keys[1]: max(edges, default=None)}
+
+
+def _describe(
+    site: Site, arrival: Arrival, reading: Reading, writer: SampleWriter, continued: Row | None
+) -> Ingested:
+    row: dict[str, Any] = {"id": arrival.input_id, "rank": arrival.input_id, "state": "stored"}
+    row |= continued._asdict() if continued else {}
+    written = [*writer.files, *writer.held_files]
+    row |= _widened(row, ("first_ns", "last_ns"), written)
+    row |= _widened(row, ("first_good_ns", "last_good_ns"), writer.files)
+    new_rows = sum(file.rows for file in written)
+    # A note about an unread end is not true for longer than that end stays unread.
+    notes = (row.get("notes") or [])[: -1 if row.get("has_unread_end") else None] + reading.notes
+    row |= {
+        "source": arrival.source,
+        "path": arrival.path,
+        "size": arrival.size,
+        "format": reading.format,
+        "read_with": read_with(site.sources[arrival.source], row["first_ns"], row["last_ns"]),
+        "rows": row.get("rows", 0) + new_rows,
+        "rows_per_stamp": max(row.get("rows_per_stamp", 1), writer.rows_per_stamp),
+        "ingested_ns": time.time_ns(),
+        "is_outdated": False,
+        "has_unread_end": reading.has_unread_end,
+        "notes": list(dict.fromkeys(notes))[-MOST_NOTES:] or None,
+        "resume": reading.resume,
+    }
+    return Ingested(
+        arrival,
+        row["id"],
+        is_pending=reading.has_unread_end,
+        input=row,
+        new_rows=new_rows,
+        segment_length_ns=writer.segment_length_ns,
+        units={column: reading.units.get(column) for column in writer.columns},
+        files=written,
+        held=writer.held,
+    )

@@ -1,0 +1,103 @@
+"""Cutting one input's rows into files, on the source's grid of segments."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from strainwatch.schemas.tables import INPUT_ID, TIME, UTC_TIME
+from strainwatch.schemas.times import DAY_NS, HOUR_NS, MINUTE_NS
+from strainwatch.store.files import StoredFile, write_file
+from strainwatch.store.folder import Folder
+
+# A segment is counted in memory, and again whenever it gains samples.
+MOST_VALUES_A_DAY = 2_000_000
+MOST_VALUES_A_FILE = 8_000_000
+
+
+def choose_segment_length_ns(time_ns: NDArray[np.int64], columns: int) -> int:
+    """A day for slow loggers, an hour for fast ones, ten minutes for very wide and fast ones."""
+    stamps = np.unique(time_ns)
+    if len(stamps) < 2:
+        # A lone row on a whole minute is a slow logger's, whose next row an hour would not reach.
+        return DAY_NS if len(time_ns) == 1 and stamps[0] % MINUTE_NS == 0 else HOUR_NS
+    values_per_ns = columns * len(time_ns) / len(stamps) / np.median(np.diff(stamps))
+    if values_per_ns * DAY_NS <= MOST_VALUES_A_DAY:
+        return DAY_NS
+    return HOUR_NS if values_per_ns * HOUR_NS <= MOST_VALUES_A_FILE else 10 * MINUTE_NS
+
+
+class SampleWriter:
+    def __init__(self, folder: Folder, source: str, input_id: int, length_ns: int | None) -> None:
+        self.segment_length_ns = length_ns
+        self.files: list[StoredFile] = []
+        self.held: list[dict[str, Any]] = []
+        self.held_files: list[StoredFile] = []
+        self.columns: dict[str, None] = {}
+        self.rows_per_stamp = 1
+        self._folder, self._source, self._input_id = folder, source, input_id
+        self._segment_ns = 0
+        self._waiting: list[pl.DataFrame] = []
+
+    def add(self, time_ns: NDArray[np.int64], columns: pl.DataFrame) -> None:
+        """Take rows that follow the earlier ones in time."""
+        frame = self._frame(time_ns, columns)
+        self.columns |= dict.fromkeys(frame.columns[2:])
+        length_ns = self.segment_length_ns or choose_segment_length_ns(time_ns, columns.width)
+        self.segment_length_ns = length_ns
+        for segment_ns, start, stop in _by_segment(time_ns, length_ns):
+            waiting_values = sum(part.height * part.width for part in self._waiting)
+            if segment_ns != self._segment_ns or waiting_values > MOST_VALUES_A_FILE:
+                self.flush()
+            self._segment_ns = segment_ns
+            self._waiting.append(frame[start:stop])
+
+    def hold(self, time_ns: NDArray[np.int64], columns: pl.DataFrame, reason: str) -> None:
+        """Keep rows that may not join the record."""
+        frame = self._frame(time_ns, columns)
+        day_ns = int(time_ns[0]) // DAY_NS * DAY_NS
+        file = write_file(self._folder, "held", self._source, day_ns, frame)
+        self.held_files.append(file)
+        first_ns, last_ns = file.span
+        place = {"source": self._source, "input_id": self._input_id}
+        extent = {"rows": file.rows, "first_ns": first_ns, "last_ns": last_ns}
+        self.held.append({**place, **extent, "reason": reason})
+
+    def flush(self) -> None:
+        if not self._waiting:
+            return
+        frame = pl.concat(self._waiting, how="diagonal_relaxed", rechunk=False)
+        self._waiting = []
+        time_ns = frame[TIME].to_physical().to_numpy()
+        if (time_ns[1:] == time_ns[:-1]).any():
+            most = np.diff(np.flatnonzero(np.r_[True, time_ns[1:] != time_ns[:-1], True])).max()
+            self.rows_per_stamp = max(self.rows_per_stamp, int(most))
+        self.files.append(
+            write_file(self._folder, "samples", self._source, self._segment_ns, frame)
+        )
+
+    def discard(self) -> None:
+        for file in (*self.files, *self.held_files):
+            self._folder.delete(file.path)
+
+    def _frame(self, time_ns: NDArray[np.int64], columns: pl.DataFrame) -> pl.DataFrame:
+        own = [
+            pl.Series(TIME, time_ns).cast(UTC_TIME),
+            pl.Series(INPUT_ID, np.full(len(time_ns), self._input_id)),
+        ]
+        logged = [
+            column.alias(f"{column.name} logged") if column.name in (TIME, INPUT_ID) else column
+            for column in columns.get_columns()
+        ]
+        return pl.DataFrame([*own, *logged])
+
+
+def _by_segment(time_ns: NDArray[np.int64], length_ns: int) -> Iterator[tuple[int, int, int]]:
+    start = 0
+    while start < len(time_ns):
+        segment_ns = int(time_ns[start]) // length_ns * length_ns
+        stop = int(np.searchsorted(time_ns, segment_ns + length_ns))
+        yield segment_ns, start, stop
+        start = stop

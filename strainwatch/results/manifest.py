@@ -1,0 +1,57 @@
+"""A snapshot by which other programs can read the store without counting an unregistered file."""
+
+import json
+from pathlib import Path
+
+import polars as pl
+from sqlalchemy import Connection, select
+
+from strainwatch.analyses.details.cycles import catalog_cycles
+from strainwatch.analyses.details.state import load_detail
+from strainwatch.analyses.plan import Plan
+from strainwatch.store.files import find_files
+from strainwatch.store.folder import Folder
+from strainwatch.store.samples import record_files
+from strainwatch.store.schema import inputs, objects
+
+
+def write_manifest(folder: Folder, connection: Connection, plan: Plan, target: Path) -> None:
+    """Write `files.json`, DuckDB's `views.sql`, and the two small tables that only the catalog has."""
+    target = target.absolute()
+    target.mkdir(parents=True, exist_ok=True)
+    unfiled, origins = target / "catalog-cycles.parquet", target / "inputs.parquet"
+    states = [load_detail(connection, plan, name) for name in plan.site.details]
+    catalog_cycles(connection, states).write_parquet(unfiled)
+    columns = {"input_id": pl.Int64, "source": pl.String, "path": pl.String, "sha256": pl.String}
+    known = connection.execute(select(*inputs.c["id", "source", "path", "sha256"]))
+    pl.DataFrame([row[:] for row in known], columns, orient="row").write_parquet(origins)
+
+    filed = find_files(connection, objects.c.kind == "cycles", objects.c.state == "live")
+    samples = {
+        source: [folder.address(file.path) for file in record_files(connection, source)]
+        for source in plan.site.sources
+    }
+    cycles = [*(folder.address(file.path) for file in filed), str(unfiled)]
+    document = {"samples": samples, "cycles": cycles, "inputs": [str(origins)]}
+    (target / "files.json").write_text(json.dumps(document, indent=1), encoding="utf-8")
+    views = [
+        *(_view(f"samples_{source}", "*", paths) for source, paths in samples.items() if paths),
+        _view("inputs", "*", [str(origins)]),
+        _view("cycles", _CYCLE_COLUMNS, cycles),
+    ]
+    (target / "views.sql").write_text("\n".join(views), encoding="utf-8")
+
+
+_CYCLE_COLUMNS = """
+  * REPLACE (coalesce("count", 1.0) AS "count", coalesce(is_residue, false) AS is_residue),
+  abs(end_stress_mpa - start_stress_mpa) AS stress_range_mpa,
+  0.5 * (start_stress_mpa + end_stress_mpa) AS stress_mean_mpa"""
+
+
+def _view(name: str, columns: str, paths: list[str]) -> str:
+    listed = ",\n".join("  '" + path.replace("'", "''") + "'" for path in paths)
+    quoted = '"' + name.replace('"', '""') + '"'
+    return (
+        f"CREATE OR REPLACE VIEW {quoted} AS SELECT {columns}\n"
+        f"FROM read_parquet([\n{listed}\n], union_by_name = true, hive_partitioning = false);\n"
+    )

@@ -1,0 +1,130 @@
+"""Reading a source's stored samples for a window of time."""
+
+from collections.abc import Collection, Iterator, Sequence
+from itertools import chain
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from sqlalchemy import Connection
+
+from strainwatch.schemas.columns import find_column
+from strainwatch.schemas.tables import INPUT_ID, TIME
+from strainwatch.schemas.times import DAY_NS, EARLIEST_NS, LATEST_NS
+from strainwatch.store.files import RECORD_KINDS, StoredFile, find_files, read_bytes
+from strainwatch.store.folder import Folder
+from strainwatch.store.schema import objects
+
+
+def record_files(
+    connection: Connection, source: str, start_ns: int = EARLIEST_NS, end_ns: int = LATEST_NS
+) -> list[StoredFile]:
+    """The files that hold the record in [start, end), in time order. They never overlap."""
+    found = find_files(
+        connection,
+        objects.c.source == source,
+        # No segment is longer than a day.
+        objects.c.segment_ns > max(start_ns - DAY_NS, EARLIEST_NS),
+        objects.c.segment_ns < end_ns,
+        objects.c.kind.in_(RECORD_KINDS),
+    )
+    return overlapping([file for file in found if file.state == "live"], start_ns, end_ns)
+
+
+def overlapping(files: Sequence[StoredFile], start_ns: int, end_ns: int) -> list[StoredFile]:
+    return [file for file in files if file.span[0] < end_ns and file.span[1] >= start_ns]
+
+
+def as_numpy(column: Any, kind: type) -> NDArray[Any]:
+    """An Arrow column without nulls. Arrow's own conversion would import pandas first."""
+    size = np.dtype(kind).itemsize
+    parts: Iterator[NDArray[Any]] = (
+        np.frombuffer(c.buffers()[1], kind, len(c), c.offset * size)
+        for c in column.chunks
+        if len(c)
+    )
+    return np.concatenate([np.empty(0, kind), *parts])
+
+
+class _RowGroup:
+    """A part of a file, and the columns decoded from it so far.
+
+    Arrow decodes in the caller's thread; Polars would hand each small file to a pool and wait.
+    """
+
+    def __init__(self, file: Any, index: int) -> None:
+        self._file, self._index = file, index
+        self._columns: dict[str, Any] = {}
+        times = file.metadata.row_group(index).column(0).statistics
+        self.first_ns, self.last_ns = times.min_raw, times.max_raw
+
+    @classmethod
+    def all_of(cls, data: bytes) -> list[Self]:
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        file = pq.ParquetFile(pa.BufferReader(data), pre_buffer=False)
+        return [cls(file, index) for index in range(file.num_row_groups)]
+
+    def take(self, wanted: Collection[str]) -> dict[str, Any]:
+        """Arrow arrays, or None. Columns that are no longer wanted are let go."""
+        if not self._columns.keys() >= {*wanted}:
+            logged = [name for name in self._file.schema_arrow.names if name != INPUT_ID]
+            found = {name: find_column(name, logged) for name in wanted}
+            present = list(filter(None, set(found.values())))
+            table = self._file.read_row_group(self._index, present, use_threads=False)
+            self._columns = {name: each and table.column(each) for name, each in found.items()}
+        return self._columns
+
+    def forget(self) -> None:
+        self._columns = {}
+
+
+class RecordReader:
+    """Reads consecutive windows, decoding what two of them share only once."""
+
+    def __init__(self, folder: Folder, files: Sequence[StoredFile]) -> None:
+        self.files = files
+        self._folder = folder
+        self._groups: dict[str, list[_RowGroup]] = {}
+
+    def release(self, before_ns: int) -> None:
+        """Free what no later window needs."""
+        self._groups = {
+            path: groups for path, groups in self._groups.items() if groups[-1].last_ns >= before_ns
+        }
+        for group in chain(*self._groups.values()):
+            if group.last_ns < before_ns:
+                group.forget()
+
+    def read(
+        self, columns: Collection[str], start_ns: int, end_ns: int
+    ) -> tuple[NDArray[np.int64], dict[str, Any]]:
+        """Stamps and columns in [start, end). A column is null where a file lacks it."""
+        times, pieces = [np.empty(0, np.int64)], []
+        for file in overlapping(self.files, start_ns, end_ns):
+            if file.path not in self._groups:
+                self._groups[file.path] = _RowGroup.all_of(read_bytes(self._folder, file))
+            for group in self._groups[file.path]:
+                if group.first_ns < end_ns and group.last_ns >= start_ns:
+                    taken = group.take([TIME, *columns])
+                    time_ns = as_numpy(taken[TIME], np.int64)
+                    first, stop = (int(at) for at in np.searchsorted(time_ns, (start_ns, end_ns)))
+                    times.append(time_ns[first:stop])
+                    pieces.append((taken, first, stop - first))
+        return np.concatenate(times), {name: _join(name, pieces) for name in columns}
+
+
+def _join(name: str, pieces: Sequence[tuple[dict[str, Any], int, int]]) -> Any:
+    import pyarrow as pa
+
+    kinds = {taken[name].type for taken, _, _ in pieces if taken[name] is not None}
+    kind = pa.large_string() if pa.large_string() in kinds else pa.float64()
+    chunks = []
+    for taken, first, rows in pieces:
+        if taken[name] is None:
+            chunks.append(pa.nulls(rows, kind))
+        else:
+            part = taken[name].slice(first, rows)
+            chunks += (part if part.type == kind else part.cast(kind, safe=False)).chunks
+    return pa.chunked_array(chunks, kind)
