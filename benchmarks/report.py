@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.processes import Row, duration, seconds, strainwatch
-from strainwatch.analyses.plan import load_plan
+from strainwatch.analyses.registry import load_plan
 from strainwatch.flows.launch import run_monitor
 
 DETAILS = 100

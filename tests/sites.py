@@ -8,7 +8,7 @@ import polars as pl
 import rainflow
 
 import strainwatch
-from strainwatch.analyses.plan import load_plan
+from strainwatch.analyses.registry import load_plan
 from strainwatch.flows.launch import run_monitor
 
 START = np.datetime64("2024-05-01T00:00:00", "ns")

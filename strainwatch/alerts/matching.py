@@ -16,9 +16,9 @@ Spans = list[list[int]]
 
 
 def match(on_record: Sequence[Row], found: Found) -> tuple[dict[str, list[Finding]], list[Finding]]:
-    """The findings of each alert, and those of none. The alerts come in order of their start.
+    """Return the findings of each alert, and those of none. The alerts come in order of their start.
 
-    A finding passes its span on to the next.
+    A finding extends the alerts that it touches, so a later one that touches it joins them too.
     """
     # A revision may move each finding a little, whereas late data brings new ones in between.
     is_revision = found.since_ns == EARLIEST_NS

@@ -6,19 +6,20 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from pydantic import SecretStr
-from sqlalchemy import select
+from sqlalchemy import Connection, select
 
 from strainwatch.alerts.wording import Alert, digest, message
 from strainwatch.connectors.notifier import send
 from strainwatch.results.alerts import list_alerts
 from strainwatch.schemas.alert import AlertRule
+from strainwatch.schemas.errors import UsageError, chosen
 from strainwatch.schemas.section import fingerprint
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.site_file import key_path
 from strainwatch.schemas.times import HOUR_NS
 from strainwatch.store.database import in_chunks, upsert_rows
 from strainwatch.store.schema import alerts, deliveries
-from strainwatch.store.store import Store
+from strainwatch.store.store import Store, open_store
 
 # Of one rule in one run, the newest go singly and the rest in lists.
 SINGLE_MESSAGES = 20
@@ -34,8 +35,8 @@ def targets(name: str, rule: AlertRule) -> Iterator[tuple[str, SecretStr]]:
         yield key_path("alerts", name, "notify", index), target
 
 
-def deliver_alerts(store: Store, site: Site) -> list[str]:
-    """Returns why some did not arrive. They are tried again on every run."""
+def deliver_due(store: Store, site: Site) -> list[str]:
+    """Send what is due, and return why some did not arrive. Those are tried again on every run."""
     errors = [
         error
         for name, rule in site.alerts.items()
@@ -141,3 +142,36 @@ def announce_alerts(store: Store, announce: Callable[[dict[str, Any]], None]) ->
             upsert_rows(
                 connection, alerts, [{"id": each["id"], "is_announced": True} for each in listed]
             )
+
+
+def send_tests(site: Site, names: list[str]) -> Iterator[tuple[str, str | None]]:
+    """Send a test to the targets of some rules, or of all. Yields each one's key and error."""
+    rules = [chosen("alert rule", name, site.alerts)[0] for name in names] or list(site.alerts)
+    addressed = [(name, *target) for name in rules for target in targets(name, site.alerts[name])]
+    if not addressed:
+        raise UsageError(f'{site.path}: nobody is to be told. Give a rule notify = ["URL"]')
+    for name, key, target in addressed:
+        body = f"This is a test of the rule {name!r} of {site.name}. Nothing is wrong."
+        yield key, send(target, key, f"[TEST] {site.name}", body, "info")
+
+
+def acknowledge(site: Site, alert_ids: list[str], note: str | None) -> None:
+    """Mark alerts as seen by a person, which ends their reminders."""
+    with open_store(site) as store, store.writing() as connection:
+        for alert_id in alert_ids:
+            _acknowledge(connection, alert_id, note)
+
+
+def _acknowledge(connection: Connection, alert_id: str, note: str | None) -> None:
+    this = alerts.c.id == alert_id
+    row = connection.execute(select(alerts.c.acknowledged_ns, alerts.c.note).where(this)).first()
+    if row is None:
+        raise UsageError(
+            f"there is no alert {alert_id!r}. `strainwatch alerts SITE --all` lists them."
+        )
+    notes = "\n".join(filter(None, [row.note, note])) or None
+    connection.execute(
+        alerts.update()
+        .where(this)
+        .values(acknowledged_ns=row.acknowledged_ns or time.time_ns(), note=notes)
+    )

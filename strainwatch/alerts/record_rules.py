@@ -1,4 +1,4 @@
-"""The rules on the data and the runs: silence, suspect sensors, held and refused input."""
+"""The alert rules on the record and the runs: silence, suspect sensors, held and refused input."""
 
 import time
 from collections.abc import Iterator
@@ -6,12 +6,12 @@ from typing import Any
 
 from sqlalchemy import select
 
-from strainwatch.analyses.rules import Finding, Found, Review, Watch
-from strainwatch.analyses.subject import DETAIL
-from strainwatch.results.status import held_rows, last_row_ns
+from strainwatch.analyses.rules import Finding, Found, Review, RuleKind, Watch
+from strainwatch.record.state import held_rows, last_row_ns
+from strainwatch.schemas.alert import RECORD_RULE_KEYS
 from strainwatch.schemas.times import DAY_NS, EARLIEST_NS, MINUTE_NS
-from strainwatch.schemas.words import figure, moment, plural
-from strainwatch.store.schema import files, flags
+from strainwatch.schemas.words import moment, plural
+from strainwatch.store.schema import flags, seen_paths
 
 # Flags on a channel with less than this between them are one fault.
 SAME_FAULT_NS = DAY_NS
@@ -39,7 +39,7 @@ def suspect_sensor(review: Review, watch: Watch) -> Found | None:
     readers = [
         each for each in review.plan.subjects.values() if watch.subject in each.recipe.channels
     ]
-    since_ns = watch.since_ns(review.changed_from_ns, *(each.key for each in readers))
+    since_ns = watch.since_ns(review, *(each.key for each in readers))
     if since_ns is None:
         return None if readers else Found([])
     query = select(*flags.c["start_ns", "end_ns", "kind"]).where(
@@ -57,19 +57,8 @@ def suspect_sensor(review: Review, watch: Watch) -> Found | None:
         findings.append(
             Finding(summary, start_ns, end_ns, start_ns, coverage=coverage, is_suspect=True)
         )
-    for name in (
-        each.name for each in readers if each.key.startswith(DETAIL) and each.recipe.range_limit_mpa
-    ):
-        state = review.detail(name)
-        range_mpa, limit_mpa = (
-            state.total.max_range_mpa,
-            state.recorded["signal"]["range_limit_mpa"],
-        )
-        if limit_mpa and range_mpa > limit_mpa:
-            at_ns, now_ns = state.total.max_range_end_ns or 0, state.extent.last_valid_ns or 0
-            summary = f"A range of {figure(range_mpa)} MPa at {name} is more than its yield strength allows."
-            facts = range_mpa, limit_mpa, state.extent.coverage, True
-            findings.append(Finding(summary, now_ns, now_ns, at_ns, name, *facts, lasts=True))
+    for subject in readers:
+        findings += review.plan.analysis_of(subject.key).suspicions(review, subject)
     return Found(findings, since_ns)
 
 
@@ -99,7 +88,9 @@ def held_data(review: Review, watch: Watch) -> Found:
 
 
 def refused_input(review: Review, watch: Watch) -> Found:
-    query = select(*files.c["path", "refusal", "refused_ns", "source"]).where(files.c.refusal > "")
+    query = select(*seen_paths.c["path", "refusal", "refused_ns", "source"]).where(
+        seen_paths.c.refusal > ""
+    )
     return Found(
         [
             Finding(f"Refused {path}: {reason}", at_ns, at_ns, at_ns, weight=0)
@@ -113,3 +104,14 @@ def failed_run(review: Review, _: Watch) -> Found:
     now_ns = time.time_ns()
     failed = Finding(f"The run failed: {review.failure}", now_ns, now_ns, now_ns, lasts=True)
     return Found([failed] if review.failure else [])
+
+
+RECORD_RULES = {
+    "silent-source": RuleKind(RECORD_RULE_KEYS["silent-source"], silent_source),
+    "suspect-sensor": RuleKind(
+        RECORD_RULE_KEYS["suspect-sensor"], suspect_sensor, "suspect-sensor"
+    ),
+    "held-data": RuleKind(RECORD_RULE_KEYS["held-data"], held_data, "held-data"),
+    "refused-input": RuleKind(RECORD_RULE_KEYS["refused-input"], refused_input),
+    "failed-run": RuleKind(RECORD_RULE_KEYS["failed-run"], failed_run),
+}

@@ -1,52 +1,37 @@
 """Bringing the alerts on record in line with what the rules find, inside the caller's transaction."""
 
 import time
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from sqlalchemy import Connection, Row, func, select
 
-from strainwatch.alerts import record_rules as on_data
 from strainwatch.alerts.matching import gathered_spans, match
-from strainwatch.analyses.details import rules as on_structure
-from strainwatch.analyses.plan import Plan
-from strainwatch.analyses.rules import Finding, Found, Review, Watch
-from strainwatch.schemas.alert import KEYS, STANDING_RULES, AlertRule
+from strainwatch.alerts.record_rules import RECORD_RULES
+from strainwatch.analyses.rules import Finding, Found, Review, RuleKind, Watch
+from strainwatch.schemas.alert import AlertRule
+from strainwatch.schemas.errors import chosen
 from strainwatch.schemas.section import fingerprint
 from strainwatch.schemas.site import Site
 from strainwatch.store.database import upsert_rows
 from strainwatch.store.schema import alerts, deliveries, watches
-from strainwatch.store.store import Store
 
-# A new kind is a function here, and its keys in `schemas.alert`. None means "nothing has changed".
-FINDERS: dict[str, Callable[[Review, Watch], Found | None]] = {
-    "damage": on_structure.damage,
-    "damage-rate": on_structure.damage_rate,
-    "remaining-life": on_structure.remaining_life,
-    "stress-range": on_structure.stress_range,
-    "level": on_structure.level,
-    "excursion": on_structure.dam_events,
-    "dam-verdict": on_structure.dam_events,
-    "silent-source": on_data.silent_source,
-    "suspect-sensor": on_data.suspect_sensor,
-    "held-data": on_data.held_data,
-    "refused-input": on_data.refused_input,
-    "failed-run": on_data.failed_run,
-}
 ON_INPUT = ("held-data", "refused-input")
 ON_RUN = ("failed-run",)
-ON_RESULTS = tuple(kind for kind in FINDERS if kind not in ON_RUN)
 
 
-def review_alerts(review: Review, kinds: Collection[str]) -> None:
+def review_alerts(review: Review, only: Collection[str] | None = None) -> None:
+    """Raise, update and resolve the alerts of some kinds of rule, or of all but those on the run."""
     connection = review.connection
+    every = {
+        on: kind for each in review.plan.analyses for on, kind in each.rules.items()
+    } | RECORD_RULES
+    kinds = {on: every[on] for on in only or every if only or on not in ON_RUN}
     rows = connection.execute(select(watches).where(watches.c.kind.in_(kinds)))
     known = {(row.rule, row.subject, row.kind): row.fingerprint for row in rows}
     wanted = {
-        (name, subject, rule.on): rule
-        for name, rule, subject in _watched(review.plan.site)
-        if rule.on in kinds
+        (name, subject, rule.on): rule for name, rule, subject in _watched(review.plan.site, kinds)
     }
     for key in known.keys() - wanted.keys():
         connection.execute(
@@ -60,40 +45,30 @@ def review_alerts(review: Review, kinds: Collection[str]) -> None:
         watch = Watch(name, rule, subject, is_new=known.get((name, subject, kind)) != mark)
         if watch.is_new:
             edited.append({"rule": name, "subject": subject, "kind": kind, "fingerprint": mark})
-        if (found := FINDERS[kind](review, watch)) is not None:
+        if (found := kinds[kind].find(review, watch)) is not None:
             _reconcile(connection, review.plan.site, watch, found)
     upsert_rows(connection, watches, edited)
 
 
-def review_run(store: Store, plan: Plan, failure: str | None) -> None:
-    with store.writing() as connection:
-        review_alerts(Review(connection, store.folder, plan, failure=failure), ON_RUN)
-
-
-def _watched(site: Site) -> Iterator[tuple[str, AlertRule, str]]:
+def _watched(site: Site, kinds: Mapping[str, RuleKind]) -> Iterator[tuple[str, AlertRule, str]]:
     """Each rule with each thing it watches, and the standing rules with what is left."""
 
     def subjects(rule: AlertRule) -> list[str]:
-        noun = KEYS[rule.on].watches
-        if noun is None:
+        if (noun := kinds[rule.on].keys.watches) is None:
             return [site.name]
-        return (
-            [getattr(rule, noun)]
-            if getattr(rule, noun) is not None
-            else list(getattr(site, f"{noun}s"))
-        )
+        return chosen(noun, rule.narrowed_to(noun), site.table(f"{noun}s"))
 
     covered = set()
     for name, rule in site.alerts.items():
-        for subject in subjects(rule):
+        for subject in subjects(rule) if rule.on in kinds else ():
             # A rule with a threshold leaves the lesser events to the standing one.
             covered.add((rule.on, subject) if rule.above is None else None)
             yield name, rule, subject
-    for name, kind in STANDING_RULES.items():
-        rule = AlertRule.model_validate({"on": kind})
-        yield from (
-            (name, rule, subject) for subject in subjects(rule) if (kind, subject) not in covered
-        )
+    for on, kind in kinds.items():
+        if kind.standing_name:
+            rule = AlertRule.model_construct(on=on)
+            left = (subject for subject in subjects(rule) if (on, subject) not in covered)
+            yield from ((kind.standing_name, rule, subject) for subject in left)
 
 
 def _of(rule: str, subject: str, kind: str) -> tuple[Any, ...]:
@@ -144,20 +119,12 @@ def _reconcile(connection: Connection, site: Site, watch: Watch, found: Found) -
         number = connection.scalar(select(func.count()).where(*own))
         raised = {
             "id": fingerprint([site.name, watch.name, watch.rule.on, watch.subject, number])[:10],
-            **{
-                "rule": watch.name,
-                "subject": watch.subject,
-                "kind": watch.rule.on,
-                "key": finding.key,
-            },
-            **{"start_ns": finding.start_ns, "end_ns": finding.end_ns, "time_ns": finding.time_ns},
+            **{"rule": watch.name, "subject": watch.subject, "kind": watch.rule.on},
+            **{name: getattr(finding, name) for name in ("key", "start_ns", "end_ns", "time_ns")},
             "spans": None if finding.weight is None else gathered_spans(gathered),
             **{"raised_ns": now_ns, "resolved_ns": now_ns if finding.is_over else None},
-            **{
-                "has_targets": bool(watch.rule.notify),
-                "is_delivered": False,
-                "is_announced": False,
-            },
+            "has_targets": bool(watch.rule.notify),
+            **dict.fromkeys(("is_delivered", "is_announced"), False),
         }
         connection.execute(alerts.insert(), raised | _facts(finding, watch.rule))
 
@@ -180,7 +147,7 @@ def _excess(told: Finding | Row) -> float:
 
 
 def _send_again(connection: Connection, alert_id: str) -> dict[str, Any]:
-    """Whoever acknowledged the start of an earthquake has not seen that it fails a criterion."""
+    """Make an alert new again: whoever acknowledged an earthquake's start has not seen it fail."""
     connection.execute(deliveries.delete().where(deliveries.c.alert_id == alert_id))
     return {"is_delivered": False, "is_announced": False, "acknowledged_ns": None}
 

@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from strainwatch.analyses.summary import Summary, when
-from strainwatch.schemas.words import figure, percent, plural
+from strainwatch.schemas.words import figure, percent, plural, when
 
 Alert = dict[str, Any]
 
@@ -35,24 +34,3 @@ def digest(site_name: str, alerts: Sequence[Alert]) -> tuple[str, str]:
         for each in alerts
     ]
     return f"{site_name}: {plural(len(alerts), 'more alert')}", "\n".join(lines)
-
-
-def alerts_table(title: str, alerts: Sequence[Alert]) -> Summary:
-    rows = [
-        [
-            each["id"],
-            each["severity"],
-            when(each["time"])[:16],
-            each["subject"],
-            each["summary"],
-            _state(each),
-        ]
-        for each in alerts
-    ]
-    return Summary(title, ["Id", "Severity", "Time, UTC", "Subject", "What", "State"], rows, 6)
-
-
-def _state(alert: Alert) -> str:
-    states = [state for state in ("resolved", "acknowledged", "delivered") if alert[state]]
-    states += ["NOT DELIVERED"] if alert["delivery_error"] else []
-    return ", ".join(states) + (f": {alert['note']}" if alert["note"] else "") or "open"

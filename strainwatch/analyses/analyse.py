@@ -1,26 +1,21 @@
 """Recomputing stale segments. Results are staged, and readers see them once they are published."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
 from sqlalchemy import bindparam
 
-from strainwatch.analyses.dams.judge import scan_point
-from strainwatch.analyses.details.count import count_detail
-from strainwatch.analyses.details.cycles import detail_frame
-from strainwatch.analyses.levels.stretches import scan_level
 from strainwatch.analyses.plan import Plan
-from strainwatch.analyses.signal import SegmentSignal, StressReader
+from strainwatch.analyses.protocol import Analysis, SegmentResult
+from strainwatch.analyses.segment_files import subject_frame
+from strainwatch.analyses.signal import SegmentSignal, SignalReader
 from strainwatch.analyses.staleness import Work
-from strainwatch.analyses.subject import DETAIL, LEVEL, POINT, kind_of
 from strainwatch.schemas.errors import StoreError
-from strainwatch.schemas.tables import BINS, CYCLES
 from strainwatch.signals.stress import Flag
 from strainwatch.store.database import upsert_rows
 from strainwatch.store.files import (
-    Kind,
     StoredFile,
     find_files,
     read_file,
@@ -28,19 +23,9 @@ from strainwatch.store.files import (
     set_state,
     write_file,
 )
-from strainwatch.store.schema import objects, results, staged, stale
+from strainwatch.store.schema import results, staged, stale, stored_files
 from strainwatch.store.store import Store, open_store
 
-# The columns that follow the detail's name.
-Tables = dict[Kind, list[Any]]
-
-# By kind of subject: from its signal to fields of its result, and rows for the segment's files.
-ANALYSES: dict[str, Callable[[SegmentSignal], tuple[dict[str, Any], Tables]]] = {
-    DETAIL: count_detail,
-    POINT: scan_point,
-    LEVEL: scan_level,
-}
-DETAIL_TABLES: dict[Kind, pl.Schema] = {"cycles": CYCLES, "bins": BINS}
 # Flags of one kind and channel are listed once for each such part of a segment.
 FLAG_SLOTS = 60
 
@@ -54,7 +39,7 @@ class Analysed:
     failure: str | None = None
 
 
-def analyse_segments(plan: Plan, batch: Sequence[Work], writes: bool = True) -> list[Analysed]:
+def analyse_batch(plan: Plan, batch: Sequence[Work], writes: bool = True) -> list[Analysed]:
     """Work through segments of one source in time order. A damaged file fails its own only."""
     source = batch[0].source
     keys = {key for work in batch for key in work.subjects}
@@ -65,7 +50,7 @@ def analyse_segments(plan: Plan, batch: Sequence[Work], writes: bool = True) -> 
     with open_store(plan.site) as store:
         span_ns = batch[0].segment_ns, batch[-1].segment_ns
         with store.reading() as connection:
-            reader = StressReader(store.folder, connection, plan.site, list(own.values()), *span_ns)
+            reader = SignalReader(store.folder, connection, plan.site, list(own.values()), *span_ns)
         for work in batch:
             place = {"source": source, "segment_ns": work.segment_ns}
             # A row left without a fingerprint takes away the result of a subject that is gone.
@@ -73,16 +58,16 @@ def analyse_segments(plan: Plan, batch: Sequence[Work], writes: bool = True) -> 
                 key: dict.fromkeys(staged.c.keys()) | place | {"subject": key}
                 for key in work.subjects
             }
-            tables: dict[str, Tables] = {}
+            found: dict[str, SegmentResult] = {}
             try:
                 subjects = [subject for key, subject in own.items() if key in rows]
                 for signal in reader.segment(subjects, work.segment_ns):
-                    fields, found = ANALYSES[kind_of(signal.subject.key)](signal)
-                    rows[signal.subject.key] |= _common_fields(signal) | fields
-                    tables |= {signal.subject.name: found} if found else {}
+                    key = signal.subject.key
+                    found[key] = plan.analysis_of(key).analyse(signal)
+                    rows[key] |= _common_fields(signal) | found[key].fields
                 outcome = Analysed(work, list(rows.values()))
-                if writes:
-                    _write_tables(store, outcome, tables)
+                for analysis in plan.analyses if writes else ():
+                    _write_files(store, analysis, outcome, found)
             except StoreError as error:
                 if isinstance(error, OSError):
                     raise
@@ -110,26 +95,29 @@ def _listed(flags: Sequence[Flag], slot_ns: int) -> list[dict[str, Any]]:
     return list(slots.values())
 
 
-def _write_tables(store: Store, outcome: Analysed, tables: dict[str, Tables]) -> None:
-    """One file of each kind holds all details, so those that were not recounted are copied over."""
-    work = outcome.work
-    recounted = [key.removeprefix(DETAIL) for key in work.subjects if kind_of(key) == DETAIL]
-    if not recounted:
+def _write_files(
+    store: Store, analysis: Analysis, outcome: Analysed, found: dict[str, SegmentResult]
+) -> None:
+    """Write the segment's file of each kind, copying the rows of subjects that were not recomputed."""
+    work, kinds, prefix = outcome.work, analysis.segment_files(), analysis.prefix
+    redone = {
+        key.removeprefix(prefix): found.get(key) for key in work.subjects if key.startswith(prefix)
+    }
+    if not (redone and kinds):
         return
     with store.reading() as connection:
-        here = (objects.c.source == work.source, objects.c.segment_ns == work.segment_ns)
-        found = find_files(connection, *here, objects.c.kind.in_(DETAIL_TABLES))
-    found = sorted((file for file in found if file.state != "retired"), key=lambda f: f.id or 0)
-    outcome.replaced = [file for file in found if file.state == "staged"]
-    for kind, schema in DETAIL_TABLES.items():
-        frames = [detail_frame(schema, [(name, each[kind]) for name, each in tables.items()])]
-        newest = next((file for file in reversed(found) if file.kind == kind), None)
+        here = stored_files.c.source == work.source, stored_files.c.segment_ns == work.segment_ns
+        old = find_files(connection, *here, stored_files.c.kind.in_(kinds))
+    old = sorted((file for file in old if file.state != "retired"), key=lambda file: file.id or 0)
+    outcome.replaced += [file for file in old if file.state == "staged"]
+    for kind, (schema, _) in kinds.items():
+        parts = [(name, new.rows[kind]) for name, new in redone.items() if new and kind in new.rows]
+        frames = [subject_frame(schema, parts)]
+        newest = next((file for file in reversed(old) if file.kind == kind), None)
         # Not reading a file that is replaced whole lets `reprocess` mend a damaged one.
-        if newest and not set(newest.details or ()) <= set(recounted):
-            frames.append(
-                read_file(store.folder, newest).filter(~pl.col("detail").is_in(recounted))
-            )
-        if tables or newest:
+        if newest and not redone.keys() >= set(newest.subject_names or ()):
+            frames.append(read_file(store.folder, newest).filter(~pl.first().is_in(list(redone))))
+        if parts or newest:
             frame = pl.concat(frames, rechunk=False)
             outcome.files.append(
                 write_file(store.folder, kind, work.source, work.segment_ns, frame)
@@ -137,6 +125,7 @@ def _write_tables(store: Store, outcome: Analysed, tables: dict[str, Tables]) ->
 
 
 def stage_results(store: Store, batch: Sequence[Analysed]) -> None:
+    """Enter the results and files of a batch as staged, and take its segments off the stale list."""
     done = [outcome for outcome in batch if outcome.failure is None]
     rows = [row for outcome in done for row in outcome.rows]
     if not rows:

@@ -1,45 +1,48 @@
-"""Summing a finished day's bins into one file, so that a report of years reads few."""
+"""Summing a finished day's segment files into one, so that a report of years reads few."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import groupby
 
 from strainwatch.analyses.plan import Plan
 from strainwatch.schemas.errors import StoreError
-from strainwatch.schemas.times import DAY_NS
-from strainwatch.store.files import StoredFile, find_files, read_file, register, write_file
-from strainwatch.store.schema import objects
+from strainwatch.schemas.times import DAY_NS, day_of
+from strainwatch.store.files import StoredFile, find_files, read_file, write_file
+from strainwatch.store.schema import stored_files
 from strainwatch.store.store import Store, open_store
 
 
-def days_to_sum(store: Store) -> list[list[StoredFile]]:
-    """The bins files of each such day. A source's latest day is still filling."""
-    with store.reading() as connection:
-        live = objects.c.kind.in_(("bins", "day-bins")), objects.c.state == "live"
-        files = find_files(connection, *live)
-    latest_day = {file.source: file.segment_ns // DAY_NS for file in files}
-    days = groupby(files, key=lambda file: (file.source, file.segment_ns // DAY_NS))
-    finished = (list(own) for (source, day), own in days if day < latest_day[source])
-    return [own for own in finished if len(own) > 1 and all(file.kind == "bins" for file in own)]
+def file_kinds(plan: Plan) -> dict[str, tuple[str, ...]]:
+    """Every kind of segment file, with the columns by which a day of it is summed."""
+    return {
+        kind: file.summed_by
+        for each in plan.analyses
+        for kind, file in each.segment_files().items()
+    }
 
 
-def sum_days(plan: Plan, days: Sequence[list[StoredFile]]) -> list[StoredFile]:
+def days_to_sum(store: Store, plan: Plan) -> Iterator[list[StoredFile]]:
+    """The files of each finished day that has several of one kind, and no sum yet."""
+    for kind in (kind for kind, summed_by in file_kinds(plan).items() if summed_by):
+        with store.reading() as connection:
+            live = stored_files.c.kind.in_((kind, f"day-{kind}")), stored_files.c.state == "live"
+            files = find_files(connection, *live)
+        latest_day = {file.source: file.segment_ns // DAY_NS for file in files}
+        days = groupby(files, key=lambda file: (file.source, file.segment_ns // DAY_NS))
+        finished = (list(own) for (source, day), own in days if day < latest_day[source])
+        yield from (own for own in finished if len(own) > 1 and all(f.kind == kind for f in own))
+
+
+def write_day_sums(plan: Plan, days: Sequence[list[StoredFile]]) -> list[StoredFile]:
     import polars as pl
 
     written = []
     with open_store(plan.site) as store:
         for files in days:
+            kind, source, day_ns = files[0].kind, files[0].source, day_of(files[0].segment_ns)
             # The day then stays as it is, and whoever reads the damaged file names it.
             with suppress(StoreError):
-                bins = pl.concat(read_file(store.folder, file) for file in files)
-                summed = bins.group_by("detail", "range_bin", "mean_bin", maintain_order=True).sum()
-                day_ns = files[0].segment_ns // DAY_NS * DAY_NS
-                written.append(
-                    write_file(store.folder, "day-bins", files[0].source, day_ns, summed)
-                )
+                rows = pl.concat(read_file(store.folder, file) for file in files)
+                summed = rows.group_by(file_kinds(plan)[kind], maintain_order=True).sum()
+                written.append(write_file(store.folder, f"day-{kind}", source, day_ns, summed))
     return written
-
-
-def commit_days(store: Store, written: Sequence[StoredFile]) -> None:
-    with store.writing() as connection:
-        register(connection, written, "live")

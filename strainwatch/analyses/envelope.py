@@ -1,25 +1,13 @@
-"""A subject's results within whole UTC days, from the catalog alone."""
+"""A subject's lowest and highest values over time, from the catalog alone."""
 
-from dataclasses import dataclass, fields
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from sqlalchemy import ColumnElement, Connection, func, select
 
-from strainwatch.analyses.details.state import DetailState
-from strainwatch.fatigue.residue import ResidueRule
 from strainwatch.fatigue.tally import Records
-from strainwatch.schemas.errors import UsageError
-from strainwatch.schemas.section import Moment, period_ns
-from strainwatch.schemas.times import (
-    DAY_NS,
-    EARLIEST_NS,
-    HOUR_NS,
-    LATEST_NS,
-    MINUTE_NS,
-    to_datetime,
-    to_iso,
-)
+from strainwatch.schemas.period import Period
+from strainwatch.schemas.times import DAY_NS, HOUR_NS, MINUTE_NS
 from strainwatch.store.schema import days, flags, results, sources
 
 MOST_CELLS = 400
@@ -32,53 +20,6 @@ CELL = np.dtype(
     [(name, "i8") for name in ("first_ns", "end_ns", "covered_ns")]
     + [("lowest_mpa", "f8"), ("highest_mpa", "f8")]
 )
-
-
-class Period(NamedTuple):
-    start_ns: int = EARLIEST_NS
-    end_ns: int = LATEST_NS
-
-    @classmethod
-    def of_days(cls, start: Moment, end: Moment) -> Self:
-        period = cls(*period_ns(start, end))
-        for time_ns in period:
-            if time_ns % DAY_NS and time_ns not in cls():
-                before, after = (to_datetime(time_ns + n * DAY_NS).date() for n in (0, 1))
-                raise UsageError(
-                    f"{to_iso(time_ns)} lies within a day, and damage is booked by whole UTC days. "
-                    f"Give a date: {before} or {after}"
-                )
-        return period
-
-    @property
-    def has_start(self) -> bool:
-        return self.start_ns != EARLIEST_NS
-
-    @property
-    def has_end(self) -> bool:
-        return self.end_ns != LATEST_NS
-
-    def holds(self, time_ns: Any) -> Any:
-        """For a number, an array or a column of the catalog."""
-        return (time_ns >= self.start_ns) & (time_ns < self.end_ns)
-
-
-@dataclass(frozen=True)
-class DetailPart(DetailState):
-    """The cycles whose second turning point is in a period, and the samples of its days."""
-
-    period: Period
-
-    @classmethod
-    def of(cls, state: DetailState, period: Period) -> Self:
-        kept = {field.name: getattr(state, field.name) for field in fields(DetailState)}
-        kept["extents"] = {day: each for day, each in state.extents.items() if period.holds(day)}
-        kept["entries"] = [entry for entry in state.entries if period.holds(entry[0])]
-        return cls(**kept, period=period)
-
-    def residue_cycles(self, rule: ResidueRule) -> Records:
-        cycles = super().residue_cycles(rule)
-        return cycles[self.period.holds(cycles["end_ns"])]
 
 
 class Flagged(NamedTuple):
@@ -99,7 +40,7 @@ class Envelope(NamedTuple):
 
 
 def load_envelope(connection: Connection, key: str, source: str, span: Period) -> Envelope:
-    """The span's ends must lie on segment borders, or beyond the subject's rows."""
+    """Read the envelope of a span whose ends lie on segment borders, or beyond the subject's rows."""
     length = select(sources.c.segment_length_ns).where(sources.c.source == source)
     segment_ns, span_ns = connection.scalar(length) or DAY_NS, span.end_ns - span.start_ns
     fitting = (ns for ns in _CELL_LENGTHS_NS if ns % segment_ns == 0 and span_ns <= ns * MOST_CELLS)
@@ -121,7 +62,7 @@ def _slot(time: Any, origin_ns: int, length_ns: int) -> ColumnElement[int]:
 
 
 def _flagged(connection: Connection, key: str, span: Period) -> list[Flagged]:
-    """Flags too close to tell apart in a figure are joined."""
+    """The flags within a span, joined where a figure could not tell them apart."""
     group = flags.c.kind, flags.c.channel, flags.c.is_removed
     slot_ns = (span.end_ns - span.start_ns) // MOST_CELLS + 1
     query = (

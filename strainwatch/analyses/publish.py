@@ -1,20 +1,16 @@
 """Making the staged results the current ones, in one transaction with all that follows from them."""
 
 import time
-from collections.abc import Iterable
 from itertools import groupby
 from typing import Any
 
 from sqlalchemy import Connection, Row, func, select
 
-from strainwatch.alerts.review import ON_RESULTS, review_alerts
-from strainwatch.analyses.dams.judge import judge_dams
-from strainwatch.analyses.history import record_replaced_results
-from strainwatch.analyses.plan import Plan
-from strainwatch.analyses.rules import Review
-from strainwatch.analyses.subject import DetailSubject, Subject
+from strainwatch.analyses.plan import Plan, SiteData
+from strainwatch.analyses.stored import results_by_day
+from strainwatch.analyses.subject import Subject
 from strainwatch.record.extent import Extent
-from strainwatch.schemas.times import DAY_NS, EARLIEST_NS
+from strainwatch.schemas.times import EARLIEST_NS, day_of
 from strainwatch.schemas.version import __version__
 from strainwatch.store.database import insert_into, insert_rows
 from strainwatch.store.files import find_files, set_state
@@ -23,53 +19,52 @@ from strainwatch.store.schema import (
     flags,
     folds,
     header,
+    history,
     ledger,
-    objects,
     results,
     segments,
     staged,
     stale,
+    stored_files,
     subjects,
 )
-from strainwatch.store.store import Store
 
 
-def publish(store: Store, plan: Plan) -> None:
-    """A source that still has stale segments keeps its old results; the others go ahead."""
-    with store.writing() as connection:
-        blocked = set(connection.scalars(select(stale.c.source).distinct()))
-        blocked |= set(connection.scalars(select(segments.c.source).where(segments.c.needs_merge)))
-        rows = [row for row in connection.execute(select(subjects)) if row.source not in blocked]
-        revisions = {row.subject: reason for row in rows if (reason := _revision(plan, row))}
-        record_replaced_results(connection, plan, revisions)
-        changed_from_ns = _promote_results(connection, blocked)
-        _promote_files(connection, blocked)
-        for row in rows:
-            key, subject = row.subject, plan.subjects.get(row.subject)
-            if subject is None:
-                for table in (subjects, days, folds, ledger):
-                    connection.execute(table.delete().where(table.c.subject == key))
-                continue
-            change: dict[str, Any] = {"version": __version__, "revision_reason": None}
-            if row.published_fingerprint != row.fingerprint:
-                changed_from_ns[key] = EARLIEST_NS
-                change |= {
-                    "published_fingerprint": row.fingerprint,
-                    "published_settings": subject.record(),
-                }
-            if key in changed_from_ns:
-                _roll_up(connection, subject, changed_from_ns[key])
-            if key in changed_from_ns or key in revisions:
-                connection.execute(
-                    subjects.update().where(subjects.c.subject == key).values(change)
-                )
-        judged_from_ns = judge_dams(connection, plan, changed_from_ns, blocked)
-        # What a revision takes away may have been the ground of an alert that began long before.
-        reviewed_from_ns = changed_from_ns | dict.fromkeys(revisions, EARLIEST_NS)
-        review_alerts(
-            Review(connection, store.folder, plan, reviewed_from_ns, judged_from_ns), ON_RESULTS
-        )
-        connection.execute(header.update().values(last_run_ns=time.time_ns()))
+def publish(data: SiteData) -> dict[str, int]:
+    """Publish and fold what is staged. Returns, by key, the time from which results are new.
+
+    A source that still has stale segments keeps its old results; the others go ahead.
+    """
+    connection, plan = data.connection, data.plan
+    blocked = set(connection.scalars(select(stale.c.source).distinct()))
+    blocked |= set(connection.scalars(select(segments.c.source).where(segments.c.needs_merge)))
+    rows = [row for row in connection.execute(select(subjects)) if row.source not in blocked]
+    revisions = {row.subject: reason for row in rows if (reason := _revision(plan, row))}
+    replaced = [each for analysis in plan.analyses for each in analysis.history(data, revisions)]
+    now = {"replaced_ns": time.time_ns()}
+    insert_rows(connection, history, [each._asdict() | now for each in replaced])
+    changed_from_ns = _promote_results(connection, blocked)
+    _promote_files(connection, blocked)
+    for row in rows:
+        key, subject = row.subject, plan.subjects.get(row.subject)
+        if subject is None:
+            for table in (subjects, days, folds, ledger):
+                connection.execute(table.delete().where(table.c.subject == key))
+            continue
+        change: dict[str, Any] = {"version": __version__, "revision_reason": None}
+        if row.published_fingerprint != row.fingerprint:
+            changed_from_ns[key] = EARLIEST_NS
+            change["published_fingerprint"] = row.fingerprint
+            change["published_settings"] = subject.all_settings()
+        if key in changed_from_ns:
+            _fold(data, subject, day_of(changed_from_ns[key]))
+        if key in changed_from_ns or key in revisions:
+            connection.execute(subjects.update().where(subjects.c.subject == key).values(change))
+    for analysis in plan.analyses:
+        changed_from_ns |= analysis.combine(data, changed_from_ns, blocked)
+    connection.execute(header.update().values(last_run_ns=time.time_ns()))
+    # What a revision takes away may have been the ground of an alert that began long before.
+    return changed_from_ns | dict.fromkeys(revisions, EARLIEST_NS)
 
 
 def _revision(plan: Plan, row: Row) -> str | None:
@@ -82,14 +77,14 @@ def _revision(plan: Plan, row: Row) -> str | None:
 
 
 def _promote_results(connection: Connection, blocked: set[str]) -> dict[str, int]:
-    """Returns the earliest changed segment of each subject."""
+    """Move the staged rows to `results`, and return the earliest changed segment of each subject."""
     ready = staged.c.source.not_in(blocked)
     earliest = select(staged.c.subject, func.min(staged.c.segment_ns)).where(ready)
     changed_from_ns = dict(connection.execute(earliest.group_by(staged.c.subject)).all())
     copy = insert_into(connection, results).from_select(
         list(results.c), select(staged).where(ready)
     )
-    fields = {c.name: copy.excluded[c.name] for c in results.c if not c.primary_key}
+    fields = {c.key: copy.excluded[c.key] for c in results.c if not c.primary_key}
     connection.execute(
         copy.on_conflict_do_update(index_elements=list(results.primary_key), set_=fields)
     )
@@ -114,45 +109,29 @@ def _promote_results(connection: Connection, blocked: set[str]) -> dict[str, int
 
 def _promote_files(connection: Connection, blocked: set[str]) -> None:
     fresh = [
-        f for f in find_files(connection, objects.c.state == "staged") if f.source not in blocked
+        f
+        for f in find_files(connection, stored_files.c.state == "staged")
+        if f.source not in blocked
     ]
     for source, group in groupby(fresh, key=lambda file: file.source):
         places = {(file.kind, file.segment_ns) for file in group}
-        places |= {("day-bins", segment_ns // DAY_NS * DAY_NS) for _, segment_ns in places}
+        places |= {(f"day-{kind}", day_of(segment_ns)) for kind, segment_ns in places}
         times_ns = [segment_ns for _, segment_ns in places]
-        nearby = objects.c.segment_ns.between(min(times_ns), max(times_ns))
+        nearby = stored_files.c.segment_ns.between(min(times_ns), max(times_ns))
         old = [
             file
-            for file in find_files(connection, objects.c.source == source, nearby)
+            for file in find_files(connection, stored_files.c.source == source, nearby)
             if file.state == "live" and (file.kind, file.segment_ns) in places
         ]
         set_state(connection, old, "retired")
     set_state(connection, fresh, "live")
 
 
-def _roll_up(connection: Connection, subject: Subject, from_ns: int) -> None:
-    from_day_ns = max(from_ns // DAY_NS * DAY_NS, EARLIEST_NS)
-    later = select(results).where(
-        results.c.subject == subject.key,
-        results.c.source == subject.source,
-        results.c.segment_ns >= from_day_ns,
-    )
-    changed = group_by_day(connection.execute(later.order_by(results.c.segment_ns)))
-    connection.execute(
-        days.delete().where(days.c.subject == subject.key, days.c.day_ns >= from_day_ns)
-    )
+def _fold(data: SiteData, subject: Subject, from_ns: int) -> None:
+    """Sum the subject's extents by day, and have its analysis fold the same days."""
+    connection, own = data.connection, {"subject": subject.key}
+    changed = results_by_day(connection, subject, from_ns)
+    connection.execute(days.delete().where(days.c.subject == subject.key, days.c.day_ns >= from_ns))
     totals = ((day_ns, Extent.total(map(Extent.from_row, rows))) for day_ns, rows in changed)
-    rows = [
-        {"subject": subject.key, "day_ns": day_ns, **total._asdict()} for day_ns, total in totals
-    ]
-    insert_rows(connection, days, rows)
-    if isinstance(subject, DetailSubject):
-        # Here, as an idle run should not wait for numba.
-        from strainwatch.analyses.details.fold import accumulate
-
-        accumulate(connection, subject, from_day_ns, changed)
-
-
-def group_by_day(rows: Iterable[Any]) -> list[tuple[int, list[Any]]]:
-    groups = groupby(rows, key=lambda row: row.segment_ns // DAY_NS * DAY_NS)
-    return [(day_ns, list(members)) for day_ns, members in groups]
+    insert_rows(connection, days, [{**own, "day_ns": at, **each._asdict()} for at, each in totals])
+    data.plan.analysis_of(subject.key).fold(data, subject, from_ns, changed)

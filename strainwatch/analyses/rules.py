@@ -1,17 +1,14 @@
-"""What a rule is given to look at, and what it reports back."""
+"""What a kind of alert rule is given to look at, and what it reports back."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from sqlalchemy import Connection
-
-from strainwatch.analyses.details.state import DetailState, daily_extents, load_detail
-from strainwatch.analyses.plan import Plan
+from strainwatch.analyses.plan import SiteData
+from strainwatch.analyses.stored import daily_extents
 from strainwatch.record.extent import Extent
-from strainwatch.schemas.alert import AlertRule
+from strainwatch.schemas.alert import AlertRule, RuleKeys
 from strainwatch.schemas.times import EARLIEST_NS
-from strainwatch.store.folder import Folder
 
 
 @dataclass(frozen=True)
@@ -45,22 +42,14 @@ class Found(NamedTuple):
 
 
 @dataclass
-class Review:
+class Review(SiteData):
     """The store as a transaction leaves it, and what that transaction changed."""
 
-    connection: Connection
-    folder: Folder
-    plan: Plan
-    # By subject, and by dam: the time from which results are new.
+    # By key of a subject or a dam: the time from which its results are new.
     changed_from_ns: Mapping[str, int] = field(default_factory=dict)
-    judged_from_ns: Mapping[str, int] = field(default_factory=dict)
     failure: str | None = None
-    _details: dict[str, DetailState] = field(default_factory=dict)
-
-    def detail(self, name: str) -> DetailState:
-        if name not in self._details:
-            self._details[name] = load_detail(self.connection, self.plan, name)
-        return self._details[name]
+    # For what several rules read, such as a detail's state.
+    loaded: dict[str, Any] = field(default_factory=dict)
 
     def extent(self, key: str) -> Extent:
         return Extent.total(daily_extents(self.connection, key).values())
@@ -76,10 +65,17 @@ class Watch:
     # A new or edited rule looks at all of history.
     is_new: bool
 
-    def since_ns(self, changes: Mapping[str, int], *keys: str) -> int | None:
-        """None where nothing has changed."""
-        return (
-            EARLIEST_NS
-            if self.is_new
-            else min((changes[key] for key in keys if key in changes), default=None)
-        )
+    def since_ns(self, review: Review, *keys: str) -> int | None:
+        """The time from which it must look at these results again, or None if they are unchanged."""
+        changes = (review.changed_from_ns[key] for key in keys if key in review.changed_from_ns)
+        return EARLIEST_NS if self.is_new else min(changes, default=None)
+
+
+class RuleKind(NamedTuple):
+    """One kind of alert rule."""
+
+    keys: RuleKeys
+    # Returns what holds, or None to leave the alerts on record as they are.
+    find: Callable[[Review, Watch], Found | None]
+    # If given, a rule of this name watches whatever the site file's rules of this kind do not.
+    standing_name: str | None = None

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 from typing import Self
 
-from sqlalchemy import Connection, select
+from sqlalchemy import select
 
-from strainwatch.analyses.history import give_reason
+from strainwatch.analyses.details.subject import detail_subjects
 from strainwatch.analyses.plan import Plan
-from strainwatch.analyses.staleness import mark_period, segment_lengths_ns
+from strainwatch.analyses.staleness import give_reason, mark_period
 from strainwatch.analyses.subject import Subject
-from strainwatch.schemas.section import period_ns
+from strainwatch.record.segments import segment_lengths_ns
+from strainwatch.schemas.period import Period
 from strainwatch.schemas.times import EARLIEST_NS
 from strainwatch.store.schema import staged
 from strainwatch.store.store import Store
@@ -23,24 +24,21 @@ class Scope:
 
     @classmethod
     def of(cls, plan: Plan, details: list[str] | None, start: str | None, end: str | None) -> Self:
-        """Without details named: every detail, dam point and watched level."""
-        named: list[Subject] = [each for name in details or () for each in plan.details_named(name)]
-        return cls(named or list(plan.subjects.values()), *period_ns(start, end))
-
-    def segment_starts_ns(self, connection: Connection, subject: Subject) -> tuple[int, int]:
-        """The segments that touch the period start between these two times."""
-        length_ns = segment_lengths_ns(connection).get(subject.source, 0)
-        return max(self.start_ns - length_ns, EARLIEST_NS), self.end_ns
+        """Choose the details named, or else the subjects of every analysis."""
+        named: list[Subject] = [
+            each for name in details or () for each in detail_subjects(plan, name)
+        ]
+        return cls(named or list(plan.subjects.values()), *Period.between(start, end))
 
 
 def mark_history(store: Store, scope: Scope) -> None:
-    """What an interrupted run has staged is fresh already, so a second start resumes."""
+    """Make the scope stale, except for what an interrupted run has staged, so that it resumes."""
     with store.writing() as connection:
+        lengths_ns = segment_lengths_ns(connection)
         for subject in scope.subjects:
             done = select(staged.c.segment_ns).where(
                 staged.c.subject == subject.key, staged.c.source == subject.source
             )
-            mark_period(
-                connection, subject, *scope.segment_starts_ns(connection, subject), but=done
-            )
+            after_ns = max(scope.start_ns - lengths_ns.get(subject.source, 0), EARLIEST_NS)
+            mark_period(connection, subject, after_ns, scope.end_ns, but=done)
         give_reason(connection, [subject.key for subject in scope.subjects], "reprocessed")

@@ -3,15 +3,16 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
 from strainwatch.analyses.subject import Subject
 from strainwatch.record.extent import Extent
+from strainwatch.record.segments import segment_lengths_ns
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.times import DAY_NS
 from strainwatch.signals.recipe import Recipe
@@ -19,7 +20,6 @@ from strainwatch.signals.sampling import Spacing, spread_stamps, typical_step_ns
 from strainwatch.signals.stress import Series, Stress, make_stress
 from strainwatch.store.folder import Folder
 from strainwatch.store.samples import RecordReader, as_numpy, overlapping, record_files
-from strainwatch.store.schema import sources
 
 # Subjects are taken in groups whose decoded columns stay under this, however wide the source.
 MOST_DECODED_VALUES = 24_000_000
@@ -27,7 +27,7 @@ MOST_DECODED_VALUES = 24_000_000
 Times = NDArray[np.int64]
 
 
-class StressReader:
+class SignalReader:
     """Serves segments in time order, from `start_ns` to the one that starts at `last_ns`."""
 
     def __init__(
@@ -40,8 +40,7 @@ class StressReader:
         last_ns: int,
     ) -> None:
         self._site = site
-        lengths = connection.execute(select(sources.c.source, sources.c.segment_length_ns))
-        self._lengths_ns = {source: length_ns or 0 for source, length_ns in lengths}
+        self._lengths_ns = segment_lengths_ns(connection)
         longest_ns = max((self.length_ns(subject.source) for subject in subjects), default=0)
         reach_ns = max((subject.reach_limit_ns(longest_ns) for subject in subjects), default=0)
         window = start_ns - reach_ns, last_ns + longest_ns + reach_ns
@@ -113,7 +112,7 @@ class _Window:
         return self.stamps_ns[pl.Series(logged).is_not_null().to_numpy()]
 
     def spacing(self, column: str) -> Spacing:
-        """Of the rows in which the column was sampled. All complete columns share one."""
+        """The times of the rows in which a column was sampled. All complete columns share them."""
         if not self.columns[column].null_count:
             return self._of_all_rows
         return self._spread(self._stamps_ns(column))
@@ -146,7 +145,7 @@ class _Windows:
         self._read: dict[tuple[str, int, int], _Window] = {}
 
     def release(self) -> None:
-        """Empty them, as the caller still holds the last signal while the next is being made."""
+        """Free the columns, as the caller still holds the last signal while the next is being made."""
         for window in self._read.values():
             window.columns.clear()
 
@@ -159,7 +158,7 @@ class _Windows:
 
 
 class SegmentSignal:
-    """One subject in one segment."""
+    """One subject's signals in one segment, with their margins."""
 
     def __init__(self, subject: Subject, windows: _Windows, start_ns: int, end_ns: int) -> None:
         self.subject, self.start_ns, self.end_ns = subject, start_ns, end_ns
@@ -169,11 +168,22 @@ class SegmentSignal:
         spacing = self._own.spacing(column)
         self.reach_ns = subject.reach_limit_ns(end_ns - start_ns) if len(spacing.time_ns) else 0
         if step_ns := spacing.step_ns:
-            self.reach_ns = min(self.reach_ns, subject.recipe.reach_ns(step_ns))
-        self.stress = self.stress_of(subject.recipe)
+            self.reach_ns = min(self.reach_ns, subject.reach_ns(step_ns))
+        self.stress = self._make(subject.recipe)
+        self._companions: dict[str, Stress] = {}
 
-    def stress_of(self, recipe: Recipe) -> Stress:
-        """Any recipe whose channels are among the subject's columns."""
+    def samples(self) -> tuple[Times, NDArray[np.float64]]:
+        """The times and the values within the segment. NaN is a masked sample."""
+        stress = self.stress
+        return stress.time_ns[stress.inside], stress.stress_mpa[stress.inside]
+
+    def companion(self, name: str) -> Stress:
+        """One of the subject's further signals, made when it is first asked for."""
+        if name not in self._companions:
+            self._companions[name] = self._make(cast(Recipe, self.subject.companions[name]))
+        return self._companions[name]
+
+    def _make(self, recipe: Recipe) -> Stress:
         series, margined = {}, (self.start_ns - self.reach_ns, self.end_ns + self.reach_ns)
         for channel in recipe.channels:
             source, column = self.subject.columns[channel]
@@ -188,8 +198,8 @@ class SegmentSignal:
         return make_stress(recipe, series, start_ns, end_ns)
 
     def extent(self) -> Extent:
-        stress = self.stress
-        time_ns, values = stress.time_ns[stress.inside], stress.stress_mpa[stress.inside]
+        """What the segment's samples cover, and their extremes."""
+        stress, (time_ns, values) = self.stress, self.samples()
         rows_ns = self._own.stamps_ns
         if len(rows_ns) == 0:
             return Extent()

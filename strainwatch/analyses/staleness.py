@@ -8,8 +8,9 @@ from sqlalchemy import Connection, Select, Text, func, literal, select
 
 from strainwatch.analyses.plan import Plan
 from strainwatch.analyses.subject import Subject
+from strainwatch.record.segments import segment_lengths_ns, segment_starts_ns
 from strainwatch.store.database import insert_into, upsert_rows
-from strainwatch.store.schema import objects, results, segments, sources, staged, stale, subjects
+from strainwatch.store.schema import results, segments, staged, stale, stored_files, subjects
 from strainwatch.store.store import Store
 
 
@@ -21,18 +22,6 @@ class Work:
     segment_ns: int
     subjects: tuple[str, ...]
     rows: int
-
-
-def segment_lengths_ns(connection: Connection) -> dict[str, int]:
-    """Of the sources that have samples."""
-    rows = connection.execute(select(sources.c.source, sources.c.segment_length_ns))
-    return {source: length_ns for source, length_ns in rows if length_ns}
-
-
-def unmerged_segments(store: Store) -> list[tuple[str, int]]:
-    query = select(segments.c.source, segments.c.segment_ns).where(segments.c.needs_merge)
-    with store.reading() as connection:
-        return sorted((source, at) for source, at in connection.execute(query))
 
 
 def mark_period(
@@ -100,8 +89,7 @@ def _outdated(connection: Connection, key: str, subject: Subject | None) -> list
     wanted = {}
     if subject is not None:
         length_ns = segment_lengths_ns(connection).get(subject.source, 0)
-        own = select(segments.c.segment_ns).where(segments.c.source == subject.source)
-        for at in connection.scalars(own):
+        for at in segment_starts_ns(connection, subject.source):
             wanted[subject.source, at] = subject.fingerprint(at, length_ns)
     return [place for place in {*have, *wanted} if have.get(place) != wanted.get(place)]
 
@@ -134,11 +122,34 @@ def all_work(store: Store, wanted: Sequence[Subject]) -> list[Work]:
 
 def _rows_by_segment(connection: Connection, places: Select) -> dict[tuple[str, int], int]:
     place = places.subquery()
-    rows = select(func.sum(objects.c.rows)).where(
-        objects.c.source == place.c.source,
-        objects.c.segment_ns == place.c.segment_ns,
-        objects.c.state == "live",
-        objects.c.first_ns.is_not(None),
+    rows = select(func.sum(stored_files.c.rows)).where(
+        stored_files.c.source == place.c.source,
+        stored_files.c.segment_ns == place.c.segment_ns,
+        stored_files.c.state == "live",
+        stored_files.c.first_ns.is_not(None),
     )
     found = connection.execute(select(place, rows.scalar_subquery()))
     return {(source, at): int(count or 0) for source, at, count in found}
+
+
+def give_reason(connection: Connection, keys: Iterable[str], reason: str) -> None:
+    """Have these subjects' present results put on record before they are next replaced."""
+    connection.execute(
+        subjects.update().where(subjects.c.subject.in_(list(keys))).values(revision_reason=reason)
+    )
+
+
+def why_behind(connection: Connection, plan: Plan) -> str | None:
+    """Why the results do not follow from the stored samples and the site file, if they do not."""
+    published = select(subjects.c.subject, subjects.c.published_fingerprint)
+    wanted = {key: subject.fingerprint() for key, subject in plan.subjects.items()}
+    if dict(connection.execute(published).all()) != wanted:
+        return "The site file has changed since these results were made. Run again to update them."
+    waiting = (
+        select(stale),
+        select(staged),
+        select(segments).where(segments.c.needs_merge),
+    )
+    if any(connection.execute(query.limit(1)).first() for query in waiting):
+        return "Some stored samples are not in these results yet: a run is under way, or did not finish."
+    return None

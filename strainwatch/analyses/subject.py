@@ -1,9 +1,8 @@
 """What is computed segment by segment, and what each result depends on."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Self
 
-from strainwatch.fatigue.damage import DamageRule
 from strainwatch.schemas.section import fingerprint
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.times import EARLIEST_NS, LATEST_NS
@@ -11,27 +10,32 @@ from strainwatch.signals.recipe import Recipe
 
 # Raise this with a correction of the arithmetic, and every store recomputes on its next run.
 METHOD_VERSION = 1
-# The kinds of subject, with which their keys start.
-DETAIL = "detail:"
-POINT = "point:"
-LEVEL = "level:"
-
-
-def kind_of(key: str) -> str:
-    return key[: key.index(":") + 1]
 
 
 @dataclass(frozen=True)
 class Subject:
-    """A signal that is analysed segment by segment. Its key starts with its kind."""
+    """A signal that is analysed segment by segment, such as the stress at one detail."""
 
+    # Its analysis's prefix, then what tells it from the other subjects of that analysis.
     key: str
     name: str
     recipe: Recipe
     # The source and the column of each channel; the first gives the time base.
     columns: dict[str, tuple[str, str]]
-    # What the analysis depends on beside the recipe.
+    # What its results depend on beside the recipes. Editing it makes them stale.
     settings: dict[str, Any]
+    # Further signals that the analysis may ask for, by name, each on its own time base.
+    companions: dict[str, Recipe | None] = field(default_factory=dict, kw_only=True)
+    # How far beyond a segment the analysis itself looks.
+    margin_ns: int = field(default=0, kw_only=True)
+
+    @classmethod
+    def of(cls, site: Site, key: str, name: str, recipe: Recipe, *more: Any, **named: Any) -> Self:
+        """Make a subject, finding the columns of its recipes. `more` starts with the settings."""
+        recipes = filter(None, [recipe, *named.get("companions", {}).values()])
+        channels = [channel for each in recipes for channel in each.channels]
+        columns = {each: (site.channels[each].source, site.column_of(each)) for each in channels}
+        return cls(key, name, recipe, columns, *more, **named)
 
     @property
     def source(self) -> str:
@@ -41,34 +45,31 @@ class Subject:
     def sources(self) -> set[str]:
         return {source for source, _ in self.columns.values()}
 
+    def reach_ns(self, step_ns: int) -> int:
+        """The margin of samples that a segment needs on either side, at this sampling step."""
+        recipes = filter(None, [self.recipe, *self.companions.values()])
+        return max(each.reach_ns(step_ns) for each in recipes) + self.margin_ns
+
     def reach_limit_ns(self, segment_length_ns: int) -> int:
         """How far beyond a segment its result may look, and so how far a change makes stale."""
-        return max(segment_length_ns, self.recipe.fixed_reach_ns)
+        return max(segment_length_ns, self.reach_ns(0))
 
     def fingerprint(self, segment_ns: int | None = None, length_ns: int = 0) -> str:
-        """Of the settings that bear on one segment, or on any."""
+        """A digest of the settings that bear on one segment, or on any."""
         window = EARLIEST_NS, LATEST_NS
         if segment_ns is not None:
             reach_ns = self.reach_limit_ns(length_ns)
             window = segment_ns - reach_ns, segment_ns + length_ns + reach_ns
-        signal = self.recipe.settings_between(*window)
+        signal = self._signal_settings(*window)
         return fingerprint([METHOD_VERSION, list(self.columns.items()), self.settings, signal])
 
-    def record(self) -> dict[str, Any]:
+    def all_settings(self) -> dict[str, Any]:
         """What is kept with the results, so that they can be read whatever the site file says."""
-        return {
-            **self.settings,
-            "columns": self.columns,
-            "signal": self.recipe.settings_between(EARLIEST_NS, LATEST_NS),
+        signal = self._signal_settings(EARLIEST_NS, LATEST_NS)
+        return {**self.settings, "columns": self.columns, "signal": signal}
+
+    def _signal_settings(self, start_ns: int, end_ns: int) -> dict[str, Any]:
+        return self.recipe.settings_between(start_ns, end_ns) | {
+            name: recipe and recipe.settings_between(start_ns, end_ns)
+            for name, recipe in self.companions.items()
         }
-
-
-@dataclass(frozen=True)
-class DetailSubject(Subject):
-    rule: DamageRule
-    gate_mpa: float
-
-
-def columns_of(site: Site, *recipes: Recipe) -> dict[str, tuple[str, str]]:
-    channels = [channel for recipe in recipes for channel in recipe.channels]
-    return {name: (site.channels[name].source, site.column_of(name)) for name in channels}

@@ -1,7 +1,9 @@
-"""What the summaries of details and of dams share."""
+"""The pieces from which an analysis puts its status into words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
+
+from strainwatch.schemas.words import when
 
 
 class Summary(NamedTuple):
@@ -10,10 +12,6 @@ class Summary(NamedTuple):
     rows: list[list[str]]
     # How many columns, from the left, are text; the others are figures.
     text_columns: int
-
-
-def when(iso: str | None) -> str:
-    return iso[:19].replace("T", " ") if iso else "-"
 
 
 def signal_remarks(entry: dict[str, Any]) -> Iterator[str]:
@@ -25,3 +23,13 @@ def signal_remarks(entry: dict[str, Any]) -> Iterator[str]:
         reasons = ", ".join(f"{count:,} ({reason})" for reason, count in entry["masked"].items())
         yield f"Samples left out: {reasons}."
     yield from entry["warnings"]
+
+
+def grouped_remarks(remarks: Mapping[str, Iterable[str]], all_of_them: str) -> Iterator[str]:
+    """Give each remark once, after the names that it is made of."""
+    names_by_remark: dict[str, list[str]] = {}
+    for name, own in remarks.items():
+        for remark in own:
+            names_by_remark.setdefault(remark, []).append(name)
+    for remark, names in names_by_remark.items():
+        yield f"{all_of_them if len(names) == len(remarks) > 1 else ', '.join(names)}: {remark}"

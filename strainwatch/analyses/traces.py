@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import Connection
 
-from strainwatch.analyses.envelope import Period
 from strainwatch.analyses.plan import Plan
-from strainwatch.analyses.signal import StressReader
+from strainwatch.analyses.signal import SignalReader
 from strainwatch.fatigue.tally import Records
+from strainwatch.record.segments import segment_lengths_ns
 from strainwatch.schemas.errors import StoreError
+from strainwatch.schemas.period import Period
 from strainwatch.store.folder import Folder
 
 # A subject's key, and the stretch of time.
@@ -27,26 +28,22 @@ class Trace(NamedTuple):
 def read_traces(
     folder: Folder, connection: Connection, plan: Plan, windows: Iterable[Window]
 ) -> tuple[dict[Window, Trace], list[str]]:
-    """Each segment is read once for all who want it. Also returns the faults of damaged files."""
+    """Return the trace of each window, and the faults of damaged files. Each segment is read once."""
     pieces: dict[Window, list[Trace]] = {window: [] for window in windows}
-    grid = StressReader(folder, connection, plan.site, [], 0, 0)
+    lengths_ns = segment_lengths_ns(connection)
     wanted: dict[tuple[str, int], list[Window]] = defaultdict(list)
     for key, span in pieces:
         source = plan.subjects[key].source
-        if length_ns := grid.length_ns(source):
+        if length_ns := lengths_ns.get(source):
             for segment_ns in range(span.start_ns // length_ns * length_ns, span.end_ns, length_ns):
                 wanted[source, segment_ns].append((key, span))
     faults, spoilt = [], set()
     for (_, segment_ns), here in sorted(wanted.items()):
         subjects = [plan.subjects[key] for key in dict.fromkeys(key for key, _ in here)]
-        reader = StressReader(folder, connection, plan.site, subjects, segment_ns, segment_ns)
+        reader = SignalReader(folder, connection, plan.site, subjects, segment_ns, segment_ns)
         try:
             for signal in reader.segment(subjects, segment_ns):
-                stress = signal.stress
-                time_ns, stress_mpa = (
-                    stress.time_ns[stress.inside],
-                    stress.stress_mpa[stress.inside],
-                )
+                time_ns, stress_mpa = signal.samples()
                 for key, span in here:
                     if key == signal.subject.key:
                         kept = span.holds(time_ns)

@@ -5,8 +5,9 @@ import logging
 import os
 import pkgutil
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
+from typing import Any
 
 from strainwatch.cli import commands
 from strainwatch.cli.output import tell
@@ -16,8 +17,19 @@ from strainwatch.schemas.version import __version__
 INTERRUPTED = 130
 
 
+class _CommandParser(argparse.ArgumentParser):
+    """Lets a command add its arguments only once it is chosen, where they need heavy imports."""
+
+    add_arguments_later: Callable[[argparse.ArgumentParser], None] | None = None
+
+    def parse_known_args(self, *arguments: Any, **named: Any) -> Any:
+        if add := vars(self).pop("add_arguments_later", None):
+            add(self)
+        return super().parse_known_args(*arguments, **named)
+
+
 def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _CommandParser(
         prog="strainwatch",
         description="Fatigue damage of bridges and tensile excursions in dams, from logger files.",
         epilog="New here? Try: strainwatch demo",
@@ -30,7 +42,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 class _ToStandardError(logging.Handler):
-    """Looks the stream up each time, as a progress bar puts its own in between."""
+    """Logs to standard error as it is at the time, which a progress bar may have replaced."""
 
     def emit(self, record: logging.LogRecord) -> None:
         tell(record.getMessage())

@@ -1,11 +1,9 @@
 """What the commands that work on a site share: their arguments, and the printed status."""
 
 import argparse
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from strainwatch.cli.output import print_table, tell
-from strainwatch.schemas.errors import UsageError
 
 if TYPE_CHECKING:
     from strainwatch.analyses.plan import Plan
@@ -32,38 +30,18 @@ def add_period(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--to", dest="end", metavar="TIME", help="the end, which is not included")
 
 
-def refuse_to_overwrite_input(plan: "Plan", target: Path) -> None:
-    from strainwatch.connectors.discovery import list_matches
-    from strainwatch.store.folder import S3_SCHEME
-
-    if not target.exists():
-        return
-    site, resolved = plan.site, target.resolve()
-    patterns = [
-        each
-        for source in site.sources.values()
-        for each in source.path
-        if not each.startswith(S3_SCHEME)
-    ]
-    is_input = any(
-        target.samefile(site.folder / path) for path, _, _ in list_matches(patterns, site.folder)
-    )
-    is_stored = resolved.is_relative_to((site.folder / site.site.store).resolve())
-    if is_input or is_stored or target.samefile(site.path):
-        raise UsageError(f"{target} is one of the site's own files. Choose another name.")
-
-
-def print_status(status: dict[str, Any]) -> None:
-    from strainwatch.analyses.summary import when
+def print_status(plan: "Plan") -> None:
     from strainwatch.report.summary import status_remarks, status_tables
-    from strainwatch.schemas.words import plural
+    from strainwatch.results.status import read_status
+    from strainwatch.schemas.words import plural, when
 
+    status = read_status(plan)
     ingested = plural(status["files"]["ingested"], "file")
     last_run = f", last run {when(status['last_run'])} UTC" if status["last_run"] else ""
     print(f"{status['site']}: {ingested} ingested{last_run}\n")
-    for table in status_tables(status):
+    for table in status_tables(plan, status):
         print_table(*table)
-    for remark in status_remarks(status):
+    for remark in status_remarks(plan, status):
         print(remark)
 
 
@@ -78,8 +56,7 @@ def tell_outcome(outcome: "Outcome") -> None:
 
 
 def finish_run(plan: "Plan", outcome: "Outcome") -> int:
-    from strainwatch.results.status import read_status
 
     tell_outcome(outcome)
-    print_status(read_status(plan))
+    print_status(plan)
     return outcome.exit_status

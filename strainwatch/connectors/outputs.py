@@ -7,7 +7,10 @@ from pathlib import Path
 
 import polars as pl
 
+from strainwatch.connectors.discovery import list_matches
 from strainwatch.schemas.errors import StrainwatchError, UsageError
+from strainwatch.schemas.site import Site
+from strainwatch.store.folder import S3_SCHEME
 
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -47,3 +50,22 @@ def _inert(table: pl.LazyFrame) -> pl.LazyFrame:
     return table.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\t\r])", "'$1")).rename(
         quoted
     )
+
+
+def refuse_to_overwrite_input(site: Site, target: Path) -> None:
+    """Refuse a target that is the site file, one of its inputs, or in its store."""
+    if not target.exists():
+        return
+    resolved = target.resolve()
+    patterns = [
+        each
+        for source in site.sources.values()
+        for each in source.path
+        if not each.startswith(S3_SCHEME)
+    ]
+    is_input = any(
+        target.samefile(site.folder / path) for path, _, _ in list_matches(patterns, site.folder)
+    )
+    is_stored = resolved.is_relative_to((site.folder / site.site.store).resolve())
+    if is_input or is_stored or target.samefile(site.path):
+        raise UsageError(f"{target} is one of the site's own files. Choose another name.")

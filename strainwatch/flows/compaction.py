@@ -3,18 +3,18 @@
 import time
 from dataclasses import dataclass, field
 
-from sqlalchemy import select
-
-from strainwatch.analyses.day_sums import commit_days, days_to_sum, sum_days
+from strainwatch.analyses.day_sums import days_to_sum
 from strainwatch.analyses.plan import Plan
 from strainwatch.flows.batches import in_batches
 from strainwatch.flows.progress import progress
 from strainwatch.flows.runner import Runner
 from strainwatch.flows.supervision import send_alerts
+from strainwatch.record.segments import scattered_segments
 from strainwatch.schemas.times import DAY_NS, HOUR_NS
-from strainwatch.store.garbage import collect_garbage, scattered_segments
-from strainwatch.store.schema import header
+from strainwatch.store.garbage import last_compacted_ns
 from strainwatch.store.store import Store
+from strainwatch.tasks.segments import commit_segments, pack_segments
+from strainwatch.tasks.upkeep import commit_days, delete_unused_files, sum_days
 
 # A run that compacts unasked stays short, and leaves a reader or a backup a day for its files.
 UNASKED_SEGMENTS = 200
@@ -32,32 +32,27 @@ class Compacted:
 def compact_store(
     store: Store, plan: Plan, runner: Runner, keep_ns: int, most_segments: int | None = None
 ) -> Compacted:
-    from strainwatch.record.merge import commit_merged, pack_segments
-
+    """Merge small files, sum finished days, and delete what has been out of use for `keep_ns`."""
     done, scattered = Compacted(), scattered_segments(store)[:most_segments]
     with progress("Merging small files", len(scattered)) as advance:
-        for merged in runner.map(
-            pack_segments, plan, in_batches(scattered, lambda _: 1, 20, runner.workers)
-        ):
-            # The samples are the same, so no result goes stale.
-            runner.call(commit_merged, store, plan, merged, False)
+        batches = in_batches(scattered, lambda _: 1, 20, runner.workers)
+        for merged in runner.map(pack_segments, plan.site, batches):
+            runner.call(commit_segments, store, plan, False, merged)
             done.failures += [each.failure for each in merged if each.failure]
             done.segments += sum(each.failure is None for each in merged)
             advance(len(merged))
-    days = days_to_sum(store)[:most_segments]
+    days = list(days_to_sum(store, plan))[:most_segments]
     with progress("Summing days", len(days)) as advance:
         for written in runner.map(sum_days, plan, in_batches(days, len, 500, runner.workers)):
             runner.call(commit_days, store, written)
             advance(len(written))
-    done.deleted_files, done.deleted_bytes = runner.call(collect_garbage, store, keep_ns)
+    done.deleted_files, done.deleted_bytes = runner.call(delete_unused_files, store, plan, keep_ns)
     return done
 
 
 def compact_when_due(store: Store, plan: Plan, runner: Runner) -> list[str]:
-    """Returns what failed."""
-    with store.reading() as connection:
-        last_ns = connection.execute(select(header.c.compacted_ns)).scalar_one()
-    if time.time_ns() - last_ns < plan.site.site.compact_every_hours * HOUR_NS:
+    """Compact a little if the site's interval has passed, and return what failed."""
+    if time.time_ns() - last_compacted_ns(store) < plan.site.site.compact_every_hours * HOUR_NS:
         return []
     # Tidying must not hold an alert up.
     send_alerts(store, plan, runner)

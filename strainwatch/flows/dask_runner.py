@@ -6,23 +6,20 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import distributed
-from prefect import Task
 from prefect.client.orchestration import get_client
 from prefect.settings import temporary_settings
 from prefect_dask import DaskTaskRunner
 
-from strainwatch.flows.prefect_runner import PrefectRunner
+from strainwatch.flows.prefect_runner import PrefectRunner, as_task
 from strainwatch.flows.runner import worker_count
 from strainwatch.schemas.errors import StoreError, StrainwatchError
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.version import __version__
 from strainwatch.store.folder import S3_SCHEME
 from strainwatch.store.store import open_store
-
-T = TypeVar("T")
 
 # Dask itself would wait for a worker for ever, and the run would keep the store's lock.
 WORKER_WAIT_S = 120.0
@@ -53,16 +50,16 @@ def _task_runner(site: Site) -> DaskTaskRunner:
 
 
 class DaskRunner(PrefectRunner):
-    """The cluster is started or called at the first batch, so an idle run does without it."""
+    """Runs the batches on Dask, which it starts or calls at the first, so an idle run does without."""
 
     def __init__(self, task_runner: DaskTaskRunner, site: Site) -> None:
         super().__init__(task_runner, worker_count(site), site.name)
         self._dask, self._site = task_runner, site
 
-    def _submit(self, task: Task[..., T], work: Callable[[], T]) -> Callable[[], T]:
-        checked = partial(_on_worker, work, self._site, _view(self._site))
+    def _submit(self, step: Callable[..., Any], inputs: dict[str, Any]) -> Any:
+        checked = as_task(step, partial(_refuse_another_view, self._site, _view(self._site)))
         with self._explained():
-            return partial(self._result, self._dask.submit(task, {"work": checked}))
+            return self._dask.submit(checked, **inputs)
 
     def _result(self, future: Any) -> Any:
         with self._explained():
@@ -93,18 +90,17 @@ class DaskRunner(PrefectRunner):
 
 
 def _view(site: Site) -> str:
-    """Equal in two processes only if they have the same code, store and input folders."""
+    """A text that is equal in two processes only if they have the same code, store and input folders."""
     paths = [path for source in site.sources.values() for path in source.path]
     sees_inputs = all(path.startswith(S3_SCHEME) for path in paths) or site.path.exists()
     with open_store(site) as store:
         return f"{__version__} {store.identity()} {sees_inputs}"
 
 
-def _on_worker(work: Callable[[], T], site: Site, view: str) -> T:
+def _refuse_another_view(site: Site, view: str) -> None:
     # To a worker that looks at another disk the store is empty, which would read as no damage.
     if _view(site) != view:
         raise StoreError(
             f"a Dask worker does not see what this run sees. It needs strainwatch {__version__}, "
             "the same environment variables, and any local folders under the same paths."
         )
-    return work()

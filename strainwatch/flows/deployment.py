@@ -23,12 +23,12 @@ LONG_LIST = 100
 
 
 def deployment_name(site: Site) -> str:
-    """Two sites of one name must not take each other's schedule."""
+    """The site's name and a digest of its path, so that two sites of one name stay apart."""
     return f"{slug(site.name)}-{fingerprint(str(site.path.resolve()))[:6]}"
 
 
 class Deployment:
-    """It has no concurrency limit, whose slot a killed run would keep: one process runs it."""
+    """A site's deployment. One process runs it, so it needs no slot, which a killed run would keep."""
 
     def __init__(self, client: SyncPrefectClient, site: Site, schedule: Schedule) -> None:
         self._client, self._site, self._schedule = client, site, schedule
@@ -60,7 +60,7 @@ class Deployment:
         )
 
     def _due(self) -> UUID | None:
-        """A run takes all that is new, so of the scheduled ones that are due only one is kept."""
+        """Return a run that is due, and delete the missed ones, as a run takes all that is new."""
         while True:
             due = self._client.get_scheduled_flow_runs_for_deployments([self.id], datetime.now(UTC))
             missed = [run.id for run in due[:-1] if run.auto_scheduled]
@@ -79,7 +79,7 @@ class Deployment:
         return run_id if answer.status == SetStateStatus.ACCEPT else None
 
     def state(self, run_id: UUID) -> State | None:
-        """None once the run has been deleted in the UI."""
+        """The run's state, or None once it has been deleted in the UI."""
         try:
             return self._client.read_flow_run(run_id).state
         except ObjectNotFound:

@@ -51,7 +51,7 @@ def _through_prefect(name: str, **parameters: Any) -> Outcome:
 
 @cache
 def _tell_of_embedded_server() -> None:
-    """Once, as the server lasts as long as the process."""
+    """Say once that the embedded server starts, which then lasts as long as the process."""
     log.info(
         "No Prefect server is configured: starting the embedded one, which takes some seconds. "
         "(--direct does without.)"

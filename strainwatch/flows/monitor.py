@@ -12,7 +12,8 @@ from prefect.logging.handlers import APILogHandler
 from prefect.runtime import flow_run
 from prefect.states import Completed, Failed
 
-from strainwatch.analyses.plan import Plan, load_plan
+from strainwatch.analyses.plan import Plan
+from strainwatch.analyses.registry import load_plan
 from strainwatch.analyses.scope import Scope
 from strainwatch.flows.pipeline import monitor_site
 from strainwatch.flows.prefect_runner import thread_runner
@@ -73,7 +74,7 @@ def slug(name: str) -> str:
 
 
 def _runner(site: Site) -> AbstractContextManager[Runner]:
-    """The site file chooses the workers, so the task runner is made here and not on the flow."""
+    """Make the task runner that the site file asks for, which a flow's decorator cannot know."""
     if site.site.dask is None:
         return thread_runner(site)
     import_extra("prefect_dask", "dask")
@@ -100,13 +101,13 @@ def _logs_to_prefect() -> Iterator[None]:
 def _markdown(plan: Plan, outcome: Outcome) -> str:
     status = read_status(plan)
     lines = [f"# {_text(plan.site.name)}", "", str(outcome), ""]
-    for table in status_tables(status):
+    for table in status_tables(plan, status):
         rows = [map(_text, table.header), ["---"] * len(table.header)]
         rows += [map(_text, row) for row in table.rows]
         lines += [f"## {_text(table.title)}", "", *(f"| {' | '.join(row)} |" for row in rows), ""]
-    return "\n".join([*lines, *(f"- {_text(remark)}" for remark in status_remarks(status))])
+    return "\n".join([*lines, *(f"- {_text(remark)}" for remark in status_remarks(plan, status))])
 
 
 def _text(text: str) -> str:
-    """Names stay text and never become markup."""
+    """Escape a text for Markdown."""
     return re.sub(r"[\\`*_\[\]<>|&#~]", lambda match: f"&#{ord(match[0])};", " ".join(text.split()))

@@ -3,46 +3,44 @@
 from collections.abc import Iterator, Sequence
 
 from strainwatch.analyses.plan import Plan
-from strainwatch.analyses.publish import publish
-from strainwatch.analyses.staleness import (
-    follow_site_file,
-    segment_lengths_ns,
-    stale_work,
-    unmerged_segments,
-)
+from strainwatch.analyses.staleness import stale_work
 from strainwatch.flows.batches import BATCH_BYTES, BATCH_ITEMS, in_batches, work_batches
 from strainwatch.flows.compaction import compact_when_due
 from strainwatch.flows.progress import progress
 from strainwatch.flows.runner import Runner
 from strainwatch.flows.supervision import Outcome, supervised
-from strainwatch.record.discover import Arrival, discover
-from strainwatch.results.status import missing_columns
+from strainwatch.record.discover import Arrival
+from strainwatch.record.segments import segment_lengths_ns, unmerged_segments
+from strainwatch.record.state import missing_columns
 from strainwatch.store.store import Store
-from strainwatch.tasks.refresh_report import refresh_report
+from strainwatch.tasks.files import discover_files, ingest_files, register_files
+from strainwatch.tasks.results import follow_edits, publish_results, refresh_report
+from strainwatch.tasks.segments import (
+    analyse_segments,
+    commit_segments,
+    merge_segments,
+    stage_segments,
+)
 
 
 def monitor_site(plan: Plan, runner: Runner) -> Outcome:
+    """Take a site's new files, update its results, and send its alerts."""
     with supervised(plan, runner) as (store, outcome):
         take_new_files(store, plan, runner, outcome)
         bring_up_to_date(store, plan, runner, outcome)
         outcome.failures += compact_when_due(store, plan, runner)
-    outcome.failures += runner.call(refresh_report, plan)
+    if plan.site.report_path:
+        outcome.failures += runner.call(refresh_report, plan)
     return outcome
 
 
 def take_new_files(store: Store, plan: Plan, runner: Runner, outcome: Outcome) -> None:
-    arrivals = runner.call(discover, store, plan.site)
-    if not arrivals:
-        return
-    # Each stage loads its libraries only when it has work, so that an idle run is quick.
-    from strainwatch.record.ingest import ingest_files
-    from strainwatch.record.register import register_ingested
-
+    arrivals = runner.call(discover_files, store, plan.site)
     with progress("Reading files", len(arrivals)) as advance:
         for wave in _waves(store, arrivals):
             batches = in_batches(wave, lambda arrival: arrival.size, BATCH_BYTES, runner.workers)
             for batch in runner.map(ingest_files, plan.site, batches):
-                taken = runner.call(register_ingested, store, plan, batch)
+                taken = runner.call(register_files, store, plan, batch)
                 outcome.files += len(taken)
                 outcome.rows += sum(each.new_rows for each in taken)
                 outcome.refused += [
@@ -52,7 +50,7 @@ def take_new_files(store: Store, plan: Plan, runner: Runner, outcome: Outcome) -
 
 
 def _waves(store: Store, arrivals: Sequence[Arrival]) -> Iterator[list[Arrival]]:
-    """A source's files go one by one until one has rows and so fixes the grid of segments."""
+    """Yield a source's files one by one until one has fixed its grid of segments, then all the rest."""
     rest = []
     gridded: set[str] = set()
     for arrival in arrivals:
@@ -67,25 +65,21 @@ def _waves(store: Store, arrivals: Sequence[Arrival]) -> Iterator[list[Arrival]]
 
 
 def bring_up_to_date(store: Store, plan: Plan, runner: Runner, outcome: Outcome) -> None:
-    runner.call(follow_site_file, store, plan)
-    if unmerged := unmerged_segments(store):
-        from strainwatch.record.merge import commit_merged, merge_segments
-
-        with progress("Merging segments", len(unmerged)) as advance:
-            batches = in_batches(unmerged, lambda _: 1, BATCH_ITEMS, runner.workers)
-            for merged in runner.map(merge_segments, plan, batches):
-                runner.call(commit_merged, store, plan, merged)
-                outcome.failures += [each.failure for each in merged if each.failure]
-                advance(len(merged))
-    if work := stale_work(store):
-        from strainwatch.analyses.analyse import analyse_segments, stage_results
-
-        with progress("Counting segments", len(work)) as advance:
-            for analysed in runner.map(analyse_segments, plan, work_batches(work, runner.workers)):
-                runner.call(stage_results, store, analysed)
-                outcome.segments += sum(each.failure is None for each in analysed)
-                outcome.failures += [each.failure for each in analysed if each.failure]
-                advance(len(analysed))
-    runner.call(publish, store, plan)
+    runner.call(follow_edits, store, plan)
+    unmerged = unmerged_segments(store)
+    with progress("Merging segments", len(unmerged)) as advance:
+        batches = in_batches(unmerged, lambda _: 1, BATCH_ITEMS, runner.workers)
+        for merged in runner.map(merge_segments, plan.site, batches):
+            runner.call(commit_segments, store, plan, True, merged)
+            outcome.failures += [each.failure for each in merged if each.failure]
+            advance(len(merged))
+    work = stale_work(store)
+    with progress("Counting segments", len(work)) as advance:
+        for analysed in runner.map(analyse_segments, plan, work_batches(work, runner.workers)):
+            runner.call(stage_segments, store, analysed)
+            outcome.segments += sum(each.failure is None for each in analysed)
+            outcome.failures += [each.failure for each in analysed if each.failure]
+            advance(len(analysed))
+    runner.call(publish_results, store, plan)
     with store.reading() as connection:
-        outcome.failures += missing_columns(connection, plan)
+        outcome.failures += missing_columns(connection, plan.site)

@@ -26,7 +26,7 @@ class Runner(Protocol):
     announce: Callable[[dict[str, Any]], None] | None
 
     def call(self, step: Callable[..., T], *arguments: Any) -> T:
-        """Run a step in this process, which is the one that commits."""
+        """Run a task in this process, which is the one that commits."""
 
     def map(self, step: Callable[..., T], common: Any, batches: Iterable[Any]) -> Iterator[T]:
         """Run `step(common, batch)` on the workers, and yield the results in order."""
@@ -48,7 +48,7 @@ def is_passing(error: BaseException) -> bool:
 def in_order(
     submit: Callable[[Any], Callable[[], T]], batches: Iterable[Any], ahead: int
 ) -> Iterator[T]:
-    """Keep only a few batches under way, so that memory does not grow with the backlog.
+    """Yield the batches' results in order, with only a few under way so that memory stays flat.
 
     `submit` starts a batch, and returns the function that waits for its result.
     """

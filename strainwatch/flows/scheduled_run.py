@@ -29,7 +29,7 @@ def execute(flow_run_id: UUID) -> None:
 
 
 def _end_with(parent: int) -> None:
-    """A run that outlived a killed `serve` could keep the store's lock from the next one."""
+    """End this process with its parent, so that it cannot keep the store's lock from the next `serve`."""
     while os.getppid() == parent:
         time.sleep(0.2)
     os._exit(1)

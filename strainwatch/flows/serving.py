@@ -20,7 +20,7 @@ from prefect.settings import get_current_settings, temporary_settings
 from prefect.states import Cancelled, Crashed
 
 from strainwatch.alerts.outbox import send_unrecorded
-from strainwatch.analyses.plan import load_plan
+from strainwatch.analyses.registry import load_plan
 from strainwatch.flows import prefect_server
 from strainwatch.flows.deployment import Deployment, Schedule, deployment_name
 from strainwatch.flows.prefect_server import ServerUnavailable, server_explained
@@ -36,7 +36,7 @@ log = logging.getLogger(__name__)
 
 
 def serve_site(site: Site, schedule: Schedule, described: str, port: int) -> None:
-    """Returns once SIGTERM or Ctrl-C has come."""
+    """Monitor a site on a schedule, until SIGTERM or Ctrl-C comes."""
     with ExitStack() as stack:
         stack.enter_context(_served_once(site))
         signals = stack.enter_context(_noting_signals())

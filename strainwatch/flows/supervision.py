@@ -5,20 +5,22 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 
-from strainwatch.alerts.outbox import announce_alerts, deliver_alerts, send_unrecorded
-from strainwatch.alerts.review import review_run
+from strainwatch.alerts.outbox import announce_alerts, send_unrecorded
 from strainwatch.analyses.plan import Plan
 from strainwatch.flows.runner import Runner
-from strainwatch.results.status import refuse_wrong_units
+from strainwatch.record.state import refuse_wrong_units
 from strainwatch.schemas.errors import StrainwatchError
 from strainwatch.schemas.words import plural
 from strainwatch.store.store import Store, lock_store
+from strainwatch.tasks.results import deliver_alerts, record_run
 
 log = logging.getLogger(__name__)
 
 
 @dataclass
 class Outcome:
+    """What a run did, and what went wrong in it."""
+
     files: int = 0
     rows: int = 0
     segments: int = 0
@@ -52,7 +54,7 @@ def supervised(plan: Plan, runner: Runner) -> Iterator[tuple[Store, Outcome]]:
                 refuse_wrong_units(connection, plan.site)
             yield store, outcome
             outcome.failures = list(dict.fromkeys(outcome.failures))
-            runner.call(review_run, store, plan, " ".join(outcome.failures[:3]) or None)
+            runner.call(record_run, store, plan, " ".join(outcome.failures[:3]) or None)
             outcome.undelivered = send_alerts(store, plan, runner)
         except Exception as error:
             _report_failure(store, plan, runner, error)
@@ -71,7 +73,7 @@ def _report_failure(store: Store | None, plan: Plan, runner: Runner, error: Exce
     try:
         if store is None:
             raise error
-        review_run(store, plan, reason)
+        record_run(store, plan, reason)
         undelivered = send_alerts(store, plan, runner)
     except Exception:
         undelivered = send_unrecorded(plan.site, reason)

@@ -2,19 +2,16 @@
 
 from dataclasses import dataclass, field
 
-from sqlalchemy import Connection, func, select
-
-from strainwatch.analyses.details.recount import check_files, recount
-from strainwatch.analyses.plan import Plan
-from strainwatch.analyses.subject import DetailSubject
+from strainwatch.analyses.details.recount import recount
+from strainwatch.analyses.details.subject import DetailSubject
+from strainwatch.analyses.plan import Plan, read_site
+from strainwatch.analyses.staleness import why_behind
 from strainwatch.flows.batches import in_batches
 from strainwatch.flows.progress import progress
 from strainwatch.flows.runner import Runner
-from strainwatch.results.status import why_behind
+from strainwatch.record.segments import segment_starts_ns
 from strainwatch.schemas.errors import StoreError
-from strainwatch.store.files import find_files
-from strainwatch.store.schema import objects, segments
-from strainwatch.store.store import Store, open_store
+from strainwatch.store.checks import catalog_faults, check_files, files_in_use
 
 
 @dataclass
@@ -27,44 +24,27 @@ class Verified:
 
 
 def verify_store(plan: Plan, runner: Runner, details: list[DetailSubject]) -> Verified:
-    done = Verified()
-    with open_store(plan.site) as store, store.reading() as connection:
-        if connection.dialect.name == "sqlite":
-            findings = connection.exec_driver_sql("PRAGMA integrity_check").scalars()
-            done.faults += [f"The catalog is damaged: {each}" for each in findings if each != "ok"]
-        files = find_files(connection, objects.c.state != "retired")
+    """Check the catalog and every file, and recount some details against the ledger."""
+    with read_site(plan) as data:
+        done, files = (
+            Verified(faults=catalog_faults(data.connection)),
+            files_in_use(data.connection),
+        )
         with progress("Checking files", len(files)) as advance:
             batches = in_batches(files, lambda file: file.bytes, 32_000_000, runner.workers)
-            for faults in runner.map(check_files, plan, batches):
+            for faults in runner.map(check_files, plan.site, batches):
                 done.faults += filter(None, faults)
                 done.files += len(faults)
                 advance(len(faults))
-        done.not_recounted = why_behind(connection, plan)
-        if done.not_recounted is None:
-            for source in dict.fromkeys(subject.source for subject in details):
-                _recount(
-                    store,
-                    connection,
-                    plan,
-                    [each for each in details if each.source == source],
-                    done,
-                )
+        done.not_recounted = why_behind(data.connection, plan)
+        for source in () if done.not_recounted else dict.fromkeys(each.source for each in details):
+            own = [each for each in details if each.source == source]
+            segments_ns = segment_starts_ns(data.connection, source)
+            with progress("Recounting", len(segments_ns)) as advance:
+                try:
+                    done.faults += recount(data, own, segments_ns, advance)
+                    done.recounted += [each.name for each in own]
+                except StoreError as error:
+                    done.faults.append(str(error))
     done.faults = list(dict.fromkeys(done.faults))
     return done
-
-
-def _recount(
-    store: Store, connection: Connection, plan: Plan, details: list[DetailSubject], done: Verified
-) -> None:
-    total = connection.execute(
-        select(func.count()).where(segments.c.source == details[0].source)
-    ).scalar_one()
-    with progress("Recounting", total) as advance:
-        try:
-            for fault in recount(store.folder, connection, plan, details):
-                done.faults += [fault] if fault else []
-                advance(fault is None)
-        except StoreError as error:
-            done.faults.append(str(error))
-        else:
-            done.recounted += [subject.name for subject in details]

@@ -11,7 +11,7 @@ from strainwatch.schemas.site import Site, Source
 from strainwatch.schemas.site_file import key_path
 from strainwatch.schemas.times import EARLIEST_NS, LATEST_NS, MINUTE_NS
 from strainwatch.store.database import upsert_rows
-from strainwatch.store.schema import files, inputs, sources
+from strainwatch.store.schema import inputs, seen_paths, sources
 from strainwatch.store.store import Store
 
 
@@ -31,6 +31,7 @@ def read_with(source: Source, first_ns: int | None, last_ns: int | None) -> str:
 
 
 def discover(store: Store, site: Site) -> list[Arrival]:
+    """List the sources' folders, and return the files that have to be read."""
     skipped = [store.folder.address(""), str(site.path)]
     skipped += [str(site.report_path)] if site.report_path else []
     arrivals: list[Arrival] = []
@@ -46,15 +47,19 @@ def discover(store: Store, site: Site) -> list[Arrival]:
 
 
 def _unchanged(connection: Connection, site: Site, source: str, found: set[Listed]) -> set[Listed]:
-    here = files.c.source == source
+    here = seen_paths.c.source == source
     refused = connection.execute(
-        select(files.c.path, files.c.site_digest).where(here, files.c.refusal > "")
+        select(seen_paths.c.path, seen_paths.c.site_digest).where(here, seen_paths.c.refusal > "")
     ).all()
     present = {path for path, _, _ in found} if refused else set()
     if gone := [{"gone": path} for path, _ in refused if path not in present]:
-        connection.execute(files.delete().where(here, files.c.path == bindparam("gone")), gone)
+        connection.execute(
+            seen_paths.delete().where(here, seen_paths.c.path == bindparam("gone")), gone
+        )
     retried = {path for path, digest in refused if digest != site.digest}
-    seen = select(files.c.path, files.c.size, files.c.modified_ns).where(here, ~files.c.is_pending)
+    seen = select(seen_paths.c.path, seen_paths.c.size, seen_paths.c.modified_ns).where(
+        here, ~seen_paths.c.is_pending
+    )
     # The driver's own tuples: making a Row of each would double the cost of a large folder.
     with connection.execute(seen) as result:
         listed = set(result.cursor.fetchall())
@@ -86,4 +91,6 @@ def _follow_settings(connection: Connection, site: Site, name: str) -> None:
     ]
     upsert_rows(connection, inputs, marks)
     outdated = select(inputs.c.id).where(inputs.c.state == "stored", inputs.c.is_outdated)
-    connection.execute(files.update().where(files.c.input_id.in_(outdated)).values(is_pending=True))
+    connection.execute(
+        seen_paths.update().where(seen_paths.c.input_id.in_(outdated)).values(is_pending=True)
+    )

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any, NamedTuple, Self
 
-from strainwatch.schemas.times import to_iso
+from strainwatch.schemas.times import iso_or_none
 
 
 class Extent(NamedTuple):
@@ -60,7 +60,3 @@ class Extent(NamedTuple):
             "last_sample": iso_or_none(self.last_valid_ns),
             "masked": self.masked or {},
         }
-
-
-def iso_or_none(time_ns: int | None) -> str | None:
-    return None if time_ns is None else to_iso(time_ns)

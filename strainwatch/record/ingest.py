@@ -1,4 +1,4 @@
-"""Reading files into Parquet. A worker writes the files; `tasks.register` commits them."""
+"""Reading files into Parquet. A worker writes the files; `record.register` commits them."""
 
 import hashlib
 import time
@@ -12,12 +12,12 @@ from polars import DataFrame
 from polars.exceptions import PanicException
 from sqlalchemy import Connection, Row, bindparam, select
 
-from strainwatch.analyses.staleness import segment_lengths_ns
 from strainwatch.connectors.discovery import local_copy
 from strainwatch.connectors.inputs import read_input
 from strainwatch.connectors.reading import CannotResume, Reading
 from strainwatch.record.discover import Arrival, read_with
 from strainwatch.record.sample_writer import SampleWriter
+from strainwatch.record.segments import segment_lengths_ns
 from strainwatch.schemas.columns import find_column
 from strainwatch.schemas.errors import InputError, StoreError
 from strainwatch.schemas.site import Site
@@ -25,7 +25,7 @@ from strainwatch.schemas.site_file import key_path
 from strainwatch.schemas.times import MINUTE_NS
 from strainwatch.store.files import StoredFile
 from strainwatch.store.folder import S3_SCHEME, Folder
-from strainwatch.store.schema import files, inputs
+from strainwatch.store.schema import inputs, seen_paths
 from strainwatch.store.store import open_store
 
 # A last line without a newline is no longer half-written once its file has been quiet this long.
@@ -62,19 +62,20 @@ _BY_CONTENT = (
 )
 _BY_PATH = (
     select(inputs)
-    .join(files, files.c.input_id == inputs.c.id)
-    .where(files.c.source == bindparam("source"), files.c.path == bindparam("path"))
+    .join(seen_paths, seen_paths.c.input_id == inputs.c.id)
+    .where(seen_paths.c.source == bindparam("source"), seen_paths.c.path == bindparam("path"))
 )
 
 
-def ingest_files(site: Site, batch: Sequence[Arrival]) -> list[Ingested]:
+def read_arrivals(site: Site, batch: Sequence[Arrival]) -> list[Ingested]:
+    """Write the new rows of each file as Parquet, or say why the file is refused."""
     with open_store(site) as store, store.reading() as connection:
         target = _Target(site, store.folder, segment_lengths_ns(connection))
         return [_ingest(connection, target, arrival) for arrival in batch]
 
 
 def identity(site: Site, source: str, path: str, sha256: str) -> tuple[str, ...]:
-    """Files with the same one hold the same samples.
+    """What two files must share to hold the same samples.
 
     That is their bytes, and whatever of their path is data: a time in the name, or the
     `key=value` folders of a partitioned dataset.
@@ -148,7 +149,7 @@ def _digests(path: Path, size: int, earlier_size: int) -> tuple[str, str]:
 
 
 def _changed_meanwhile(arrival: Arrival, path: Path, sha256: str, taken: Ingested) -> bool:
-    """Appending to a text file is harmless, as only the bytes first seen were read."""
+    """Whether the bytes that were read have changed since. Appending to a text file is harmless."""
     if arrival.path.startswith(S3_SCHEME):
         return path.stat().st_size != arrival.size
     try:

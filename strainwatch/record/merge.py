@@ -12,11 +12,8 @@ from typing import Any
 import polars as pl
 from sqlalchemy import Connection, Row, select
 
-from strainwatch.alerts.review import ON_INPUT, review_alerts
-from strainwatch.analyses.plan import Plan
-from strainwatch.analyses.rules import Review
-from strainwatch.analyses.staleness import mark_changed
 from strainwatch.record.overlap import Conflict, Run, merge_runs
+from strainwatch.record.segments import Segment
 from strainwatch.record.spelling import spelled_alike
 from strainwatch.schemas.errors import StoreError
 from strainwatch.schemas.site import Site
@@ -24,13 +21,11 @@ from strainwatch.schemas.tables import INPUT_ID, TIME
 from strainwatch.store import files as stored
 from strainwatch.store.database import in_chunks, insert_rows, upsert_rows
 from strainwatch.store.files import RECORD_KINDS, State, StoredFile
-from strainwatch.store.schema import held, inputs, objects, segments
+from strainwatch.store.schema import held, inputs, segments, stored_files
 from strainwatch.store.store import Store, open_store
 
 # A file that grows by the minute would otherwise leave a thousand small files a day.
 MOST_FILES = 16
-
-Segment = tuple[str, int]
 
 
 @dataclass
@@ -43,15 +38,14 @@ class Merged:
     failure: str | None = None
 
 
-def merge_segments(
-    plan: Plan, batch: Sequence[Segment], most_files: int = MOST_FILES
-) -> list[Merged]:
+def merge_batch(site: Site, batch: Sequence[Segment], most_files: int = MOST_FILES) -> list[Merged]:
+    """Write the record of each segment, in at most so many files. A damaged file fails its own only."""
     outcomes = []
-    with open_store(plan.site) as store:
+    with open_store(site) as store:
         for source, segment_ns in batch:
             outcome = Merged(source, segment_ns)
             try:
-                _merge(store, plan.site, outcome, most_files)
+                _merge(store, site, outcome, most_files)
             except StoreError as error:
                 if isinstance(error, OSError):
                     raise
@@ -60,17 +54,13 @@ def merge_segments(
     return outcomes
 
 
-def pack_segments(plan: Plan, batch: Sequence[Segment]) -> list[Merged]:
-    return merge_segments(plan, batch, most_files=1)
-
-
 def _merge(store: Store, site: Site, outcome: Merged, most_files: int) -> None:
     with store.reading() as connection:
         found = stored.find_files(
             connection,
-            objects.c.source == outcome.source,
-            objects.c.segment_ns == outcome.segment_ns,
-            objects.c.kind.in_(RECORD_KINDS),
+            stored_files.c.source == outcome.source,
+            stored_files.c.segment_ns == outcome.segment_ns,
+            stored_files.c.kind.in_(RECORD_KINDS),
         )
         found = [file for file in found if file.state != "retired"]
         known = _inputs_of(connection, found)
@@ -145,7 +135,7 @@ def _rewrite(
     record, conflicts = merge_runs(runs)
     outcome.conflicts = [_held_row(outcome, conflict, known) for conflict in conflicts]
 
-    def write(kind: stored.Kind, frame: pl.DataFrame, state: State) -> None:
+    def write(kind: str, frame: pl.DataFrame, state: State) -> None:
         file = stored.write_file(store.folder, kind, outcome.source, outcome.segment_ns, frame)
         outcome.states.append((file, state))
 
@@ -179,23 +169,16 @@ def _held_row(outcome: Merged, conflict: Conflict, known: dict[int, Row]) -> dic
     }
 
 
-def commit_merged(
-    store: Store, plan: Plan, batch: Sequence[Merged], marks_stale: bool = True
-) -> None:
-    done = [outcome for outcome in batch if outcome.failure is None]
+def register_merged(connection: Connection, done: Sequence[Merged]) -> None:
+    """Make the merged files the live ones, and enter the conflicts."""
     pairs = [pair for outcome in done for pair in outcome.states]
-    with store.writing() as connection:
-        for state in ("live", "hidden", "retired"):
-            files = [file for file, wanted in pairs if wanted == state]
-            stored.register(connection, [file for file in files if file.id is None], state)
-            stored.set_state(connection, [file for file in files if file.id is not None], state)
-        for outcome in done:
-            here = (held.c.source == outcome.source, held.c.segment_ns == outcome.segment_ns)
-            connection.execute(held.delete().where(*here))
-            insert_rows(connection, held, outcome.conflicts)
-        keys = [{"source": each.source, "segment_ns": each.segment_ns} for each in done]
-        upsert_rows(connection, segments, [{**key, "needs_merge": False} for key in keys])
-        if any(outcome.conflicts for outcome in done):
-            review_alerts(Review(connection, store.folder, plan), ON_INPUT)
-        if marks_stale:
-            mark_changed(connection, plan, [(each.source, each.segment_ns) for each in done])
+    for state in ("live", "hidden", "retired"):
+        files = [file for file, wanted in pairs if wanted == state]
+        stored.register(connection, [file for file in files if file.id is None], state)
+        stored.set_state(connection, [file for file in files if file.id is not None], state)
+    for outcome in done:
+        here = (held.c.source == outcome.source, held.c.segment_ns == outcome.segment_ns)
+        connection.execute(held.delete().where(*here))
+        insert_rows(connection, held, outcome.conflicts)
+    keys = [{"source": each.source, "segment_ns": each.segment_ns} for each in done]
+    upsert_rows(connection, segments, [{**key, "needs_merge": False} for key in keys])

@@ -1,53 +1,47 @@
 """Committing what ingest wrote: the files, the inputs' positions, and the segments they touch."""
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from sqlalchemy import Connection, select
 
-from strainwatch.alerts.review import ON_INPUT, review_alerts
-from strainwatch.analyses.plan import Plan
-from strainwatch.analyses.rules import Review
 from strainwatch.record.ingest import Ingested, identity, same_content
+from strainwatch.record.segments import need_merge
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.times import DAY_NS
 from strainwatch.schemas.units import all_stated
 from strainwatch.store.database import insert_rows, upsert_rows
-from strainwatch.store.files import find_files, register, set_state
-from strainwatch.store.schema import files, held, inputs, objects, segments, sources
-from strainwatch.store.store import Store
+from strainwatch.store.files import StoredFile, find_files, register, set_state
+from strainwatch.store.schema import held, inputs, seen_paths, sources, stored_files
 
 
-def register_ingested(store: Store, plan: Plan, batch: Sequence[Ingested]) -> list[Ingested]:
-    """Commit a batch in one transaction. Returns those that brought rows."""
-    site, accepted, copies = plan.site, [], []
-    with store.writing() as connection:
-        taken: dict[tuple[str, ...], tuple[int, int]] = {}
-        for each in batch:
-            if each.input is None:
-                continue
-            if (original_id := _original_of(connection, site, each, taken)) is not None:
-                each.input_id = original_id
-                copies += each.files
-            else:
-                accepted.append(each)
-        upsert_rows(connection, inputs, [each.input for each in accepted if each.input])
-        for each in accepted:
-            if each.supersedes is not None and each.input_id is not None:
-                _supersede(connection, each.supersedes, each.input_id)
-        written = [file for each in accepted for file in each.files]
-        register(connection, written, "hidden")
-        insert_rows(connection, held, [row for each in accepted for row in each.held])
-        touched = {(file.source, file.segment_ns) for file in written if file.kind == "samples"}
-        need_merge(connection, touched)
-        _note_columns(connection, accepted)
-        upsert_rows(connection, files, [_file_row(connection, site, each) for each in batch])
-        if any(each.refusal or each.held for each in batch):
-            review_alerts(Review(connection, store.folder, plan), ON_INPUT)
-    for file in copies:
-        store.folder.delete(file.path)
-    return [each for each in accepted if each.new_rows]
+def register_ingested(
+    connection: Connection, site: Site, batch: Sequence[Ingested]
+) -> tuple[list[Ingested], list[StoredFile]]:
+    """Enter a batch in the catalog. Returns those that brought rows, and the files of mere copies."""
+    accepted, copies = [], []
+    taken: dict[tuple[str, ...], tuple[int, int]] = {}
+    for each in batch:
+        if each.input is None:
+            continue
+        if (original_id := _original_of(connection, site, each, taken)) is not None:
+            each.input_id = original_id
+            copies += each.files
+        else:
+            accepted.append(each)
+    upsert_rows(connection, inputs, [each.input for each in accepted if each.input])
+    for each in accepted:
+        if each.supersedes is not None and each.input_id is not None:
+            _supersede(connection, each.supersedes, each.input_id)
+    written = [file for each in accepted for file in each.files]
+    register(connection, written, "hidden")
+    insert_rows(connection, held, [row for each in accepted for row in each.held])
+    touched = {(file.source, file.segment_ns) for file in written if file.kind == "samples"}
+    need_merge(connection, touched)
+    _note_columns(connection, accepted)
+    upsert_rows(connection, seen_paths, [_file_row(connection, site, each) for each in batch])
+    return [each for each in accepted if each.new_rows], copies
 
 
 def _original_of(
@@ -56,7 +50,7 @@ def _original_of(
     each: Ingested,
     taken: dict[tuple[str, ...], tuple[int, int]],
 ) -> int | None:
-    """Copies of one file may be read side by side. `taken` has this batch's ids and ranks so far."""
+    """The input of which this one is a copy, if any. `taken` has the batch's ids and ranks so far."""
     assert each.input is not None
     arrival, own = each.arrival, (each.input["id"], each.input["rank"])
     key = identity(site, arrival.source, arrival.path, each.input["sha256"])
@@ -68,21 +62,16 @@ def _original_of(
     return other_id if other_id != own[0] and (is_new or other_rank == own[1]) else None
 
 
-def need_merge(connection: Connection, touched: Iterable[tuple[str, int]]) -> None:
-    rows = [{"source": source, "segment_ns": at, "needs_merge": True} for source, at in touched]
-    upsert_rows(connection, segments, rows)
-
-
 def set_input_state(connection: Connection, input_id: int, state: str) -> None:
-    """The next merge of its segments makes the record follow."""
+    """Change an input's state, and have its segments merged again."""
     taken = connection.execute(select(inputs).where(inputs.c.id == input_id)).one()
     connection.execute(inputs.update().where(inputs.c.id == input_id).values(state=state))
     if taken.first_ns is None:
         return
     nearby = find_files(
         connection,
-        objects.c.source == taken.source,
-        objects.c.segment_ns.between(taken.first_ns - DAY_NS, taken.last_ns),
+        stored_files.c.source == taken.source,
+        stored_files.c.segment_ns.between(taken.first_ns - DAY_NS, taken.last_ns),
     )
     own = [f for f in nearby if input_id in (f.input_ids or ()) and f.state != "retired"]
     need_merge(connection, {(f.source, f.segment_ns) for f in own if f.kind == "samples"})
@@ -93,7 +82,9 @@ def set_input_state(connection: Connection, input_id: int, state: str) -> None:
 
 def _supersede(connection: Connection, old_id: int, new_id: int) -> None:
     set_input_state(connection, old_id, "superseded")
-    connection.execute(files.update().where(files.c.input_id == old_id).values(input_id=new_id))
+    connection.execute(
+        seen_paths.update().where(seen_paths.c.input_id == old_id).values(input_id=new_id)
+    )
 
 
 def _note_columns(connection: Connection, accepted: Sequence[Ingested]) -> None:
@@ -112,8 +103,10 @@ def _note_columns(connection: Connection, accepted: Sequence[Ingested]) -> None:
 def _file_row(connection: Connection, site: Site, each: Ingested) -> dict[str, Any]:
     refused_ns = None
     if each.refusal:
-        here = files.c.source == each.arrival.source, files.c.path == each.arrival.path
-        refused_ns = connection.scalar(select(files.c.refused_ns).where(*here)) or time.time_ns()
+        here = seen_paths.c.source == each.arrival.source, seen_paths.c.path == each.arrival.path
+        refused_ns = (
+            connection.scalar(select(seen_paths.c.refused_ns).where(*here)) or time.time_ns()
+        )
     return {
         **vars(each.arrival),
         "input_id": each.input_id,

@@ -5,60 +5,55 @@ Nothing is deleted: a withdrawn input's samples stay in the store, hidden.
 
 import os
 from pathlib import Path
+from typing import NamedTuple
 
 from sqlalchemy import Connection, Row, func, select
 
-from strainwatch.analyses.history import give_reason
-from strainwatch.analyses.plan import Plan
 from strainwatch.record.register import set_input_state
 from strainwatch.schemas.errors import InputError, UsageError, suggest
 from strainwatch.schemas.site import Site
-from strainwatch.store.schema import files, inputs
-from strainwatch.store.store import Store
+from strainwatch.store.schema import inputs, seen_paths
 
 
-def withdraw_files(store: Store, plan: Plan, names: list[str]) -> list[Row]:
+class Withdrawal(NamedTuple):
+    # The inputs that left the record, and for each source that changed, why.
+    inputs: list[Row]
+    reasons: dict[str, str]
+
+
+def withdraw_files(connection: Connection, site: Site, names: list[str]) -> Withdrawal:
     """Withdraw what each path held when it was last read."""
-    with store.writing() as connection:
-        chosen = [row for name in names for row in _contents(connection, plan.site, name)]
-        return _withdraw(connection, plan, chosen, "withdrawn")
+    chosen = [row for name in names for row in _contents(connection, site, name)]
+    return _withdraw(connection, chosen, "withdrawn", {})
 
 
-def replace_file(store: Store, plan: Plan, name: str, old_names: list[str]) -> list[Row]:
+def replace_file(connection: Connection, site: Site, name: str, old_names: list[str]) -> Withdrawal:
     """Let a file win every conflict, and withdraw the old ones or else its earlier content."""
-    with store.writing() as connection:
-        new = _contents(connection, plan.site, name, must_be_read=True)
-        old = [row for each in old_names for row in _contents(connection, plan.site, each)]
-        for row in new:
-            old += [] if old_names else _earlier_contents(connection, row)
-            first_rank = connection.execute(select(func.min(inputs.c.rank))).scalar_one()
-            connection.execute(
-                inputs.update().where(inputs.c.id == row.id).values(rank=first_rank - 1)
-            )
-            set_input_state(connection, row.id, "stored")
-            # The settings may have changed while it was withdrawn.
-            connection.execute(
-                files.update().where(files.c.input_id == row.id).values(is_pending=True)
-            )
-            _note(connection, plan, row.source, f"{row.path} put first")
-        kept_ids = {row.id for row in new}
-        return _withdraw(
-            connection, plan, [row for row in old if row.id not in kept_ids], "replaced"
+    new = _contents(connection, site, name, must_be_read=True)
+    old = [row for each in old_names for row in _contents(connection, site, each)]
+    for row in new:
+        old += [] if old_names else _earlier_contents(connection, row)
+        first_rank = connection.execute(select(func.min(inputs.c.rank))).scalar_one()
+        connection.execute(inputs.update().where(inputs.c.id == row.id).values(rank=first_rank - 1))
+        set_input_state(connection, row.id, "stored")
+        # The settings may have changed while it was withdrawn.
+        connection.execute(
+            seen_paths.update().where(seen_paths.c.input_id == row.id).values(is_pending=True)
         )
+    kept_ids = {row.id for row in new}
+    reasons = {row.source: f"{row.path} put first" for row in new}
+    return _withdraw(
+        connection, [row for row in old if row.id not in kept_ids], "replaced", reasons
+    )
 
 
-def _withdraw(connection: Connection, plan: Plan, chosen: list[Row], verb: str) -> list[Row]:
+def _withdraw(
+    connection: Connection, chosen: list[Row], verb: str, reasons: dict[str, str]
+) -> Withdrawal:
     stored = [row for row in chosen if row.state == "stored"]
     for row in stored:
         set_input_state(connection, row.id, "withdrawn")
-        _note(connection, plan, row.source, f"{row.path} {verb}")
-    return stored
-
-
-def _note(connection: Connection, plan: Plan, source: str, reason: str) -> None:
-    give_reason(
-        connection, [key for key, each in plan.subjects.items() if source in each.sources], reason
-    )
+    return Withdrawal(stored, reasons | {row.source: f"{row.path} {verb}" for row in stored})
 
 
 def _contents(
@@ -67,7 +62,7 @@ def _contents(
     """What a path holds, for each source that reads it. It may be given from here or from the site."""
     meant = {os.path.realpath(name), os.path.realpath(site.folder / name)}
     seen = connection.execute(
-        select(files).where(files.c.path.endswith(Path(name).name, autoescape=True))
+        select(seen_paths).where(seen_paths.c.path.endswith(Path(name).name, autoescape=True))
     )
     found = [
         row for row in seen if row.path == name or os.path.realpath(site.folder / row.path) in meant
@@ -78,13 +73,13 @@ def _contents(
         select(inputs).where(inputs.c.id.in_([row.input_id for row in found]))
     ).all()
     if not contents:
-        mend = suggest(name, connection.scalars(select(files.c.path)))
+        mend = suggest(name, connection.scalars(select(seen_paths.c.path)))
         raise UsageError(f"{name}: no source of {site.path} has read this file.{mend}")
     return list(contents)
 
 
 def _earlier_contents(connection: Connection, new: Row) -> list[Row]:
-    """A logger may reuse one name for years, so only those for the same time go, or else the last."""
+    """The inputs of the same name that cover the same time, or else the last one before it."""
     same_path = inputs.c.source == new.source, inputs.c.path == new.path, inputs.c.rows > 0
     query = select(inputs).where(*same_path, inputs.c.id != new.id, inputs.c.state != "superseded")
     others = connection.execute(query.order_by(inputs.c.id)).all()

@@ -1,7 +1,6 @@
 """Numbers, times and units as a typeset page shows them."""
 
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from strainwatch.schemas.errors import UsageError
@@ -10,7 +9,6 @@ from strainwatch.schemas.units import stress_per_unit_mpa
 from strainwatch.schemas.words import figure
 
 NOTHING = "–"
-MOST_NAMED = 3
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SPANS_NS = {
     "year": YEAR_DAYS * DAY_NS,
@@ -98,9 +96,3 @@ def minute(time_ns: int | None) -> str:
 
 def second(time_ns: int) -> str:
     return f"{to_datetime(time_ns):%Y-%m-%d %H:%M:%S}"
-
-
-def some(names: Sequence[str]) -> str:
-    if len(names) > MOST_NAMED + 1:
-        names = [*names[:MOST_NAMED], f"{len(names) - MOST_NAMED:,} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

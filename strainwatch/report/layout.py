@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 from strainwatch.report.display import NOTHING
-from strainwatch.schemas.words import percent
+from strainwatch.schemas.period import Period
+from strainwatch.schemas.words import percent, plural
 
 # From the gravest. "data" is a fault of the monitoring, and says nothing of the structure.
 Tone = Literal["act", "watch", "data", "plain", "good"]
@@ -57,3 +58,11 @@ def share(value: float | None) -> str:
 def anchor(kind: str, name: str, names: Sequence[str]) -> str:
     """By position, as a name may hold anything."""
     return f"{kind}-{names.index(name) + 1}"
+
+
+def scope(period: Period) -> str:
+    return "in the period" if period != Period() else "in the whole record"
+
+
+def there_are(count: int, noun: str) -> str:
+    return f"There {'is' if count == 1 else 'are'} {plural(count, noun)}"

@@ -5,39 +5,33 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from strainwatch.analyses.envelope import Period
-from strainwatch.analyses.plan import load_plan
+from strainwatch.analyses.dams.view import MOST_TRACES, traced_points
+from strainwatch.analyses.registry import load_plan
 from strainwatch.dams.analysis import DamAnalysis
 from strainwatch.report import display
 from strainwatch.report.chart import Chart, sheet
-from strainwatch.report.dam_charts import (
-    MOST_TRACES,
-    point_caption,
-    trace_charts,
-    traced_points,
-    verdict_charts,
-)
-from strainwatch.report.dam_section import event_charts, verdict
-from strainwatch.report.detail_section import detail_charts
+from strainwatch.report.dams.charts import point_caption, trace_charts, verdict_charts
+from strainwatch.report.dams.section import event_charts, verdict
+from strainwatch.report.details.section import detail_charts
 from strainwatch.report.display import Units, units_named
 from strainwatch.report.page import period_words
 from strainwatch.results.snapshot import Snapshot, take_snapshot
 from strainwatch.schemas.errors import StoreError, chosen
-from strainwatch.schemas.section import Moment
+from strainwatch.schemas.period import Moment, Period
 
 __all__ = ["dam_figure", "detail_figures", "event_figures"]
 
-Site = str | os.PathLike[str]
+SitePath = str | os.PathLike[str]
 
 
 def detail_figures(
-    site: Site, detail: str, *, start: Moment = None, end: Moment = None, units: str = "si"
+    site: SitePath, detail: str, *, start: Moment = None, end: Moment = None, units: str = "si"
 ) -> dict[str, Figure]:
     """One figure for each chart of a detail, by its kind. `start` and `end` are dates."""
     plan, shown = load_plan(site), units_named(units)
     names = chosen("detail", detail, plan.site.details)
-    snapshot = _sound(take_snapshot(plan, Period.of_days(start, end), names, ()))
-    part = snapshot.details[detail].part
+    snapshot = _sound(take_snapshot(plan, Period.of_days(start, end), {"details": names}))
+    part = snapshot.views["details"][detail].part
     gate = shown.stress(part.recorded["gate_mpa"])
     basis = f"{period_words(snapshot.period)}. {part.rule}, gate {gate}, residue rule {part.settings.residue}."
     charts = detail_charts(snapshot, detail, shown)
@@ -45,13 +39,13 @@ def detail_figures(
 
 
 def event_figures(
-    site: Site, dam: str, *, start: Moment = None, end: Moment = None, units: str = "si"
+    site: SitePath, dam: str, *, start: Moment = None, end: Moment = None, units: str = "si"
 ) -> list[Figure]:
     """One figure for each event of a dam that the report would draw, in time order."""
     plan, shown = load_plan(site), units_named(units)
     names = chosen("dam", dam, plan.site.dams)
-    snapshot = _sound(take_snapshot(plan, Period.of_days(start, end), (), names))
-    view = snapshot.dams[dam]
+    snapshot = _sound(take_snapshot(plan, Period.of_days(start, end), {"dams": names}))
+    view = snapshot.views["dams"][dam]
     return [
         sheet(
             event_charts(snapshot, view, each, shown),

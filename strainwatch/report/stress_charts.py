@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from strainwatch.analyses.envelope import Envelope, Period
+from strainwatch.analyses.envelope import Envelope
 from strainwatch.analyses.traces import Trace
 from strainwatch.fatigue.tally import Records
 from strainwatch.report import display
@@ -124,15 +124,6 @@ def envelope_chart(
 def _band(x: Records, low: Records, high: Records) -> Records:
     upper, lower = (np.c_[x.ravel(), np.repeat(side, 2)] for side in (high, low))
     return np.vstack([upper, lower[::-1]])
-
-
-def cycle_windows(cycle: Any, step_ns: int, until_ns: int) -> list[Period]:
-    """One stretch with both turning points, or one around each where they are far apart."""
-    start_ns, end_ns = int(cycle["start_ns"]), int(cycle["end_ns"])
-    margin_ns = max(15 * SECOND_NS, 24 * step_ns)
-    is_near = end_ns - start_ns <= 8 * margin_ns
-    spans = [(start_ns, end_ns)] if is_near else [(start_ns, start_ns), (end_ns, end_ns)]
-    return [Period(first - margin_ns, min(last + margin_ns, until_ns)) for first, last in spans]
 
 
 def cycle_chart(cycle: Any, traces: Sequence[Trace], units: Units) -> Chart:

@@ -1,13 +1,13 @@
-"""The alerts on record, which are also the outbox."""
+"""The alerts on record."""
 
-import time
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import ColumnElement, Connection, select
 
-from strainwatch.record.extent import iso_or_none
-from strainwatch.schemas.errors import UsageError
+from strainwatch.analyses.plan import SiteData
+from strainwatch.analyses.protocol import Query
+from strainwatch.schemas.times import iso_or_none
 from strainwatch.store.schema import alerts
 
 if TYPE_CHECKING:
@@ -47,28 +47,13 @@ def list_alerts(connection: Connection, *conditions: ColumnElement[bool]) -> lis
 
 
 def open_alerts(listed: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Those that still hold and that nobody has acknowledged, the gravest and newest first."""
+    """The alerts that still hold and that nobody has acknowledged, the gravest and newest first."""
     waiting = [each for each in listed if not each["resolved"] and not each["acknowledged"]]
     waiting.sort(key=lambda each: each["time"], reverse=True)
     return sorted(waiting, key=lambda each: SEVERITIES.index(each["severity"]))
 
 
-def acknowledge(connection: Connection, alert_id: str, note: str | None) -> None:
-    this = alerts.c.id == alert_id
-    row = connection.execute(select(alerts.c.acknowledged_ns, alerts.c.note).where(this)).first()
-    if row is None:
-        raise UsageError(
-            f"there is no alert {alert_id!r}. `strainwatch alerts SITE --all` lists them."
-        )
-    notes = "\n".join(filter(None, [row.note, note])) or None
-    connection.execute(
-        alerts.update()
-        .where(this)
-        .values(acknowledged_ns=row.acknowledged_ns or time.time_ns(), note=notes)
-    )
-
-
-def alert_table(connection: Connection) -> "pl.DataFrame":
+def alert_table(data: SiteData, query: Query) -> "pl.LazyFrame":
     import polars as pl
 
     kinds: dict[str, Any] = {
@@ -80,7 +65,10 @@ def alert_table(connection: Connection) -> "pl.DataFrame":
         **dict.fromkeys(("suspect", "delivered", "acknowledged", "resolved"), pl.Boolean),
     }
     times = ("time", "raised", "acknowledged_at", "resolved_at")
-    table = pl.DataFrame(list_alerts(connection), kinds | dict.fromkeys(times, pl.String))
+    table = pl.LazyFrame(
+        list_alerts(data.connection, query.period.holds(alerts.c.time_ns)),
+        kinds | dict.fromkeys(times, pl.String),
+    )
     return table.with_columns(
         pl.col(times).str.to_datetime("%Y-%m-%dT%H:%M:%S%.fZ", time_unit="ns", time_zone="UTC")
     ).rename({name: f"{name.removesuffix('_at')}_utc" for name in times})

@@ -1,42 +1,39 @@
-"""A detail's figures for a chosen period, from its cycles."""
+"""A detail's figures for any period, which need not be of whole days."""
 
-from typing import Any
-
-import numpy as np
-import polars as pl
-
+from strainwatch.analyses.details.cycles import closed_cycles
 from strainwatch.analyses.details.distributions import distinct_cycles
-from strainwatch.analyses.details.state import DetailState
+from strainwatch.analyses.details.state import load_detail
+from strainwatch.analyses.details.subject import DETAIL
+from strainwatch.analyses.details.tables import cycle_table
+from strainwatch.analyses.plan import SiteData
+from strainwatch.analyses.protocol import Entry, Query
+from strainwatch.analyses.stored import extent_between
 from strainwatch.fatigue.spectra import damage_equivalent_range
-from strainwatch.record.extent import Extent
+from strainwatch.fatigue.tally import Tally
+from strainwatch.schemas.period import Period
+from strainwatch.schemas.times import DAY_NS, day_of
 
 
 def period_figures(
-    state: DetailState,
-    cycles: pl.LazyFrame,
-    extent: Extent,
-    slope: float | None,
-    reference_cycles: float | None,
-) -> dict[str, Any]:
-    """`cycles` and `extent` are those of the period."""
-    damage = pl.col("damage")
-    sums = cycles.select(
-        damage=damage.sum(),
-        damage_closed=damage.filter(~pl.col("is_residue")).sum(),
-        damage_residue=damage.filter("is_residue").sum(),
-        damage_suspect=damage.filter("is_suspect").sum(),
+    data: SiteData, name: str, period: Period, slope: float | None, reference_cycles: float | None
+) -> Entry:
+    """The figures of the status for the cycles that end in a period, and their equivalent load."""
+    whole = load_detail(data.connection, data.plan, name)
+    edges = [
+        (day_of(part.start_ns), Tally.of(closed_cycles(data, name, part), whole.rule))
+        for part in _parts_of_days(period)
+    ]
+    state, extent = (
+        whole.within(period, edges),
+        extent_between(data.connection, DETAIL + name, *period),
     )
-    found = sums.collect().row(0, named=True)
-    distinct = distinct_cycles(cycles)
+    cycles = distinct_cycles(cycle_table(data, Query([name], period)))
     slope = slope or state.settings.equivalent_slope or state.rule.slope
     reference_cycles = reference_cycles or state.settings.equivalent_cycles
-    found |= {
-        "cycles": float(distinct.counts.sum()),
-        "max_range_mpa": float(np.max(distinct.ranges_mpa, initial=0.0)),
-        "equivalent_range_mpa": state.rule.equivalent_range_mpa(found["damage"]),
-        "damage_equivalent_load_mpa": damage_equivalent_range(
-            distinct.ranges_mpa, distinct.counts, slope, reference_cycles
-        ),
+    load_mpa = damage_equivalent_range(cycles.ranges_mpa, cycles.counts, slope, reference_cycles)
+    found = state.sums() | {
+        "damage_suspect": state.total.suspect_damage,
+        "damage_equivalent_load_mpa": load_mpa,
     }
     return {
         **(found if extent.samples else dict.fromkeys(found)),
@@ -44,4 +41,13 @@ def period_figures(
         "equivalent_cycles": reference_cycles,
         **extent.as_json(),
         **state.basis(),
+    }
+
+
+def _parts_of_days(period: Period) -> set[Period]:
+    """What a period has of its first and its last day, where that is not the whole day."""
+    ends_ns = [end_ns for end_ns in period if end_ns % DAY_NS and end_ns not in Period()]
+    days = (Period(day_of(end_ns), day_of(end_ns) + DAY_NS) for end_ns in ends_ns)
+    return {
+        Period(max(day.start_ns, period.start_ns), min(day.end_ns, period.end_ns)) for day in days
     }

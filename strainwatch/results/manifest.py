@@ -4,20 +4,19 @@ import json
 from pathlib import Path
 
 import polars as pl
-from sqlalchemy import Connection, select
+from sqlalchemy import select
 
 from strainwatch.analyses.details.cycles import catalog_cycles
 from strainwatch.analyses.details.state import load_detail
-from strainwatch.analyses.plan import Plan
+from strainwatch.analyses.plan import SiteData
 from strainwatch.store.files import find_files
-from strainwatch.store.folder import Folder
 from strainwatch.store.samples import record_files
-from strainwatch.store.schema import inputs, objects
+from strainwatch.store.schema import inputs, stored_files
 
 
-def write_manifest(folder: Folder, connection: Connection, plan: Plan, target: Path) -> None:
+def write_manifest(data: SiteData, target: Path) -> None:
     """Write `files.json`, DuckDB's `views.sql`, and the two small tables that only the catalog has."""
-    target = target.absolute()
+    folder, connection, plan, target = data.folder, data.connection, data.plan, target.absolute()
     target.mkdir(parents=True, exist_ok=True)
     unfiled, origins = target / "catalog-cycles.parquet", target / "inputs.parquet"
     states = [load_detail(connection, plan, name) for name in plan.site.details]
@@ -26,7 +25,7 @@ def write_manifest(folder: Folder, connection: Connection, plan: Plan, target: P
     known = connection.execute(select(*inputs.c["id", "source", "path", "sha256"]))
     pl.DataFrame([row[:] for row in known], columns, orient="row").write_parquet(origins)
 
-    filed = find_files(connection, objects.c.kind == "cycles", objects.c.state == "live")
+    filed = find_files(connection, stored_files.c.kind == "cycles", stored_files.c.state == "live")
     samples = {
         source: [folder.address(file.path) for file in record_files(connection, source)]
         for source in plan.site.sources

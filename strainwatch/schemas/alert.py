@@ -2,51 +2,44 @@
 
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import BeforeValidator, Field, SecretStr, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    SecretStr,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
+from strainwatch.schemas.errors import suggest
 from strainwatch.schemas.section import Section, as_list
 
-AlertKind = Literal[
-    "damage",
-    "damage-rate",
-    "remaining-life",
-    "stress-range",
-    "level",
-    "excursion",
-    "dam-verdict",
-    "silent-source",
-    "suspect-sensor",
-    "held-data",
-    "refused-input",
-    "failed-run",
-]
 
+class RuleKeys(NamedTuple):
+    """The keys that one kind of rule takes in the site file."""
 
-class _Keys(NamedTuple):
-    # The key that narrows the rule to one thing; without it the rule watches all of them.
+    # What it watches, which is also the key that narrows it to one of them. None is the site.
     watches: str | None
     needs_one_of: tuple[str, ...] = ()
     may_have: tuple[str, ...] = ()
+    # Its limit is in the unit of what it watches, so it cannot watch several.
+    watches_one: bool = False
 
 
-KEYS: dict[str, _Keys] = {
-    "damage": _Keys("detail", ("above",)),
-    "damage-rate": _Keys("detail", ("above",), ("window_days",)),
-    "remaining-life": _Keys("detail", ("below",)),
-    "stress-range": _Keys("detail", ("above",)),
-    "level": _Keys("channel", ("above", "below"), ("quiet_minutes",)),
-    "excursion": _Keys("dam", (), ("above",)),
-    "dam-verdict": _Keys("dam", (), ("verdicts",)),
-    "silent-source": _Keys("source", ("after_minutes",)),
-    "suspect-sensor": _Keys("channel"),
-    "held-data": _Keys("source"),
-    "refused-input": _Keys("source"),
-    "failed-run": _Keys(None),
+# The kinds of rule on the record and the runs. Each analysis brings its own.
+RECORD_RULE_KEYS = {
+    "silent-source": RuleKeys("source", ("after_minutes",)),
+    "suspect-sensor": RuleKeys("channel"),
+    "held-data": RuleKeys("source"),
+    "refused-input": RuleKeys("source"),
+    "failed-run": RuleKeys(None),
 }
 
 
 class AlertRule(Section):
-    on: AlertKind
+    """Validated with the keys of every kind of rule as its context."""
+
+    on: str
     detail: str | None = None
     channel: str | None = None
     dam: str | None = None
@@ -64,10 +57,18 @@ class AlertRule(Section):
     notify: Annotated[tuple[SecretStr, ...], BeforeValidator(as_list)] = ()
     remind_hours: float | None = Field(None, gt=0, le=1e5)
 
+    @field_validator("on")
+    @classmethod
+    def _check_kind(cls, on: str, info: ValidationInfo) -> str:
+        if on not in (kinds := info.context or RECORD_RULE_KEYS):
+            raise ValueError(f"must be one of {', '.join(map(repr, kinds))}.{suggest(on, kinds)}")
+        return on
+
     @model_validator(mode="after")
-    def _check_keys(self) -> Self:
-        keys = KEYS[self.on]
-        own = [*filter(None, [keys.watches]), *keys.needs_one_of, *keys.may_have]
+    def _check_keys(self, info: ValidationInfo) -> Self:
+        keys = (info.context or RECORD_RULE_KEYS)[self.on]
+        named = keys.watches, *keys.needs_one_of, *keys.may_have
+        own = [key for key in named if key in AlertRule.model_fields]
         given = self.model_fields_set - {"on", "severity", "notify", "remind_hours"}
         if foreign := sorted(given - {*own}):
             raise ValueError(
@@ -75,24 +76,20 @@ class AlertRule(Section):
             )
         if keys.needs_one_of and not given & {*keys.needs_one_of}:
             raise ValueError(f"a rule on {self.on} needs {' or '.join(keys.needs_one_of)}")
-        if self.on == "level" and self.channel is None:
+        if keys.watches_one and self.narrowed_to(noun := keys.watches) is None:
             raise ValueError(
-                "a rule on level needs channel, as the limit is in that channel's unit"
+                f"a rule on {self.on} needs {noun}, as the limit is in that {noun}'s unit"
             )
         if self.above is not None and self.below is not None and self.below >= self.above:
             raise ValueError("below must be less than above: the alert is for values outside them")
         return self
+
+    def narrowed_to(self, noun: str | None) -> str | None:
+        """The one detail, dam, channel or source that it names, if any."""
+        return getattr(self, noun or "", None)
 
     def condition(self) -> dict[str, Any]:
         """The keys that decide whether it holds."""
         return self.model_dump(
             mode="json", exclude={"severity", "notify", "remind_hours"}, exclude_defaults=True
         )
-
-
-# Recorded for whatever no rule of that kind watches.
-STANDING_RULES: dict[str, AlertKind] = {
-    "dam-exceedance": "excursion",
-    "held-data": "held-data",
-    "suspect-sensor": "suspect-sensor",
-}

@@ -8,8 +8,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 from pydantic_core import PydanticCustomError
 
-from strainwatch.schemas.errors import UsageError, suggest
-from strainwatch.schemas.times import EARLIEST_NS, LATEST_NS, to_ns
+from strainwatch.schemas.errors import suggest
 
 
 class Section(BaseModel):
@@ -50,21 +49,6 @@ def parse_instant(value: Any) -> datetime:
 
 
 Instant = Annotated[datetime, BeforeValidator(parse_instant)]
-
-
-Moment = date | str | None
-
-
-def period_ns(start: Moment, end: Moment) -> tuple[int, int]:
-    """From `start` up to, but without, `end`."""
-    try:
-        start_ns = EARLIEST_NS if start is None else to_ns(parse_instant(start))
-        end_ns = LATEST_NS if end is None else to_ns(parse_instant(end))
-    except ValueError as error:
-        raise UsageError(f"the period cannot be read: {error}") from None
-    if end_ns <= start_ns:
-        raise UsageError("the period's end must be after its start; the end is not included")
-    return start_ns, end_ns
 
 
 def as_list(value: Any) -> Any:

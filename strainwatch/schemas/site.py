@@ -78,6 +78,7 @@ class Site(Section):
 
     _path: Path = PrivateAttr()
     _digest: str = PrivateAttr()
+    _more_tables: dict[str, dict[str, Any]] = PrivateAttr(default_factory=dict)
 
     @field_validator("sources", mode="before")
     @classmethod
@@ -108,6 +109,10 @@ class Site(Section):
     def digest(self) -> str:
         """Changes whenever the file's text does."""
         return self._digest
+
+    def table(self, name: str) -> dict[str, Any]:
+        """The entries of `[NAME.*]`, whether the table is one of those above or an analysis's own."""
+        return self._more_tables[name] if name in self._more_tables else getattr(self, name)
 
     def wrong_units(
         self, source: str, stated: Mapping[str, str | None]

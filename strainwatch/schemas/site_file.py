@@ -9,11 +9,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 
-from strainwatch.schemas.alert import KEYS
+from strainwatch.schemas.alert import RECORD_RULE_KEYS, RuleKeys
 from strainwatch.schemas.errors import UsageError, suggest
-from strainwatch.schemas.section import fingerprint
+from strainwatch.schemas.section import Section, fingerprint
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.version import __version__
 
@@ -33,9 +33,15 @@ _PLAIN_WORDS = {
 
 
 def load_site(
-    path: str | os.PathLike[str], tried: Mapping[str, Mapping[str, Any]] | None = None
+    path: str | os.PathLike[str],
+    tried: Mapping[str, Mapping[str, Any]] | None = None,
+    tables: Mapping[str, type[Section]] | None = None,
+    rule_keys: Mapping[str, RuleKeys] = RECORD_RULE_KEYS,
 ) -> Site:
-    """Read a site file, or the `site.toml` of a folder. `tried` overrides keys of details."""
+    """Read a site file, or the `site.toml` of a folder.
+
+    `tried` overrides keys of details. `tables` and `rule_keys` are what the analyses add.
+    """
     path = Path(path).absolute()
     if path.is_dir():
         path /= DEFAULT_NAME
@@ -54,14 +60,21 @@ def load_site(
     for name, keys in (tried or {}).items():
         document["details"][name] |= keys
     try:
-        site = Site.model_validate(document)
+        more = {name: _entries(name, kind, document) for name, kind in (tables or {}).items()}
+        site = Site.model_validate(document, context=rule_keys)
     except ValidationError as error:
         # Not chained: pydantic's own message repeats the values, which may be secrets.
         raise site_error(path, [_explain(problem) for problem in error.errors()]) from None
-    if problems := list(_broken_references(site)):
+    site._path, site._digest, site._more_tables = path, fingerprint([text, __version__]), more
+    if problems := list(_broken_references(site, rule_keys)):
         raise site_error(path, problems)
-    site._path, site._digest = path, fingerprint([text, __version__])
     return site
+
+
+def _entries(name: str, section: Any, document: dict[str, Any]) -> dict[str, Any]:
+    """Take one table out of the document. It is checked under its name, for the messages."""
+    table = {name: document.pop(name, {})}
+    return TypeAdapter(dict[str, dict[str, section]]).validate_python(table)[name]
 
 
 def site_error(path: Path, problems: Sequence[str]) -> UsageError:
@@ -128,14 +141,13 @@ def _unknown_name(key: str, name: str | None, known: Mapping[str, Any]) -> Itera
         yield f"{key}: {name!r} is not defined.{mend}"
 
 
-def _broken_references(site: Site) -> Iterator[str]:
+def _broken_references(site: Site, rule_keys: Mapping[str, RuleKeys]) -> Iterator[str]:
     for name, channel in site.channels.items():
         yield from _unknown_name(key_path("channels", name, "source"), channel.source, site.sources)
     for name, detail in site.details.items():
         key = key_path("details", name, "shear_detail")
         yield from _unknown_name(key, detail.shear_detail, site.details)
     for name, rule in site.alerts.items():
-        if noun := KEYS[rule.on].watches:
-            yield from _unknown_name(
-                key_path("alerts", name, noun), getattr(rule, noun), getattr(site, f"{noun}s")
-            )
+        if noun := rule_keys[rule.on].watches:
+            key = key_path("alerts", name, noun)
+            yield from _unknown_name(key, rule.narrowed_to(noun), site.table(f"{noun}s"))

@@ -3,6 +3,7 @@
 import polars as pl
 
 from strainwatch.schemas.columns import RESERVED_COLUMNS
+from strainwatch.schemas.period import Period
 
 UTC_TIME = pl.Datetime("ns", "UTC")
 
@@ -44,3 +45,8 @@ FLAGS = pl.Schema(
 def utc(time_ns: int) -> pl.Expr:
     """An instant to compare with: a Python datetime would act at microsecond precision."""
     return pl.lit(time_ns, pl.Int64).cast(UTC_TIME)
+
+
+def within(column: str, period: Period) -> pl.Expr:
+    """Whether a column's times lie in a period."""
+    return pl.col(column).is_between(utc(period.start_ns), utc(period.end_ns), closed="left")

@@ -27,3 +27,12 @@ def to_datetime(time_ns: int) -> datetime:
 def to_iso(time_ns: int) -> str:
     """ISO 8601 in UTC, with a fraction only where there is one."""
     return to_datetime(time_ns).isoformat().replace("+00:00", "Z")
+
+
+def iso_or_none(time_ns: int | None) -> str | None:
+    return None if time_ns is None else to_iso(time_ns)
+
+
+def day_of(time_ns: int) -> int:
+    """The start of the UTC day in which a time lies."""
+    return max(time_ns // DAY_NS * DAY_NS, EARLIEST_NS)

@@ -1,8 +1,11 @@
 """Figures and times as people read them."""
 
 import math
+from collections.abc import Sequence
 
 from strainwatch.schemas.times import to_datetime
+
+MOST_NAMED = 3
 
 
 def figure(value: float | None, digits: int = 3) -> str:
@@ -29,3 +32,13 @@ def moment(time_ns: int | None) -> str:
 
 def plural(count: float, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def some(names: Sequence[str]) -> str:
+    if len(names) > MOST_NAMED + 1:
+        names = [*names[:MOST_NAMED], f"{len(names) - MOST_NAMED:,} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def when(iso: str | None) -> str:
+    return iso[:19].replace("T", " ") if iso else "-"

@@ -15,22 +15,24 @@ from strainwatch.schemas.section import fingerprint
 from strainwatch.schemas.times import to_datetime
 from strainwatch.store.database import in_chunks, insert_rows
 from strainwatch.store.folder import Folder
-from strainwatch.store.schema import objects
+from strainwatch.store.schema import stored_files
 
 if TYPE_CHECKING:
     import polars as pl
 
-# "samples" are rows as logged; "merged" is the record made from overlapping ones.
-# "day-bins" stand for all the "bins" of their day, until one of those is replaced.
-Kind = Literal["samples", "merged", "held", "cycles", "bins", "day-bins"]
 State = Literal["live", "hidden", "staged", "retired"]
+# "samples" are rows as logged, and "merged" is the record made from overlapping ones.
 RECORD_KINDS = ("samples", "merged")
+# Every other kind is a table of an analysis, whose first column names the subject.
+SAMPLE_KINDS = (*RECORD_KINDS, "held")
 
 
 @dataclass(frozen=True)
 class StoredFile:
+    """A Parquet file of the store, as the catalog lists it."""
+
     path: str
-    kind: Kind
+    kind: str
     source: str
     segment_ns: int
     sha256: str
@@ -41,7 +43,7 @@ class StoredFile:
     first_ns: int | None = None
     last_ns: int | None = None
     input_ids: list[int] | None = None
-    details: list[str] | None = None
+    subject_names: list[str] | None = None
     state: State = "hidden"
     id: int | None = None
 
@@ -53,7 +55,7 @@ class StoredFile:
 
 
 def write_file(
-    folder: Folder, kind: Kind, source: str, segment_ns: int, frame: "pl.DataFrame"
+    folder: Folder, kind: str, source: str, segment_ns: int, frame: "pl.DataFrame"
 ) -> StoredFile:
     """Write a frame durably. It stays invisible until it is registered."""
     from strainwatch.schemas.tables import INPUT_ID, TIME
@@ -66,8 +68,8 @@ def write_file(
     path = f"{kind}/source-{safe_source}/{name}"
     folder.write(path, data)
     extent: dict[str, Any]
-    if TIME not in frame:
-        extent = {"details": _distinct(frame["detail"])}
+    if kind not in SAMPLE_KINDS:
+        extent = {"subject_names": _distinct(frame.to_series())}
     else:
         time_ns = frame[TIME].to_physical()
         input_ids = _distinct(frame[INPUT_ID])
@@ -96,7 +98,7 @@ def read_bytes(folder: Folder, file: StoredFile) -> bytes:
             return data
         fault = "is damaged (its checksum differs)"
     mend = "Restore it from a backup"
-    if file.details is not None:
+    if file.subject_names is not None:
         mend += ", or make it anew with `strainwatch reprocess`"
     raise StoreError(f"{folder.address(file.path)} {fault}. {mend}.")
 
@@ -109,8 +111,13 @@ def read_file(folder: Folder, file: StoredFile) -> "pl.DataFrame":
 
 def find_files(connection: Connection, *conditions: ColumnElement[bool]) -> list[StoredFile]:
     """Registered files in time order, then in order of arrival."""
-    query = select(*(objects.c[field.name] for field in fields(StoredFile))).where(*conditions)
-    order = (objects.c.source, objects.c.segment_ns, objects.c.first_ns, objects.c.id)
+    query = select(*(stored_files.c[field.name] for field in fields(StoredFile))).where(*conditions)
+    order = (
+        stored_files.c.source,
+        stored_files.c.segment_ns,
+        stored_files.c.first_ns,
+        stored_files.c.id,
+    )
     return [StoredFile(*row) for row in connection.execute(query.order_by(*order))]
 
 
@@ -118,11 +125,22 @@ def register(connection: Connection, files: Iterable[StoredFile], state: State) 
     rows = [{**vars(file), "state": state} for file in files]
     for row in rows:
         del row["id"]
-    insert_rows(connection, objects, rows)
+    insert_rows(connection, stored_files, rows)
 
 
 def set_state(connection: Connection, files: Sequence[StoredFile], state: State) -> None:
     retired_ns = time.time_ns() if state == "retired" else None
     for chunk in in_chunks((file.id for file in files if file.state != state), 500):
-        change = objects.update().where(objects.c.id.in_(chunk))
+        change = stored_files.update().where(stored_files.c.id.in_(chunk))
         connection.execute(change.values(state=state, retired_ns=retired_ns))
+
+
+def scan_checked(folder: Folder, files: Sequence[StoredFile]) -> "pl.LazyFrame":
+    """Scan files of one layout, after checking each against its checksum."""
+    import polars as pl
+
+    for file in files:
+        read_bytes(folder, file)
+    # A user's folder may have brackets or an equals sign in its name.
+    paths = [folder.address(file.path) for file in files]
+    return pl.scan_parquet(paths, glob=False, hive_partitioning=False)

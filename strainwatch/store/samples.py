@@ -13,7 +13,7 @@ from strainwatch.schemas.tables import INPUT_ID, TIME
 from strainwatch.schemas.times import DAY_NS, EARLIEST_NS, LATEST_NS
 from strainwatch.store.files import RECORD_KINDS, StoredFile, find_files, read_bytes
 from strainwatch.store.folder import Folder
-from strainwatch.store.schema import objects
+from strainwatch.store.schema import stored_files
 
 
 def record_files(
@@ -22,11 +22,11 @@ def record_files(
     """The files that hold the record in [start, end), in time order. They never overlap."""
     found = find_files(
         connection,
-        objects.c.source == source,
+        stored_files.c.source == source,
         # No segment is longer than a day.
-        objects.c.segment_ns > max(start_ns - DAY_NS, EARLIEST_NS),
-        objects.c.segment_ns < end_ns,
-        objects.c.kind.in_(RECORD_KINDS),
+        stored_files.c.segment_ns > max(start_ns - DAY_NS, EARLIEST_NS),
+        stored_files.c.segment_ns < end_ns,
+        stored_files.c.kind.in_(RECORD_KINDS),
     )
     return overlapping([file for file in found if file.state == "live"], start_ns, end_ns)
 

@@ -20,7 +20,7 @@ def _columns(kind: Any, names: str) -> list[Column[Any]]:
 
 
 def _extent() -> list[Column[Any]]:
-    """The fields of `store.extent.Extent`."""
+    """The fields of `record.extent.Extent`."""
     return [
         *_columns(BigInteger, "samples covered_ns first_ns end_ns last_valid_ns"),
         *_columns(Double, "lowest highest"),
@@ -49,8 +49,8 @@ def _results(name: str) -> Table:
         *_extent(),
         *_sums(),
         Column("flags", Json),
-        # What the fold needs of the segment: a detail's residue, a dam point's pieces.
-        Column("carry", LargeBinary),
+        # What the fold needs of the segment, such as a detail's residue.
+        Column("carry", LargeBinary, key="fold_input"),
     )
 
 
@@ -76,7 +76,7 @@ sources = Table(
 )
 
 # What each path looked like when it was last seen.
-files = Table(
+seen_paths = Table(
     "files",
     metadata,
     _key("source"),
@@ -124,21 +124,22 @@ held = Table(
 )
 
 # Every Parquet file. Readers see the `live` ones; the others are hidden, staged or retired.
-objects = Table(
+stored_files = Table(
     "objects",
     metadata,
     Column("id", Serial, primary_key=True),
     Column("path", Text, unique=True),
     *_columns(Text, "kind source state sha256 layout"),
     *_columns(BigInteger, "segment_ns rows bytes first_ns last_ns retired_ns"),
-    # Whose rows it holds.
-    *_columns(Json, "input_ids details"),
+    # Whose rows it holds: inputs for samples, subjects for results.
+    Column("input_ids", Json),
+    Column("details", Json, key="subject_names"),
     Index("objects_by_segment", "source", "segment_ns"),
     Index("objects_by_retirement", "retired_ns"),
 )
 # Partial, as SQLite would choose a full index on the state to find one segment's live files.
-_IS_STAGED = objects.c.state == "staged"
-Index("staged_objects", objects.c.state, sqlite_where=_IS_STAGED, postgresql_where=_IS_STAGED)
+_IS_STAGED = stored_files.c.state == "staged"
+Index("staged_objects", stored_files.c.state, sqlite_where=_IS_STAGED, postgresql_where=_IS_STAGED)
 
 segments = Table(
     "segments",
@@ -158,6 +159,7 @@ subjects = Table(
     Column("published_settings", Json),
     # The strainwatch that last changed its results, and why they are about to be revised.
     *_columns(Text, "version revision_reason"),
+    # What the fold has left open so far.
     Column("residue", LargeBinary),
 )
 

@@ -135,7 +135,7 @@ def test_an_alert_and_its_cause_are_committed_together(site, hook, monkeypatch):
         raise StoreError("cut off")
 
     with monkeypatch.context() as patch:
-        patch.setattr("strainwatch.analyses.publish.review_alerts", fail)
+        patch.setattr("strainwatch.tasks.results.review_alerts", fail)
         with pytest.raises(StoreError):
             site.run()
     assert site.weld()["damage"] is None

@@ -196,7 +196,7 @@ def test_a_failed_run(site, monkeypatch):
         raise OSError(28, "No space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr("strainwatch.analyses.analyse.analyse_segments", full)
+        patch.setattr("strainwatch.analyses.analyse.analyse_batch", full)
         for _ in range(2):
             with pytest.raises(OSError, match="No space"):
                 site.run()

@@ -6,9 +6,10 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+import strainwatch
 from strainwatch.analyses.dams.judge import judge_dams
-from strainwatch.analyses.dams.state import event_table, excursion_table, load_events
-from strainwatch.analyses.plan import load_plan
+from strainwatch.analyses.dams.state import load_events
+from strainwatch.analyses.registry import load_plan
 from strainwatch.cli.demo import dam as demo_dam
 from strainwatch.dams.analysis import assess_dam
 from strainwatch.store.store import lock_store, open_store
@@ -73,6 +74,9 @@ class DamSite:
         with open_store(plan.site) as store, store.reading() as connection:
             return query(connection, plan)
 
+    def table(self, name):
+        return strainwatch.open_site(self.path).table(name).collect()
+
     def judge(self, changed, blocked=()):
         plan = load_plan(self.path)
         with lock_store(plan.site) as store, store.writing() as connection:
@@ -102,7 +106,7 @@ def assert_as_on_arrays(dam, expected):
     spans_s = [[(each[key] - START_NS) / 1e9 for key in ("start_ns", "end_ns")] for each in events]
     assert spans_s == [[each["start_s"], each["end_s"]] for each in expected.events]
     rows = []
-    table = dam.read(excursion_table).drop("dam", "event_start_utc", "verdict")
+    table = dam.table("excursions").drop("dam", "event_start_utc", "verdict")
     names = {"start_utc": "start_s", "end_utc": "end_s", "peak_utc": "peak_time_s"}
     for row in table.cast(dict.fromkeys(names, int)).rename(names).to_dicts():
         rows.append(row | {key: (row[key] - START_NS) / 1e9 for key in names.values()})
@@ -139,11 +143,11 @@ def test_an_open_excursion_is_closed_by_the_next_file(dam):
     stress, is_early = burst(T, 59.94, 4.0, cycles=1), T < 59.99
     dam.add("early", T[is_early], stress[is_early])
     assert "acceptable (open)" in dam.run()
-    assert dam.read(excursion_table)["is_open"].to_list() == [True]
+    assert dam.table("excursions")["is_open"].to_list() == [True]
     dam.add("late", T[~is_early], stress[~is_early])
     dam.run()
-    assert dam.read(excursion_table).select("is_open", "count").rows() == [(False, 1)]
-    assert dam.read(event_table).select("verdict", "peak_point").rows() == [("acceptable", "a")]
+    assert dam.table("excursions").select("is_open", "count").rows() == [(False, 1)]
+    assert dam.table("events").select("verdict", "peak_point").rows() == [("acceptable", "a")]
 
 
 def test_edits_act_on_the_whole_history(dam):
@@ -184,7 +188,7 @@ def test_a_declared_break_is_no_earthquake(dam):
     dam.edit(point="breaks = [2024-05-01T00:01:00Z, 2024-05-01T00:01:10Z]")
     dam.add("rezeroed", T, np.where((T > 59.999) & (T < 69.999), 4.0, 0))
     dam.run()
-    assert dam.read(excursion_table).select("verdict", "start_kind", "duration_s").rows() == [
+    assert dam.table("excursions").select("verdict", "start_kind", "duration_s").rows() == [
         ("sustained-tension", "no-data", 9.98)
     ]
 

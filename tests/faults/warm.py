@@ -8,8 +8,10 @@ import numpy as np
 import strainwatch
 from strainwatch.cli.main import build_parser
 
-for name in ("ingest", "register", "merge", "analyse", "accumulate", "withdraw"):
-    import_module(f"strainwatch.tasks.{name}")
+for name in ("ingest", "register", "merge", "withdraw"):
+    import_module(f"strainwatch.record.{name}")
+for name in ("analyse", "details.count", "details.fold", "dams.judge"):
+    import_module(f"strainwatch.analyses.{name}")
 for name in ("strainwatch.flows.launch", "strainwatch.report.summary", "pyarrow.parquet", "pandas"):
     import_module(name)
 build_parser()

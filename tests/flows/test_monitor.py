@@ -45,10 +45,25 @@ def test_what_prefect_gets_to_see_of_a_run(prefect, site):
     assert run["state_name"] == "Failed" and "which no file" in run["state"]["message"]
     only = {"id": {"any_": [run["id"]]}}
 
-    def task_names():
-        return {run["name"].rpartition("-")[0] for run in prefect.find("task_runs", flow_runs=only)}
+    def tasks():
+        found = {run["name"]: run for run in prefect.find("task_runs", flow_runs=only)}
+        return found if "deliver alerts of Pont <b>Neuf</b>" in found else None
 
-    wait_for(lambda: {"discover", "ingest-files", "publish"} <= task_names(), "the tasks")
+    named = wait_for(tasks, "the tasks")
+    ids = {run["id"]: name for name, run in named.items()}
+    after = {
+        name: {ids[each["id"]] for inputs in run["task_inputs"].values() for each in inputs}
+        for name, run in named.items()
+    }
+    assert after["ingest logger: a.csv"] == {"discover logger"}
+    assert after["register logger: a.csv"] == {"ingest logger: a.csv"}
+    staged = {name for name in named if name.startswith("stage logger: 2024-05-0")}
+    assert after["publish Pont <b>Neuf</b>"] == staged and staged
+    assert [name for name in named if not after[name]] == ["discover logger"]
+    keys = {name.split()[0]: run["task_key"] for name, run in named.items()}
+    assert len(set(keys.values())) == len(keys) == 11
+    assert "Took 8 rows from 1 file." in prefect.logs(run)
+    assert "Finished in state Completed()" not in prefect.logs(run)
     assert "Reading files: 2 of 2" in prefect.logs(run)
     assert "Refused incoming/bad.csv" in prefect.logs(run)
     [artifact] = prefect.find("artifacts", flow_runs=only)

@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from strainwatch.analyses.plan import load_plan
+from strainwatch.analyses.registry import load_plan
 from strainwatch.cli.demo import dam as demo_dam
 from strainwatch.flows.launch import run_monitor
 from tests.servers import postgres  # noqa: F401

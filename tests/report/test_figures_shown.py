@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 import rainflow
 
-from strainwatch.analyses.envelope import Period
-from strainwatch.analyses.plan import load_plan
+from strainwatch.analyses.registry import load_plan
 from strainwatch.report import display
 from strainwatch.report.chart import PALE_GREY, SKY
 from strainwatch.report.cycle_charts import exceedances
-from strainwatch.report.detail_section import detail_charts
+from strainwatch.report.details.section import detail_charts, drawn_spectrum
 from strainwatch.report.plots import detail_figures
 from strainwatch.report.stress_charts import thinned
 from strainwatch.report.svg import Easel
 from strainwatch.results.snapshot import take_snapshot
+from strainwatch.schemas.period import Period
 from tests.sites import peer_damage, stamps
 
 PERIODS = [(None, None), ("2024-05-02", "2024-05-06"), ("2024-05-05", None), (None, "2024-05-02")]
@@ -38,14 +38,14 @@ def peer_cycles_in(site, period):
 @pytest.mark.parametrize(("start", "end"), PERIODS)
 def test_a_period_has_the_cycles_that_end_in_it(week, start, end):
     snapshot = snapshot_of(week, start, end)
-    view = snapshot.details["weld"]
+    view = snapshot.views["details"]["weld"]
     sizes, counts, damages = peer_cycles_in(week, snapshot.period)
     assert view.part.damage == pytest.approx(damages.sum(), rel=1e-9)
-    assert view.spectrum.damage.sum() == pytest.approx(damages.sum(), rel=1e-9)
-    assert view.spectrum.counts.sum() == counts.sum()
+    assert drawn_spectrum(view).damage.sum() == pytest.approx(damages.sum(), rel=1e-9)
+    assert drawn_spectrum(view).counts.sum() == counts.sum()
     assert view.worst["damage"] == pytest.approx(np.sort(damages)[::-1][:6], rel=1e-9)
 
-    effective_mpa, cycles = exceedances(view.spectrum)
+    effective_mpa, cycles = exceedances(drawn_spectrum(view))
     assert effective_mpa[0] == pytest.approx(1.35 * sizes.max())
     for drawn_mpa, drawn in zip(effective_mpa, cycles, strict=True):
         # Never fewer than there are, and never more than one bin further down.
@@ -56,7 +56,7 @@ def test_a_period_has_the_cycles_that_end_in_it(week, start, end):
 @pytest.mark.parametrize(("start", "end"), PERIODS)
 def test_the_envelope_and_the_trace_are_the_samples(week, start, end):
     snapshot = snapshot_of(week, start, end)
-    view, time_ns = snapshot.details["weld"], stamps(week.seconds).astype(np.int64)
+    view, time_ns = snapshot.views["details"]["weld"], stamps(week.seconds).astype(np.int64)
     cells = view.signal.envelope.cells
     assert cells["covered_ns"].sum() == view.part.extent.covered_ns
     for cell in cells:
@@ -70,7 +70,7 @@ def test_the_envelope_and_the_trace_are_the_samples(week, start, end):
 
 
 def test_coverage_is_of_the_period_and_life_stops_at_its_end(week):
-    view = snapshot_of(week, "2024-04-30", "2024-05-05").details["weld"]
+    view = snapshot_of(week, "2024-04-30", "2024-05-05").views["details"]["weld"]
     assert view.signal.coverage == pytest.approx(3 / 5, abs=1e-3)
     assert display.day(view.life.last_sample_ns) == "2024-05-04"
     assert view.life.damage_measured == pytest.approx(view.part.damage)

@@ -134,3 +134,26 @@ assert "prefect" not in sys.modules
         [sys.executable, "-c", script, site.path, site.incoming / "a.csv"], capture_output=True
     )
     assert done.returncode == 0, done.stderr
+
+
+def test_status_ledger_and_a_what_if_give_one_sum(tmp_path, cli):
+    site, rng = Site(tmp_path / "week"), np.random.default_rng(3)
+    site.add("a.csv", np.arange(1000) * 600, rng.normal(0, 40, 1000).round(1))
+    site.run()
+    cycles = site.tables.cycles().collect()
+
+    def ledger(*period):
+        return cli("ledger", site.path, *period, "--json").json()["details"]["weld"]["damage"]
+
+    tried = cli("reprocess", site.path, "--dry-run", "--json").json()["details"]["weld"]
+    assert ledger() == site.weld()["damage"] == tried["after"]["damage"]
+    for start, end in (
+        ("02T03", "02T17"),
+        ("02T03", "05T17"),
+        ("02T00", "03T05"),
+        ("01T20", "04T00"),
+    ):
+        times = [f"2024-05-{each}:00:00Z" for each in (start, end)]
+        ends = cycles["end_utc"].dt.strftime("%Y-%m-%dT%H:%M:%SZ")
+        expected = cycles.filter((ends >= times[0]) & (ends < times[1]))["damage"].sum()
+        assert ledger("--from", times[0], "--to", times[1]) == pytest.approx(expected, rel=1e-12)

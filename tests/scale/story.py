@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import strainwatch
+from strainwatch.analyses.registry import rule_keys
 from strainwatch.cli.main import main
-from strainwatch.schemas.alert import KEYS
 from strainwatch.store.folder import open_folder
 from tests.receivers import webhook
 from tests.sites import as_text
@@ -62,7 +62,7 @@ THRESHOLDS = {
 }
 RULES = "".join(
     f'[alerts.on-{kind}]\non = "{kind}"\nnotify = "${{STORY_HOOK}}"\n{THRESHOLDS.get(kind, "")}\n'
-    for kind in KEYS
+    for kind in rule_keys()
 )
 TABLES = ("samples", "held", "cycles", "turning_points", "damage", "flags", "excursions", "events")
 

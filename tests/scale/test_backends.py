@@ -6,8 +6,7 @@ import math
 import pytest
 from sqlalchemy import event, select
 
-from strainwatch.analyses.plan import load_plan
-from strainwatch.schemas.alert import KEYS
+from strainwatch.analyses.registry import load_plan, rule_keys
 from strainwatch.store.schema import days
 from strainwatch.store.store import lock_store, open_store
 from tests.scale.story import Story
@@ -16,7 +15,7 @@ from tests.servers import free_port
 
 def test_the_story_raises_every_kind_of_alert_but_a_failed_run(reference):
     raised = {alert["on"] for alert in json.loads(reference[-1]["alerts"])}
-    assert raised == set(KEYS) - {"failed-run"}
+    assert raised == set(rule_keys()) - {"failed-run"}
 
 
 def test_both_catalogs_hold_and_sort_alike(site, postgres):

@@ -7,7 +7,7 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from strainwatch.analyses.plan import load_plan
+from strainwatch.analyses.registry import load_plan
 from strainwatch.store import database, schema
 from strainwatch.store.store import open_store
 from tests.sites import Site, peer_cycles

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from strainwatch.analyses.details.cycle_reader import CycleReader
+from strainwatch.analyses.details.bins import CycleReader
 from strainwatch.analyses.details.state import load_detail
-from strainwatch.analyses.envelope import DetailPart, Period
-from strainwatch.analyses.plan import load_plan
+from strainwatch.analyses.registry import load_plan
+from strainwatch.schemas.period import Period
 from strainwatch.store.store import open_store
 from tests.sites import Site, peer_cycles, summed
 
@@ -182,7 +182,7 @@ def test_summed_days_give_the_same_bins_and_follow_late_data(tmp_path, cli):
     def binned_cycles():
         plan = load_plan(site.path)
         with open_store(plan.site) as store, store.reading() as connection:
-            parts = {"weld": DetailPart.of(load_detail(connection, plan, "weld"), Period())}
+            parts = {"weld": load_detail(connection, plan, "weld")}
             return (
                 CycleReader(store.folder, connection, parts, Period()).bins()["weld"]["count"].sum()
             )

@@ -1,14 +1,14 @@
 """Scanning a dam's points segment by segment, and judging its events from the earliest change."""
 
 from collections.abc import Mapping
-from functools import cache, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from sqlalchemy import Connection, func, select
 
 from strainwatch.analyses.dams.state import dam_fingerprint, point_subjects
 from strainwatch.analyses.dams.subject import PointSubject
 from strainwatch.analyses.plan import Plan
+from strainwatch.analyses.protocol import SegmentResult
 from strainwatch.dams.events import AFTERMATH_NS, Episode, History, Suspicion, find_episodes
 from strainwatch.dams.limits import Limits
 from strainwatch.dams.records import Scan
@@ -23,19 +23,23 @@ if TYPE_CHECKING:
     from strainwatch.analyses.signal import SegmentSignal
 
 
-def scan_point(signal: "SegmentSignal") -> tuple[dict[str, Any], dict[Any, Any]]:
-    subject, stress = signal.subject, signal.stress
-    assert isinstance(subject, PointSubject)
-    # The opposite's stress is made only if an excursion asks for it.
-    recipe = subject.recipe.opposite
-    other = cache(partial(signal.stress_of, recipe)) if recipe else None
-    opposite = other and (lambda at_ns: stress_at(other().time_ns, other().stress_mpa, at_ns))
+def scan_point(signal: "SegmentSignal") -> SegmentResult:
+    """Find a point's pieces of excursions and of shaking in one segment."""
+    subject, stress = cast(PointSubject, signal.subject), signal.stress
+
+    def opposite_at(at_ns: Any) -> Any:
+        other = signal.companion("opposite")
+        return stress_at(other.time_ns, other.stress_mpa, at_ns)
+
+    opposite = opposite_at if subject.companions["opposite"] else None
     scanner, window = _scanner(subject), (stress.time_ns, stress.stress_mpa, stress.inside)
     covered_ns = stress.covered_ns
     if covered_ns < signal.end_ns - signal.start_ns:
         # Hourly rows beside a fast burst are gaps to the stress, and not to the scan.
         covered_ns = max(covered_ns, scanner.linked_ns(*window))
-    return {"carry": scanner.scan(*window, opposite).to_bytes(), "covered_ns": covered_ns}, {}
+    return SegmentResult(
+        {"fold_input": scanner.scan(*window, opposite).to_bytes(), "covered_ns": covered_ns}
+    )
 
 
 def _scanner(subject: PointSubject) -> Scanner:
@@ -45,7 +49,7 @@ def _scanner(subject: PointSubject) -> Scanner:
 def judge_dams(
     connection: Connection, plan: Plan, changed_from_ns: Mapping[str, int], blocked: set[str]
 ) -> dict[str, int]:
-    """Returns, for each dam that was judged again, the time from which its events are new."""
+    """Judge the dams that have changed. Returns, for each, the time from which its events are new."""
     stored = {row.dam: row for row in connection.execute(select(dams))}
     for name in stored.keys() - plan.site.dams.keys():
         for table in (dams, dam_events, dam_excursions):
@@ -83,7 +87,7 @@ def _own(subject: PointSubject) -> tuple[Any, ...]:
 def _segments_back(connection: Connection, subject: PointSubject, at_ns: int, count: int) -> int:
     """The start of the segment with rows that is so many before a time, or of the first."""
     earlier = select(results.c.segment_ns).where(
-        *_own(subject), results.c.segment_ns < at_ns, func.length(results.c.carry) > 0
+        *_own(subject), results.c.segment_ns < at_ns, func.length(results.c.fold_input) > 0
     )
     nearest = earlier.order_by(results.c.segment_ns.desc()).limit(count)
     return min(connection.scalars(nearest), default=at_ns)
@@ -112,9 +116,9 @@ def _restart_ns(
 def _load(
     connection: Connection, subject: PointSubject, from_ns: int
 ) -> tuple[Scan, list[Suspicion]]:
-    """With enough before `from_ns` for the gaps at that time to be found as in one pass."""
+    """Join a point's scans and list its flags, from early enough to find the gaps as in one pass."""
     first_ns = _segments_back(connection, subject, from_ns, 2 * OPEN_ROWS)
-    carries = select(results.c.carry).where(*_own(subject), results.c.segment_ns >= first_ns)
+    carries = select(results.c.fold_input).where(*_own(subject), results.c.segment_ns >= first_ns)
     scans = Scan.from_bytes(connection.scalars(carries.order_by(results.c.segment_ns)))
     flagged = select(*(flags.c[name] for name in Suspicion._fields)).where(
         flags.c.subject == subject.key, flags.c.segment_ns >= first_ns

@@ -1,13 +1,14 @@
 """Where a dam stands, from the catalog alone."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, cast
+from collections.abc import Iterator, Mapping
+from typing import Any, cast
 
 from sqlalchemy import Connection, select
 
-from strainwatch.analyses.dams.subject import PointSubject, point_key
-from strainwatch.analyses.details.state import daily_extents, flag_summary
+from strainwatch.analyses.dams.subject import DAM, PointSubject, dam_of, point_key
 from strainwatch.analyses.plan import Plan
+from strainwatch.analyses.protocol import Replaced
+from strainwatch.analyses.stored import daily_extents, flag_summary, published_subjects
 from strainwatch.dams.limits import Limits
 from strainwatch.dams.presentation import STATIC_LIMIT_ONLY, place_json, with_times
 from strainwatch.record.extent import Extent
@@ -15,10 +16,7 @@ from strainwatch.schemas.dam import Place
 from strainwatch.schemas.section import fingerprint
 from strainwatch.schemas.times import EARLIEST_NS, LATEST_NS, to_iso
 from strainwatch.schemas.words import figure
-from strainwatch.store.dam_schema import dam_events, dam_excursions, dams
-
-if TYPE_CHECKING:
-    import polars as pl
+from strainwatch.store.dam_schema import dam_events, dams
 
 
 def point_subjects(plan: Plan, dam_name: str) -> dict[str, PointSubject]:
@@ -27,7 +25,7 @@ def point_subjects(plan: Plan, dam_name: str) -> dict[str, PointSubject]:
 
 
 def dam_fingerprint(plan: Plan, dam_name: str) -> str:
-    """Of all that a dam's events depend on beside the samples."""
+    """A digest of all that a dam's events depend on beside the samples."""
     dam = plan.site.dams[dam_name]
     points = [
         [name, place_json(dam.points[name]), subject.fingerprint()]
@@ -37,13 +35,13 @@ def dam_fingerprint(plan: Plan, dam_name: str) -> str:
 
 
 def dam_status(connection: Connection, plan: Plan) -> dict[str, Any]:
-    """The limits are those that the events were judged with, whatever was edited since."""
+    """Each dam's points and events, with the limits that the events were judged with."""
     stored = {row.dam: row for row in connection.execute(select(dams))}
     status = {}
     for name, dam in plan.site.dams.items():
         row = stored.get(name)
         limits = (row and row.limits) or Limits.of(dam).as_json()
-        events = [with_times(event, to_iso) for event in _events(connection, name)]
+        events = [with_times(event, to_iso) for event in stored_events(connection, name)]
         is_judged = bool(row and row.fingerprint)
         status[name] = {
             **limits,
@@ -83,7 +81,7 @@ def _point(
     }
 
 
-def _events(
+def stored_events(
     connection: Connection, dam_name: str, start_ns: int = EARLIEST_NS, end_ns: int = LATEST_NS
 ) -> Iterator[dict[str, Any]]:
     query = select(dam_events.c.event).where(
@@ -98,72 +96,28 @@ def _events(
 def load_events(
     connection: Connection, dam_name: str, start_ns: int = EARLIEST_NS, end_ns: int = LATEST_NS
 ) -> list[dict[str, Any]]:
-    """Those that touch a period, as in the status and with `start_ns` and `end_ns`."""
+    """The events that touch a period, as in the status and with `start_ns` and `end_ns`."""
     return [
         with_times(event, to_iso) | {"start_ns": event["start_ns"], "end_ns": event["end_ns"]}
-        for event in _events(connection, dam_name, start_ns, end_ns)
+        for event in stored_events(connection, dam_name, start_ns, end_ns)
     ]
 
 
-def excursion_table(connection: Connection, plan: Plan, dam: str | None = None) -> "pl.DataFrame":
-    own, events = dam_excursions.c, dam_events.c
-    same_event = (
-        (own.dam == events.dam)
-        & (own.event_start_ns == events.start_ns)
-        & (own.is_dynamic == events.is_dynamic)
-    )
-    query = select(dam_excursions, events.verdict).join_from(dam_excursions, dam_events, same_event)
-    query = query.where(own.dam.in_(_names(plan, dam)))
-    rows = [row._asdict() for row in connection.execute(query)]
-    columns = {
-        **dict.fromkeys(("dam", "point"), str),
-        **dict.fromkeys(("start_ns", "end_ns"), int),
-        **{"duration_s": float, "count": int, "peak_mpa": float, "peak_ns": int},
-        **dict.fromkeys(("peak_dcr", "opposite_mpa"), float),
-        **dict.fromkeys(("start_kind", "end_kind"), str),
-        **dict.fromkeys(("is_open", "is_suspect"), bool),
-        **{"event_start_ns": int, "verdict": str},
-    }
-    return _frame(rows, columns).sort("dam", "start_utc", "point", "end_utc")
-
-
-def event_table(connection: Connection, plan: Plan, dam: str | None = None) -> "pl.DataFrame":
-    """One row for each event, with the point that has the highest peak."""
-    rows = []
-    for name in _names(plan, dam):
-        for event in _events(connection, name):
-            peaks = {point: each["peak_mpa"] for point, each in event["points"].items()}
-            highest = max(
-                (point for point in peaks if peaks[point] is not None), key=peaks.__getitem__
-            )
-            durations_s = (
-                each["cumulative_duration_s"] or 0.0 for each in event["points"].values()
-            )
-            texts = {"failed": ", ".join(event["failed"]), "warnings": " ".join(event["warnings"])}
-            named = {"dam": name, "peak_point": highest, "cumulative_duration_s": max(durations_s)}
-            rows.append(event["points"][highest] | event | texts | named)
-    columns = {
-        **{"dam": str, "start_ns": int, "end_ns": int, "verdict": str, "failed": str},
-        **{"most_excursions": int, "meets_excursion_limit": bool, "peak_point": str},
-        **dict.fromkeys(("peak_mpa", "peak_dcr", "cumulative_duration_s"), float),
-        **{"overstressed_share": float, "is_open": bool, "is_suspect": bool, "warnings": str},
-    }
-    return _frame(rows, columns)
-
-
-def _names(plan: Plan, dam: str | None) -> list[str]:
-    return list(plan.site.dams) if dam is None else [dam]
-
-
-def _frame(rows: list[dict[str, Any]], columns: dict[str, Any]) -> "pl.DataFrame":
-    import polars as pl
-
-    from strainwatch.schemas.tables import UTC_TIME
-
-    frame = pl.DataFrame({name: [row[name] for row in rows] for name in columns}, schema=columns)
-    return frame.select(
-        pl.col(name).cast(UTC_TIME).alias(name.replace("_ns", "_utc"))
-        if name.endswith("_ns")
-        else name
-        for name in columns
-    )
+def replaced_events(
+    connection: Connection, plan: Plan, reasons: Mapping[str, str]
+) -> Iterator[Replaced]:
+    """The present events of each dam whose points or limits are about to be revised."""
+    for dam in connection.execute(select(dams).where(dams.c.fingerprint.is_not(None))).all():
+        points = {
+            k: row for k, row in published_subjects(connection).items() if dam_of(k) == dam.dam
+        }
+        reason = next((reasons[key] for key in points if key in reasons), "")
+        if not reason and dam.dam in plan.site.dams and not dam.pending:
+            reason = "settings changed" * (dam.fingerprint != dam_fingerprint(plan, dam.dam))
+        if reason:
+            settings = dam.limits | {
+                "points": {k: row.published_settings for k, row in points.items()}
+            }
+            version = next((row.version for row in points.values()), None)
+            figures = {"events": load_events(connection, dam.dam)}
+            yield Replaced(DAM + dam.dam, reason, version, settings, figures)

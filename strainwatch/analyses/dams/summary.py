@@ -1,20 +1,17 @@
 """A dam's events in words and short tables."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
-from strainwatch.analyses.summary import Summary, signal_remarks, when
+from strainwatch.analyses.protocol import Entry
+from strainwatch.analyses.summary import Summary, grouped_remarks, signal_remarks
 from strainwatch.dams.presentation import NO_COMPRESSION_LIMIT, NO_DATA, NO_STATIC_STRESS
-from strainwatch.report import display
-from strainwatch.schemas.words import figure, percent, plural
+from strainwatch.schemas.words import figure, percent, plural, some, when
 
 MOST_EVENTS = 10
 
-Entry = dict[str, Any]
 
-
-def dam_tables(status: Entry) -> Iterator[Summary]:
-    for name, dam in status["dams"].items():
+def dam_summaries(status: Entry) -> Iterator[Summary]:
+    for name, dam in status.items():
         header = ["Point", "Period, UTC", "Coverage", "Static, MPa", "Highest, MPa", "Excursions"]
         rows = [_point_row(*item) for item in dam["points"].items()]
         yield Summary(f"Dam {name}: {basis(dam)}", header, rows, 2)
@@ -38,7 +35,7 @@ def peak_ratio(event: Entry) -> float:
 
 
 def ratio_text(ratio: float) -> str:
-    """Two decimals, and more where those would make it a round limit that it is not."""
+    """Write a ratio with two decimals, or more where those would make it look like a round limit."""
     for decimals in range(2, 6):
         rounded = round(ratio, decimals)
         if rounded == ratio or rounded < 1 or rounded % 0.5:
@@ -47,7 +44,7 @@ def ratio_text(ratio: float) -> str:
 
 
 def gravity(event: Entry) -> tuple[bool, bool, bool, float]:
-    """Sorts the gravest last. Earthquakes that are alike keep their order, so the latest wins."""
+    """A key that sorts the gravest event last. Earthquakes that are alike keep their order, so the latest wins."""
     is_earthquake = event["duration_curve"] is not None
     height = 0 if is_earthquake else peak_ratio(event)
     return bool(event["failed"]), is_earthquake, event["is_open"], height
@@ -70,7 +67,7 @@ def _point_row(name: str, point: Entry) -> list[str]:
 def event_summary(
     title: str, events: list[Entry], start_header: str, start: Callable[[Entry], str]
 ) -> Summary:
-    """Each figure is that of the point where it is largest."""
+    """A table of events, each figure being that of the point where it is largest."""
     header = [start_header, "Verdict", "Excursions", "Peak DCR", "Duration, s", "Area"]
     rows = [
         [
@@ -111,7 +108,7 @@ def event_remarks(event: Entry, limits: Entry) -> Iterator[str]:
 
 
 def dam_remarks(status: Entry) -> Iterator[str]:
-    for name, dam in status["dams"].items():
+    for name, dam in status.items():
         has_data = any(point["samples"] for point in dam["points"].values())
         if has_data and not dam["is_current"]:
             yield f"{name}: its events are behind the samples or the site file. Run again."
@@ -122,14 +119,9 @@ def dam_remarks(status: Entry) -> Iterator[str]:
             for remark in event_remarks(event, dam):
                 starts_by_remark.setdefault(remark, []).append(f"{when(event['start'])} UTC")
         for remark, starts in starts_by_remark.items():
-            yield f"{name}, {display.some(starts)}: {remark}"
-        points_by_remark: dict[str, list[str]] = {}
-        for point, entry in dam["points"].items():
-            for remark in _point_remarks(entry):
-                points_by_remark.setdefault(remark, []).append(point)
-        for remark, points in points_by_remark.items():
-            is_general = len(points) == len(dam["points"]) > 1
-            yield f"{name}, {'every point' if is_general else ', '.join(points)}: {remark}"
+            yield f"{name}, {some(starts)}: {remark}"
+        own = {point: _point_remarks(entry) for point, entry in dam["points"].items()}
+        yield from (f"{name}, {remark}" for remark in grouped_remarks(own, "every point"))
         if dam["allowable_compression_mpa"] is None:
             yield f"{name}: {NO_COMPRESSION_LIMIT}"
 

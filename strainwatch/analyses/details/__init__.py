@@ -1,1 +1,85 @@
-"""Fatigue details."""
+"""Fatigue details: rainflow cycles, Miner damage and the remaining life."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, cast
+
+from strainwatch.analyses.details.rules import DETAIL_RULES, beyond_yield
+from strainwatch.analyses.details.state import load_detail
+from strainwatch.analyses.details.status import detail_remarks, detail_status, detail_summaries
+from strainwatch.analyses.details.subject import DETAIL, DetailSubject, make_detail_subject
+from strainwatch.analyses.plan import SiteData
+from strainwatch.analyses.protocol import (
+    Analysis,
+    Day,
+    Entry,
+    KeyPath,
+    Replaced,
+    ResultTable,
+    SegmentFile,
+    SegmentResult,
+)
+from strainwatch.analyses.rules import Finding, Review
+from strainwatch.analyses.stored import published_subjects
+from strainwatch.analyses.subject import Subject
+from strainwatch.analyses.summary import Summary, grouped_remarks
+from strainwatch.schemas.site import Site
+
+if TYPE_CHECKING:
+    from strainwatch.analyses.signal import SegmentSignal
+    from strainwatch.analyses.views import ViewReader
+
+
+class Details(Analysis):
+    name, prefix, rules = "details", DETAIL, DETAIL_RULES
+
+    def subject(self, site: Site, place: KeyPath) -> Subject:
+        return make_detail_subject(site, place[-1])
+
+    def analyse(self, signal: SegmentSignal) -> SegmentResult:
+        from strainwatch.analyses.details.count import count_detail
+
+        return count_detail(signal)
+
+    def segment_files(self) -> Mapping[str, SegmentFile]:
+        from strainwatch.schemas.tables import BINS, CYCLES
+
+        return {"cycles": SegmentFile(CYCLES), "bins": SegmentFile(BINS, tuple(BINS)[:3])}
+
+    def fold(self, data: SiteData, subject: Subject, from_ns: int, days: list[Day]) -> None:
+        from strainwatch.analyses.details.fold import fold_detail
+
+        fold_detail(data.connection, cast(DetailSubject, subject), from_ns, days)
+
+    def history(self, data: SiteData, reasons: Mapping[str, str]) -> Iterator[Replaced]:
+        published = published_subjects(data.connection) if reasons else {}
+        for key in (key for key in reasons if key in published and key.startswith(DETAIL)):
+            state = load_detail(data.connection, data.plan, key.removeprefix(DETAIL))
+            if state.extent.samples:
+                yield Replaced(
+                    key, reasons[key], published[key].version, state.recorded, state.figures()
+                )
+
+    def status(self, data: SiteData) -> Entry:
+        return detail_status(data.connection, data.plan)
+
+    def summaries(self, status: Entry) -> Iterable[Summary]:
+        return detail_summaries(status)
+
+    def remarks(self, status: Entry) -> Iterable[str]:
+        own = {name: detail_remarks(detail) for name, detail in status.items()}
+        return grouped_remarks(own, "Every detail")
+
+    def tables(self) -> Mapping[str, ResultTable]:
+        from strainwatch.analyses.details.tables import DETAIL_TABLES
+
+        return DETAIL_TABLES
+
+    def suspicions(self, review: Review, subject: Subject) -> Iterable[Finding]:
+        return beyond_yield(review, subject)
+
+    def view(self, reader: ViewReader, names: Iterable[str] | None) -> Entry:
+        from strainwatch.analyses.details.view import detail_views
+
+        return detail_views(reader, names or reader.data.plan.site.details)

@@ -1,25 +1,25 @@
 """Counting one detail in one segment, independently of every other segment."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from strainwatch.analyses.details.cycles import cycle_columns
+from strainwatch.analyses.details.subject import DetailSubject
+from strainwatch.analyses.protocol import SegmentResult
 from strainwatch.analyses.signal import SegmentSignal
-from strainwatch.analyses.subject import DetailSubject
 from strainwatch.fatigue.fold import split_at_breaks
 from strainwatch.fatigue.rainflow import count_cycles
 from strainwatch.fatigue.tally import CYCLE, POINT, Records, Tally, binned, pair_up, weigh
 from strainwatch.signals.stress import Flag
-from strainwatch.store.files import Kind
 
 
-def count_detail(signal: SegmentSignal) -> tuple[dict[str, Any], dict[Kind, list[Records]]]:
-    subject, stress = signal.subject, signal.stress
-    assert isinstance(subject, DetailSubject)
-    time_ns, stress_mpa = stress.time_ns[stress.inside], stress.stress_mpa[stress.inside]
-    flags = [flag for flag in stress.flags if not flag.is_removed]
+def count_detail(signal: SegmentSignal) -> SegmentResult:
+    """Return the sums and the rows of the cycles that close in the segment, and its residue."""
+    subject = cast(DetailSubject, signal.subject)
+    time_ns, stress_mpa = signal.samples()
+    flags = [flag for flag in signal.stress.flags if not flag.is_removed]
     closed, residues = [np.empty(0, CYCLE)], [np.empty(0, POINT)]
     for stretch in split_at_breaks(time_ns, subject.recipe.breaks_ns):
         counted = count_cycles(stress_mpa[stretch], subject.gate_mpa)
@@ -32,11 +32,13 @@ def count_detail(signal: SegmentSignal) -> tuple[dict[str, Any], dict[Kind, list
     cycles = weigh(np.concatenate(closed), subject.rule, subject.recipe.range_limit_mpa, steps_ns)
     fields = {
         **Tally.of(cycles, subject.rule)._asdict(),
-        "carry": np.concatenate(residues).tobytes(),
+        "fold_input": np.concatenate(residues).tobytes(),
     }
     if len(cycles) == 0:
-        return fields, {}
-    return fields, {"cycles": cycle_columns(cycles), "bins": list(binned(cycles).values())}
+        return SegmentResult(fields)
+    return SegmentResult(
+        fields, {"cycles": cycle_columns(cycles), "bins": list(binned(cycles).values())}
+    )
 
 
 def _points(time_ns: Records, stress_mpa: Records, flags: Sequence[Flag]) -> Records:

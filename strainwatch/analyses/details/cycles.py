@@ -8,13 +8,16 @@ import polars as pl
 from sqlalchemy import Connection, select
 
 from strainwatch.analyses.details.state import DetailState
-from strainwatch.analyses.subject import DETAIL
+from strainwatch.analyses.details.subject import DETAIL
+from strainwatch.analyses.plan import SiteData
+from strainwatch.analyses.segment_files import live_files, subject_frame
 from strainwatch.fatigue.tally import CYCLE, Records, ranges_and_means
+from strainwatch.schemas.period import Period
 from strainwatch.schemas.tables import CYCLES
-from strainwatch.schemas.times import EARLIEST_NS
+from strainwatch.schemas.times import EARLIEST_NS, day_of
 from strainwatch.store.files import find_files, read_file
 from strainwatch.store.folder import Folder
-from strainwatch.store.schema import folds, objects, results
+from strainwatch.store.schema import folds, results, stored_files
 
 # The fields of a CYCLE that a file has, in the order of its columns.
 _FIELDS = ("start_ns", "end_ns", "start_mpa", "end_mpa", "damage", "is_suspect")
@@ -35,26 +38,8 @@ COLUMNS = (
 )
 
 
-def detail_frame(schema: pl.Schema, parts: Sequence[tuple[str, Sequence[Records]]]) -> pl.DataFrame:
-    """One table from each detail's name and its other columns. Polars is slow on many small ones."""
-    if not parts:
-        return schema.to_frame()
-    names, columns = zip(*parts, strict=True)
-    rows = np.repeat(np.arange(len(parts)), [len(arrays[0]) for arrays in columns])
-    series = [
-        pl.Series(names).gather(rows),
-        *(pl.Series(np.concatenate(each)) for each in zip(*columns, strict=True)),
-    ]
-    return pl.DataFrame(
-        [
-            each.cast(kind).alias(name)
-            for each, (name, kind) in zip(series, schema.items(), strict=True)
-        ]
-    )
-
-
 def cycle_columns(cycles: Records) -> list[Records]:
-    """Those of a cycles file."""
+    """The columns of a cycles file after the detail's name."""
     return [cycles[field] for field in _FIELDS]
 
 
@@ -88,12 +73,15 @@ def cycles_above(
         results.c.segment_ns >= since_ns,
         results.c.max_range_mpa > range_mpa,
     )
-    live = objects.c.kind == "cycles", objects.c.state == "live"
+    live = stored_files.c.kind == "cycles", stored_files.c.state == "live"
     files = [
         file
         for source, segment_ns in connection.execute(holding).all()
         for file in find_files(
-            connection, objects.c.source == source, objects.c.segment_ns == segment_ns, *live
+            connection,
+            stored_files.c.source == source,
+            stored_files.c.segment_ns == segment_ns,
+            *live,
         )
     ]
     filed = (filed_cycles(read_file(folder, file), detail) for file in files)
@@ -108,7 +96,7 @@ def catalog_cycles(connection: Connection, states: Sequence[DetailState]) -> pl.
         parts += [(state.name, border_cycles(connection, state.name), False)]
         parts += [(state.name, state.open, True)]
     schema = pl.Schema({**CYCLES, "count": pl.Float64(), "is_residue": pl.Boolean()})
-    return detail_frame(
+    return subject_frame(
         schema,
         [
             (name, [*cycle_columns(cycles), cycles["count"], np.full(len(cycles), is_residue)])
@@ -117,12 +105,10 @@ def catalog_cycles(connection: Connection, states: Sequence[DetailState]) -> pl.
     )
 
 
-def all_cycles(paths: Sequence[str], unfiled: pl.DataFrame) -> pl.LazyFrame:
-    filed = scan(paths) if paths else CYCLES.to_frame(eager=False)
-    filed = filed.with_columns(count=1.0, is_residue=False)
-    return pl.concat([filed, unfiled.lazy()]).select(COLUMNS)
-
-
-def scan(paths: Sequence[str]) -> pl.LazyFrame:
-    # A user's folder may have brackets or an equals sign in its name.
-    return pl.scan_parquet(list(paths), glob=False, hive_partitioning=False)
+def closed_cycles(data: SiteData, detail: str, period: Period) -> Records:
+    """The closed cycles that end in a period within one day."""
+    day = Period(day_of(period.start_ns), period.end_ns)
+    files = live_files(data.connection, "cycles", [detail], day)
+    filed = (filed_cycles(read_file(data.folder, file), detail) for file in files)
+    parts = chain([border_cycles(data.connection, detail, day.start_ns)], filed)
+    return np.concatenate([part[period.holds(part["end_ns"])] for part in parts])

@@ -1,24 +1,22 @@
 """Folding a detail's segment residues in time order, and keeping its ledger."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from sqlalchemy import Connection, select
 
-from strainwatch.analyses.details.state import step_times_ns
-from strainwatch.analyses.subject import DetailSubject
+from strainwatch.analyses.details.state import DetailState, step_times_ns
+from strainwatch.analyses.details.subject import DetailSubject
+from strainwatch.analyses.plan import Plan
+from strainwatch.analyses.protocol import Day, Entry
 from strainwatch.fatigue.fold import Fold
 from strainwatch.fatigue.tally import POINT, Records, Tally, by_day, weigh
+from strainwatch.record.extent import Extent
 from strainwatch.store.database import insert_rows
 from strainwatch.store.schema import folds, ledger, subjects
 
-# A day and its segments' results, in time order.
-Day = tuple[int, Sequence[Any]]
-Row = dict[str, Any]
 
-
-def accumulate(
+def fold_detail(
     connection: Connection, subject: DetailSubject, from_day_ns: int, days: Iterable[Day]
 ) -> None:
     """Take the fold back to the start of a day, and go forward again through these days."""
@@ -41,10 +39,10 @@ def accumulate(
 
 def fold_days(
     subject: DetailSubject, fold: Fold, days: Iterable[Day], steps_ns: Records
-) -> Iterator[tuple[Row, list[Row]]]:
+) -> Iterator[tuple[Entry, list[Entry]]]:
     """For each day, its row of `folds` and its rows of `ledger`."""
     for day_ns, segments in days:
-        step = fold.add(np.frombuffer(b"".join(segment.carry for segment in segments), POINT))
+        step = fold.add(np.frombuffer(b"".join(segment.fold_input for segment in segments), POINT))
         cycles = weigh(step.cycles, subject.rule, subject.recipe.range_limit_mpa, steps_ns)
         tallies = {ended_ns: Tally.of(part, subject.rule) for ended_ns, part in by_day(cycles)}
         within = [Tally.from_row(segment) for segment in segments]
@@ -55,3 +53,17 @@ def fold_days(
             {"subject": subject.key, "day_ns": day_ns, "cycles": cycles.tobytes(), **undo},
             [{**key, "day_ns": ended_ns, **tally._asdict()} for ended_ns, tally in tallies.items()],
         )
+
+
+def fold_in_memory(plan: Plan, subject: DetailSubject, days: list[Day]) -> DetailState:
+    """Fold segments that were counted for a what-if. Nothing is stored."""
+    fold = Fold(np.empty(0, POINT), subject.gate_mpa, subject.recipe.breaks_ns)
+    no_steps = np.empty(0, np.int64)
+    entries = [
+        (entry["day_ns"], Tally._make(entry[name] for name in Tally._fields))
+        for _, own in fold_days(subject, fold, days, no_steps)
+        for entry in own
+    ]
+    extents = {day_ns: Extent.total(map(Extent.from_row, rows)) for day_ns, rows in days}
+    made_with = plan.site.details[subject.name], subject.all_settings(), subject.rule
+    return DetailState(subject.name, *made_with, True, extents, entries, fold.residue, no_steps)

@@ -1,25 +1,28 @@
 """Where a detail stands, from the catalog alone. No Parquet file is opened."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, select
 
+from strainwatch.analyses.details.subject import DETAIL
 from strainwatch.analyses.plan import Plan
-from strainwatch.analyses.subject import DETAIL
+from strainwatch.analyses.stored import daily_extents
 from strainwatch.fatigue import aashto
 from strainwatch.fatigue.damage import DamageRule
 from strainwatch.fatigue.life import Life, estimate_life
 from strainwatch.fatigue.reliability import reliability_over_time
 from strainwatch.fatigue.residue import ResidueRule
 from strainwatch.fatigue.tally import POINT, Records, Tally, open_cycles, weigh
-from strainwatch.record.extent import Extent, iso_or_none
+from strainwatch.record.extent import Extent
+from strainwatch.schemas.period import Period
 from strainwatch.schemas.resistance import Resistance
 from strainwatch.schemas.site import Detail
-from strainwatch.schemas.times import DAY_NS, EARLIEST_NS, SECOND_NS
-from strainwatch.store.schema import days, flags, ledger, results, subjects
+from strainwatch.schemas.times import DAY_NS, SECOND_NS, day_of, iso_or_none
+from strainwatch.store.schema import flags, ledger, subjects
 
 
 def step_times_ns(connection: Connection, key: str) -> Records:
@@ -27,32 +30,17 @@ def step_times_ns(connection: Connection, key: str) -> Records:
     return np.sort(np.array(connection.scalars(steps).all(), dtype=np.int64))
 
 
-def daily_extents(connection: Connection, key: str) -> dict[int, Extent]:
-    columns = (days.c[name] for name in Extent._fields)
-    query = select(days.c.day_ns, *columns).where(days.c.subject == key).order_by(days.c.day_ns)
-    return {row[0]: Extent._make(row[1:]) for row in connection.execute(query).all()}
-
-
-def extent_between(connection: Connection, key: str, start_ns: int, end_ns: int) -> Extent:
-    """Of the segments with rows in the period, so it may reach a little beyond it."""
-    query = select(*(results.c[name] for name in Extent._fields)).where(
-        results.c.subject == key,
-        results.c.last_valid_ns.is_(None) | (results.c.last_valid_ns >= start_ns),
-        results.c.end_ns > start_ns,
-        results.c.first_ns < end_ns,
-        results.c.segment_ns > max(start_ns - DAY_NS, EARLIEST_NS),
-    )
-    return Extent.total(Extent._make(row) for row in connection.execute(query))
-
-
 @dataclass(frozen=True)
 class DetailState:
-    """The rule and the gate are those that the results were made with, whatever was edited since."""
+    """A detail's results. Every figure of damage is summed here.
+
+    The rule and the gate are those that the results were made with, whatever was edited since.
+    """
 
     name: str
-    # Of the site file as it is now, for the keys that act on reading.
+    # As the site file has them now, for the keys that act on reading.
     settings: Detail
-    # What `Subject.record` gave when the results were published.
+    # What `Subject.all_settings` gave when the results were published.
     recorded: dict[str, Any]
     rule: DamageRule
     is_current: bool
@@ -61,9 +49,21 @@ class DetailState:
     entries: list[tuple[int, Tally]]
     residue: Records
     steps_ns: Records
+    period: Period = field(default_factory=Period)
+
+    def within(self, period: Period, edges: Iterable[tuple[int, Tally]] = ()) -> Self:
+        """Keep the cycles that end in a period, and the samples of its whole days.
+
+        `edges` are the sums of the closed cycles in the parts of days at its ends.
+        """
+        days = Period(period.start_ns, day_of(period.end_ns))
+        extents = {day: each for day, each in self.extents.items() if days.holds(day)}
+        entries = [*(entry for entry in self.entries if days.holds(entry[0])), *edges]
+        return replace(self, extents=extents, entries=entries, period=period)
 
     def residue_cycles(self, rule: ResidueRule) -> Records:
         cycles = open_cycles(self.residue, rule, self.recorded["gate_mpa"])
+        cycles = cycles[self.period.holds(cycles["end_ns"])]
         return weigh(cycles, self.rule, self.recorded["signal"]["range_limit_mpa"], self.steps_ns)
 
     @cached_property
@@ -89,7 +89,7 @@ class DetailState:
 
     @property
     def damage(self) -> float | None:
-        """None without a valid sample: no data is not the same as no damage."""
+        """The Miner sum, or None without a valid sample: no data is not the same as no damage."""
         return self.total.damage if self.extent.samples else None
 
     @cached_property
@@ -99,8 +99,8 @@ class DetailState:
         entry_days = np.searchsorted(day_ns, [day for day, _ in self.entries])
         open_days = np.searchsorted(day_ns, self.open["end_ns"] // DAY_NS * DAY_NS)
 
-        def closed(field: str) -> Records:
-            weights = [getattr(tally, field) for _, tally in self.entries]
+        def closed(name: str) -> Records:
+            weights = [getattr(tally, name) for _, tally in self.entries]
             return np.bincount(entry_days, weights, len(day_ns)).astype(np.float64)
 
         def provisional(weights: Records) -> Records:
@@ -138,10 +138,9 @@ class DetailState:
         counting = {"gate_mpa": self.recorded["gate_mpa"], "residue_rule": self.settings.residue}
         return self.rule.describe() | counting
 
-    def figures(self) -> dict[str, Any]:
-        """What was measured, over which period and on what basis."""
+    def sums(self) -> dict[str, Any]:
         total = self.total
-        measured = {
+        return {
             "damage": total.damage,
             "damage_closed": self.closed.damage,
             "damage_residue": self.provisional.damage,
@@ -151,11 +150,11 @@ class DetailState:
             "equivalent_range_mpa": self.rule.equivalent_range_mpa(total.damage),
             "suspect_damage_share": total.suspect_damage / total.damage if total.damage else 0.0,
         }
-        return (
-            (measured if self.extent.samples else dict.fromkeys(measured))
-            | self.extent.as_json()
-            | self.basis()
-        )
+
+    def figures(self) -> dict[str, Any]:
+        """What was measured, over which period and on what basis."""
+        sums = self.sums() if self.extent.samples else dict.fromkeys(self.sums())
+        return sums | self.extent.as_json() | self.basis()
 
     def as_json(self) -> dict[str, Any]:
         total, extent, life = self.total, self.extent, self.life()
@@ -179,11 +178,11 @@ class DetailState:
 
 
 def load_detail(connection: Connection, plan: Plan, name: str) -> DetailState:
-    """Also of a detail that has just left the site file."""
+    """Read a detail's state, even if it has just left the site file."""
     key = DETAIL + name
     row = connection.execute(select(subjects).where(subjects.c.subject == key)).first()
-    recorded = (row and row.published_settings) or plan.subjects[key].record()
-    sums = select(ledger.c.day_ns, *(ledger.c[field] for field in Tally._fields))
+    recorded = (row and row.published_settings) or plan.subjects[key].all_settings()
+    sums = select(ledger.c.day_ns, *(ledger.c[each] for each in Tally._fields))
     entries = connection.execute(sums.where(ledger.c.subject == key).order_by(*ledger.primary_key))
     published = row and row.published_fingerprint
     return DetailState(
@@ -197,21 +196,3 @@ def load_detail(connection: Connection, plan: Plan, name: str) -> DetailState:
         np.frombuffer((row and row.residue) or b"", POINT),
         step_times_ns(connection, key),
     )
-
-
-def flag_summary(connection: Connection, key: str) -> list[dict[str, Any]]:
-    """What was flagged on a subject, by kind and channel, from the first time to the last."""
-    group = flags.c.kind, flags.c.channel, flags.c.is_removed
-    extent = func.count(), func.min(flags.c.start_ns), func.max(flags.c.end_ns)
-    query = select(*group, *extent).where(flags.c.subject == key).group_by(*group).order_by(*group)
-    return [
-        {
-            "kind": kind,
-            "channel": channel,
-            "removed": is_removed,
-            "periods": periods,
-            "start": iso_or_none(start_ns),
-            "end": iso_or_none(end_ns),
-        }
-        for kind, channel, is_removed, periods, start_ns, end_ns in connection.execute(query)
-    ]

@@ -1,22 +1,39 @@
-"""When a watched channel was beyond its limits, in one segment."""
+"""When a watched channel was beyond its limits: in one segment, and joined across segments."""
 
 import json
-from typing import Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from sqlalchemy import Connection, select
 
-from strainwatch.analyses.signal import SegmentSignal
+from strainwatch.analyses.protocol import SegmentResult
+from strainwatch.schemas.times import DAY_NS, EARLIEST_NS
+from strainwatch.store.schema import results
+
+if TYPE_CHECKING:
+    from strainwatch.analyses.signal import SegmentSignal
 
 # Noise around a limit makes countless crossings; beyond this many, the closest are taken as one.
 MOST_STRETCHES = 100
 
 
-def scan_level(signal: SegmentSignal) -> tuple[dict[str, Any], dict[Any, Any]]:
-    """The carry lists each stretch: its first time, its last, its value furthest out, and whether
-    it begins with the first valid sample, so that it may continue one of an earlier segment."""
-    stress, limits = signal.stress, signal.subject.settings
-    time_ns, values = stress.time_ns[stress.inside], stress.stress_mpa[stress.inside]
-    if stress.masked:
+class Stretch(NamedTuple):
+    """A run of samples beyond a limit, within one segment."""
+
+    # Where it continues a run of the segment before, that one's last sample.
+    joined_from_ns: int
+    start_ns: int
+    end_ns: int
+    furthest_value: float
+    is_suspect: bool
+
+
+def scan_level(signal: "SegmentSignal") -> SegmentResult:
+    """List each stretch of a segment: its first time, its last, its value furthest out, and
+    whether it begins with the first valid sample."""
+    (time_ns, values), limits = signal.samples(), signal.subject.settings
+    if signal.stress.masked:
         time_ns, values = time_ns[~np.isnan(values)], values[~np.isnan(values)]
     excess = np.maximum(values - limits.get("above", np.inf), limits.get("below", -np.inf) - values)
     edges = np.flatnonzero(np.diff(excess > 0, prepend=False, append=False))
@@ -33,4 +50,31 @@ def scan_level(signal: SegmentSignal) -> tuple[dict[str, Any], dict[Any, Any]]:
         ]
         for start, stop in zip(starts.tolist(), stops.tolist(), strict=True)
     ]
-    return {"carry": json.dumps(stretches).encode() if stretches else None}, {}
+    return SegmentResult({"fold_input": json.dumps(stretches).encode() if stretches else None})
+
+
+def last_valid_before(connection: Connection, key: str, segment_ns: int) -> int | None:
+    earlier = select(results.c.last_valid_ns).where(
+        results.c.subject == key, results.c.samples > 0, results.c.segment_ns < segment_ns
+    )
+    return connection.scalar(earlier.order_by(results.c.segment_ns.desc()).limit(1))
+
+
+def joined_stretches(connection: Connection, key: str, since_ns: int) -> Iterator[Stretch]:
+    """The stretches of every segment that reaches past a time, in order."""
+    later = select(*results.c["fold_input", "last_valid_ns", "flags"]).where(
+        results.c.subject == key,
+        results.c.samples > 0,
+        results.c.segment_ns > max(since_ns - DAY_NS, EARLIEST_NS),
+    )
+    beyond_until_ns = None
+    for listed, last_ns, flagged in connection.execute(later.order_by(results.c.segment_ns)):
+        stretches = json.loads(listed or "[]")
+        for start_ns, end_ns, value, is_first in stretches:
+            is_suspect = any(
+                not flag["is_removed"] and flag["start_ns"] <= end_ns and start_ns <= flag["end_ns"]
+                for flag in flagged or ()
+            )
+            from_ns = beyond_until_ns if is_first and beyond_until_ns else start_ns
+            yield Stretch(from_ns, start_ns, end_ns, value, is_suspect)
+        beyond_until_ns = last_ns if stretches and stretches[-1][1] == last_ns else None

@@ -1,12 +1,9 @@
 import argparse
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from strainwatch.cli.output import print_json, print_table, tell
 from strainwatch.cli.site_output import add_site
 from strainwatch.schemas.errors import UsageError
-
-if TYPE_CHECKING:
-    from strainwatch.schemas.site import Site
 
 
 def add_parser(subparsers: Any) -> None:
@@ -29,24 +26,25 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.alerts.wording import alerts_table
-    from strainwatch.results.alerts import acknowledge, list_alerts, open_alerts
-    from strainwatch.schemas.site_file import load_site
-    from strainwatch.store.store import open_store
+    from strainwatch.alerts.outbox import acknowledge, send_tests
+    from strainwatch.analyses.plan import read_site
+    from strainwatch.analyses.registry import load_plan
+    from strainwatch.report.summary import alerts_table
+    from strainwatch.results.alerts import list_alerts, open_alerts
 
     if arguments.note is not None and not arguments.ack:
         raise UsageError("--note goes with --ack ID")
-    site = load_site(arguments.site)
+    plan, status = load_plan(arguments.site), 0
     if arguments.test is not None:
-        return _send_test(site, arguments.test)
-    with open_store(site) as store:
-        if arguments.ack:
-            with store.writing() as connection:
-                for alert_id in arguments.ack:
-                    acknowledge(connection, alert_id, arguments.note)
-            tell(f"Acknowledged {', '.join(arguments.ack)}.")
-        with store.reading() as connection:
-            listed = list_alerts(connection)
+        for key, error in send_tests(plan.site, arguments.test):
+            print(error or f"{key}: sent")
+            status |= error is not None
+        return status
+    if arguments.ack:
+        acknowledge(plan.site, arguments.ack, arguments.note)
+        tell(f"Acknowledged {', '.join(arguments.ack)}.")
+    with read_site(plan) as data:
+        listed = list_alerts(data.connection)
     shown = listed if arguments.all else open_alerts(listed)
     if arguments.json:
         print_json(listed)
@@ -58,21 +56,3 @@ def run(arguments: argparse.Namespace) -> int:
     if len(shown) < len(listed):
         print(f"{len(listed) - len(shown):,} resolved or acknowledged; --all lists them.")
     return 0
-
-
-def _send_test(site: "Site", names: list[str]) -> int:
-    from strainwatch.alerts.outbox import targets
-    from strainwatch.connectors.notifier import send
-    from strainwatch.schemas.errors import chosen
-
-    rules = [chosen("alert rule", name, site.alerts)[0] for name in names] or list(site.alerts)
-    addressed = [(name, *target) for name in rules for target in targets(name, site.alerts[name])]
-    if not addressed:
-        raise UsageError(f'{site.path}: nobody is to be told. Give a rule notify = ["URL"]')
-    status = 0
-    for name, key, target in addressed:
-        body = f"This is a test of the rule {name!r} of {site.name}. Nothing is wrong."
-        error = send(target, key, f"[TEST] {site.name}", body, "info")
-        print(error or f"{key}: sent")
-        status |= error is not None
-    return status

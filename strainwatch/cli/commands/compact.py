@@ -22,7 +22,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.analyses.plan import load_plan
+    from strainwatch.analyses.registry import load_plan
     from strainwatch.flows.compaction import compact_store
     from strainwatch.flows.runner import direct_runner
     from strainwatch.schemas.times import HOUR_NS

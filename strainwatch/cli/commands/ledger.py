@@ -17,29 +17,19 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.analyses.details.state import extent_between, load_detail
-    from strainwatch.analyses.plan import load_plan
-    from strainwatch.analyses.subject import DETAIL
+    from strainwatch.analyses.plan import read_site
+    from strainwatch.analyses.registry import load_plan
     from strainwatch.results.ledger import period_figures
-    from strainwatch.results.tables import SiteTables
     from strainwatch.schemas.errors import UsageError, chosen
-    from strainwatch.schemas.section import period_ns
-    from strainwatch.store.store import open_store
+    from strainwatch.schemas.period import Period
 
     if 0 in (arguments.slope, arguments.cycles):
         raise UsageError("--slope and --cycles must be above 0")
     plan = load_plan(arguments.site)
-    period = period_ns(arguments.start, arguments.end)
-    details = {}
-    with open_store(plan.site) as store, store.reading() as connection:
-        for name in chosen("detail", arguments.detail, plan.site.details):
-            details[name] = period_figures(
-                load_detail(connection, plan, name),
-                SiteTables(plan).cycles(name, start=arguments.start, end=arguments.end),
-                extent_between(connection, DETAIL + name, *period),
-                arguments.slope,
-                arguments.cycles,
-            )
+    asked = Period.between(arguments.start, arguments.end), arguments.slope, arguments.cycles
+    with read_site(plan) as data:
+        names = chosen("detail", arguments.detail, plan.site.details)
+        details = {name: period_figures(data, name, *asked) for name in names}
     if arguments.json:
         print_json({"from": arguments.start, "to": arguments.end, "details": details})
     else:
@@ -48,7 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _print(arguments: argparse.Namespace, details: dict[str, dict[str, Any]]) -> None:
-    from strainwatch.report.summary import basis_table
+    from strainwatch.analyses.details.status import basis_table
     from strainwatch.schemas.words import figure
 
     keys = ("damage", "damage_residue", "cycles", "max_range_mpa", "equivalent_range_mpa")

@@ -20,10 +20,10 @@ def run(arguments: argparse.Namespace) -> int:
     import signal
     import threading
 
+    from strainwatch.analyses.registry import load_plan
     from strainwatch.flows.listen import listen
-    from strainwatch.schemas.site_file import load_site
 
-    site, stop = load_site(arguments.site), threading.Event()
+    site, stop = load_plan(arguments.site).site, threading.Event()
     handlers = {
         number: signal.signal(number, lambda *_: stop.set())
         for number in (signal.SIGINT, signal.SIGTERM)

@@ -14,12 +14,11 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.analyses.plan import load_plan
+    from strainwatch.analyses.plan import read_site
+    from strainwatch.analyses.registry import load_plan
     from strainwatch.results.manifest import write_manifest
-    from strainwatch.store.store import open_store
 
-    plan = load_plan(arguments.site)
-    with open_store(plan.site) as store, store.reading() as connection:
-        write_manifest(store.folder, connection, plan, arguments.output)
+    with read_site(load_plan(arguments.site)) as data:
+        write_manifest(data, arguments.output)
     tell(f"Wrote views.sql and files.json in {arguments.output}")
     return 0

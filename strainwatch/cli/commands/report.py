@@ -3,7 +3,7 @@ from pathlib import Path
 from typing import Any
 
 from strainwatch.cli.output import tell
-from strainwatch.cli.site_output import add_site, refuse_to_overwrite_input
+from strainwatch.cli.site_output import add_site
 
 
 def add_parser(subparsers: Any) -> None:
@@ -18,15 +18,16 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.analyses.envelope import Period
-    from strainwatch.analyses.plan import load_plan
+    from strainwatch.analyses.registry import load_plan
+    from strainwatch.connectors.outputs import refuse_to_overwrite_input
     from strainwatch.report.display import units_named
     from strainwatch.report.page import write_report
     from strainwatch.schemas.errors import UsageError
+    from strainwatch.schemas.period import Period
 
     period, target = Period.of_days(arguments.start, arguments.end), arguments.output
     plan = load_plan(arguments.site)
-    refuse_to_overwrite_input(plan, target)
+    refuse_to_overwrite_input(plan.site, target)
     if target.suffix.lower() == ".pdf":
         raise UsageError(
             f"{target}: the report is HTML. Write a .html file, and print it from a browser."

@@ -36,7 +36,8 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.analyses.plan import load_plan
+    from strainwatch.analyses.details.subject import detail_subjects
+    from strainwatch.analyses.registry import load_plan
     from strainwatch.flows.launch import run_reprocess
 
     if arguments.set and not arguments.dry_run:
@@ -44,7 +45,9 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.dry_run and (arguments.start or arguments.end):
         raise UsageError("--dry-run answers for the whole record; leave out --from and --to")
     plan = load_plan(arguments.site)
-    names = [each.name for name in arguments.detail or [None] for each in plan.details_named(name)]
+    names = [
+        each.name for name in arguments.detail or [None] for each in detail_subjects(plan, name)
+    ]
     if arguments.dry_run and not names:
         raise UsageError(f"{plan.site.path} has no details, and --dry-run leaves dams out")
     before, status = _figures(plan, names), 0
@@ -56,7 +59,11 @@ def run(arguments: argparse.Namespace) -> int:
         )
         tell_outcome(outcome)
         after, status = _figures(plan, names), outcome.exit_status
-    changes = {name: {"before": before[name], "after": after[name]} for name in names}
+    sides = {"before": before, "after": after}
+    changes = {
+        name: {side: {key: found[name][key] for key in KEYS} for side, found in sides.items()}
+        for name in names
+    }
     if arguments.json:
         print_json({"dry_run": arguments.dry_run, "details": changes})
     elif changes:
@@ -69,28 +76,22 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _figures(plan: "Plan", names: list[str]) -> Figures:
     from strainwatch.analyses.details.state import load_detail
-    from strainwatch.store.store import open_store
+    from strainwatch.analyses.plan import read_site
 
-    with open_store(plan.site) as store, store.reading() as connection:
-        found = {name: load_detail(connection, plan, name).figures() for name in names}
-    return {name: {key: figures[key] for key in KEYS} for name, figures in found.items()}
+    with read_site(plan) as data:
+        return {name: load_detail(data.connection, plan, name).figures() for name in names}
 
 
 def _tried(plan: "Plan", names: list[str], assignments: list[str]) -> Figures:
-    from strainwatch.analyses.plan import make_plan
+    from strainwatch.analyses.details.subject import detail_subjects
+    from strainwatch.analyses.registry import load_plan
     from strainwatch.flows.runner import direct_runner
     from strainwatch.flows.what_if import what_if
-    from strainwatch.schemas.site_file import load_site
 
     changes = dict(map(_parse, assignments))
-    plan = make_plan(load_site(plan.site.path, dict.fromkeys(names, changes)))
-    details = [subject for subject in plan.details if subject.name in names]
-    totals = what_if(plan, direct_runner(plan.site), details)
-    return {
-        subject.name: {key: getattr(totals[subject.name], key, None) for key in KEYS}
-        | {"curve": subject.rule.curve.name}
-        for subject in details
-    }
+    plan = load_plan(plan.site.path, dict.fromkeys(names, changes))
+    details = [subject for subject in detail_subjects(plan) if subject.name in names]
+    return {each.name: each.figures() for each in what_if(plan, direct_runner(plan.site), details)}
 
 
 def _parse(assignment: str) -> tuple[str, Any]:

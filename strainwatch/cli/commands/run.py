@@ -12,7 +12,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.analyses.plan import load_plan
+    from strainwatch.analyses.registry import load_plan
     from strainwatch.flows.launch import run_monitor
 
     plan = load_plan(arguments.site)

@@ -35,7 +35,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.analyses.plan import load_plan
+    from strainwatch.analyses.registry import load_plan
     from strainwatch.flows.environment import loading_prefect
 
     if not 1 <= arguments.port <= 65_535:

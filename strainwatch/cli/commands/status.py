@@ -13,9 +13,12 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.analyses.plan import load_plan
+    from strainwatch.analyses.registry import load_plan
     from strainwatch.results.status import read_status
 
-    status = read_status(load_plan(arguments.site))
-    (print_json if arguments.json else print_status)(status)
+    plan = load_plan(arguments.site)
+    if arguments.json:
+        print_json(read_status(plan))
+    else:
+        print_status(plan)
     return 0

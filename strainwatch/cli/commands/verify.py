@@ -14,13 +14,14 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.analyses.plan import load_plan
+    from strainwatch.analyses.details.subject import detail_subjects
+    from strainwatch.analyses.registry import load_plan
     from strainwatch.flows.runner import direct_runner
     from strainwatch.flows.verification import verify_store
     from strainwatch.schemas.words import plural
 
     plan = load_plan(arguments.site)
-    done = verify_store(plan, direct_runner(plan.site), plan.details_named(arguments.detail))
+    done = verify_store(plan, direct_runner(plan.site), detail_subjects(plan, arguments.detail))
     print(f"Checked {plural(done.files, 'file')} by checksum and with a second decoder.")
     if done.not_recounted:
         print(f"No detail was recounted. {done.not_recounted}")

@@ -25,20 +25,13 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.analyses.plan import load_plan
+    from strainwatch.analyses.registry import load_plan
     from strainwatch.flows.reprocessing import change_inputs
     from strainwatch.flows.runner import direct_runner
-    from strainwatch.record.withdraw import replace_file, withdraw_files
     from strainwatch.schemas.words import moment, plural
 
     plan = load_plan(arguments.site)
-
-    def change(store: Any) -> Any:
-        if arguments.new is None:
-            return withdraw_files(store, plan, arguments.old)
-        return replace_file(store, plan, arguments.new, arguments.old)
-
-    outcome, withdrawn = change_inputs(plan, direct_runner(plan.site), change)
+    outcome, withdrawn = change_inputs(plan, direct_runner(plan.site), arguments.new, arguments.old)
     for row in withdrawn:
         period = f"{moment(row.first_ns)} to {moment(row.last_ns)}"
         tell(f"Withdrew {plural(row.rows, 'row')} read from {row.path}, {period}.")

@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from strainwatch.analyses.plan import Plan, load_plan
+from strainwatch.analyses.details.subject import detail_subjects
+from strainwatch.analyses.plan import Plan
+from strainwatch.analyses.registry import load_plan
 from strainwatch.cli.demo import bridge, dam
 from strainwatch.cli.output import print_table, tell
 from strainwatch.cli.site_output import print_status
@@ -50,7 +52,7 @@ def run_demo(folder: Path, is_direct: bool) -> int:
     second = run_monitor(plan, is_direct)
     tell(f"  {second}\n")
 
-    print_status(read_status(plan))
+    print_status(plan)
     print()
     _compare_with_file_by_file(plan, files)
     write_report(plan, report_path := folder / "report.html")
@@ -73,7 +75,9 @@ def _start_afresh(folder: Path) -> None:
 
 def _compare_with_file_by_file(plan: Plan, files: list[pl.DataFrame]) -> None:
     rows = []
-    for subject, whole in zip(plan.details, read_status(plan)["details"].values(), strict=True):
+    for subject, whole in zip(
+        detail_subjects(plan), read_status(plan)["details"].values(), strict=True
+    ):
         damage = largest_mpa = 0.0
         for file in files:
             stress_mpa = file[subject.recipe.channels[0]].to_numpy() * 1e-6 * bridge.MODULUS_MPA

@@ -3,25 +3,24 @@
 import time
 from pathlib import Path
 
-from strainwatch.analyses.plan import Plan
+from strainwatch.analyses.plan import Plan, read_site
 from strainwatch.results.changes import state_digest
 from strainwatch.schemas.errors import StrainwatchError
 from strainwatch.schemas.times import HOUR_NS
-from strainwatch.store.store import open_store
 
 # The page says how fresh the data are, so it ages even where nothing changes.
 LONGEST_KEPT_NS = HOUR_NS
 _HEAD_BYTES = 1024
 
 
-def refresh_report(plan: Plan) -> list[str]:
-    """Returns what failed. It raises nothing, as the run's own work is done and stands."""
+def refresh_page(plan: Plan) -> list[str]:
+    """Write the page if it is out of date, and return what failed. The run's own work stands anyway."""
     target = plan.site.report_path
     if target is None:
         return []
     try:
-        with open_store(plan.site) as store, store.reading() as connection:
-            state = state_digest(connection, plan)
+        with read_site(plan) as data:
+            state = state_digest(data.connection, plan)
         if _is_fresh(target, state):
             return []
         # Here, as an idle run should not wait for matplotlib.

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from strainwatch.analyses.dams.summary import peak_ratio, verdict_words
-from strainwatch.analyses.envelope import Period
+from strainwatch.analyses.dams.view import DamView, EventView, ranked_points, traced_points
+from strainwatch.analyses.protocol import Entry
+from strainwatch.analyses.summary import grouped_remarks
 from strainwatch.dams.presentation import (
     NO_COMPRESSION_LIMIT,
     NO_DATA,
@@ -15,24 +17,22 @@ from strainwatch.dams.presentation import (
 from strainwatch.dams.verdict import ACCEPTABLE, NONLINEAR
 from strainwatch.report import display
 from strainwatch.report.assumptions import dam_assumptions
+from strainwatch.report.chapter import CHANGED, DAMAGED, flag_remarks
 from strainwatch.report.chart import Chart
-from strainwatch.report.dam_charts import (
+from strainwatch.report.dams.charts import (
     draw_strengths,
     point_caption,
-    ranked_points,
     ratio_number,
     trace_charts,
-    traced_points,
     verdict_charts,
 )
-from strainwatch.report.detail_section import CHANGED, DAMAGED, scope, signal_remarks
 from strainwatch.report.display import NOTHING, Units, number
-from strainwatch.report.layout import Cell, Row, Table, Tone, share
+from strainwatch.report.layout import Cell, Row, Table, Tone, scope, share
 from strainwatch.report.stress_charts import envelope_chart
-from strainwatch.results.snapshot import DamView, EventView, Snapshot
+from strainwatch.results.snapshot import Snapshot
+from strainwatch.schemas.period import Period
 from strainwatch.schemas.times import HOUR_NS, SECOND_NS
-
-Entry = dict[str, Any]
+from strainwatch.schemas.words import some
 
 
 class EventSection(NamedTuple):
@@ -64,7 +64,7 @@ def overrun(event: Entry, period: Period) -> str:
 
 
 def dam_section(snapshot: Snapshot, name: str, anchor: str, units: Units) -> DamSection:
-    view, period = snapshot.dams[name], snapshot.period
+    view, period = snapshot.views["dams"][name], snapshot.period
     events = [
         _event_section(snapshot, view, each, f"{anchor}-event-{index}", units)
         for index, each in enumerate(view.events, 1)
@@ -83,7 +83,7 @@ def dam_section(snapshot: Snapshot, name: str, anchor: str, units: Units) -> Dam
 def events_table(
     title: str, dam: DamView, anchor: str, period: Period, units: Units, most: int | None = None
 ) -> Table:
-    """The latest first."""
+    """List a dam's events, the latest first."""
     rows: list[Row] = []
     for index, view in list(enumerate(dam.events, 1))[::-1][:most]:
         event = view.event
@@ -135,14 +135,12 @@ def _remarks(dam: DamView, period: Period, units: Units) -> Iterator[str]:
         limit = units.stress(dam.entry["allowable_static_compression_mpa"])
         passes = f"The lowest stress passes the {limit} of static compression allowed."
         yield f"{', '.join(names)}: {passes} {STATIC_LIMIT_ONLY}"
-    names_by_remark: dict[str, list[str]] = {}
+    remarks = {}
     for name, signal in dam.signals.items():
         own = [NO_DATA] * (not signal.extent.samples)
         own += [NO_STATIC_STRESS] * (not dam.entry["points"][name]["is_static_stress_given"])
-        for remark in [*own, *signal_remarks(signal)]:
-            names_by_remark.setdefault(remark, []).append(name)
-    for remark, names in names_by_remark.items():
-        yield f"{'Every point' if len(names) == len(dam.signals) > 1 else ', '.join(names)}: {remark}"
+        remarks[name] = [*own, *flag_remarks(signal)]
+    yield from grouped_remarks(remarks, "Every point")
     if dam.entry["allowable_compression_mpa"] is None:
         yield NO_COMPRESSION_LIMIT
 
@@ -230,7 +228,7 @@ def _criteria_table(event: Entry, limits: Entry, units: Units) -> Table:
 
     def where(criterion: str, worst: str) -> str:
         failing = [name for name, each in event["points"].items() if criterion in each["failed"]]
-        return display.some(failing or [worst])
+        return some(failing or [worst])
 
     (peak_at, ratio), (long_at, time_s) = (
         _worst(event, "peak_dcr"),

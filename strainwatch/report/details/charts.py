@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from strainwatch.analyses.envelope import DetailPart, Period
+from strainwatch.analyses.details.state import DetailState
 from strainwatch.fatigue.life import CONFIDENCE, YEAR_NS, YEAR_S, Life
 from strainwatch.report import display
 from strainwatch.report.chart import (
@@ -23,6 +23,7 @@ from strainwatch.report.chart import (
     linear_axis,
     time_axis,
 )
+from strainwatch.schemas.period import Period
 from strainwatch.schemas.times import DAY_NS, to_ns
 
 _NO_PROJECTION = {
@@ -37,7 +38,7 @@ _NO_PROJECTION = {
 }
 
 
-def measured_chart(part: DetailPart, span: Period, scope: str) -> Chart:
+def measured_chart(part: DetailState, span: Period, scope: str) -> Chart:
     title, daily = "Damage measured", part.daily
     design_rate = part.settings.design_damage_per_year
     if not part.total.damage:

@@ -3,24 +3,21 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from strainwatch.analyses.envelope import Period
+from strainwatch.analyses.details.view import DetailView
 from strainwatch.fatigue.life import CONFIDENCE, Life
 from strainwatch.fatigue.tally import ranges_and_means
 from strainwatch.report import display
 from strainwatch.report.assumptions import assumptions
+from strainwatch.report.chapter import CHANGED, DAMAGED, flag_remarks
 from strainwatch.report.chart import Chart
-from strainwatch.report.cycle_charts import cycle_charts, without_cycles
-from strainwatch.report.damage_charts import life_chart, measured_chart
+from strainwatch.report.cycle_charts import DrawnSpectrum, cycle_charts, without_cycles
+from strainwatch.report.details.charts import life_chart, measured_chart
 from strainwatch.report.display import NOTHING, Units, number
-from strainwatch.report.layout import Cell, Row, Table, Tile, Tone, share
+from strainwatch.report.layout import Cell, Row, Table, Tile, Tone, scope, share
 from strainwatch.report.stress_charts import TRACE_TITLE, cycle_chart, envelope_chart
-from strainwatch.results.snapshot import DetailView, SignalView, Snapshot
+from strainwatch.results.snapshot import Snapshot
+from strainwatch.schemas.period import Period
 
-DAMAGED = "A file that this needs is damaged or missing. The summary names it."
-CHANGED = (
-    "Not drawn: the site file has changed since these results were made, so the samples would "
-    "give another stress. Run again."
-)
 _VERDICTS: dict[str, tuple[str, Tone]] = {
     "limit-reached": ("Damage limit reached", "act"),
     "short-of-design-life": ("Short of design life", "watch"),
@@ -44,7 +41,7 @@ class DetailSection(NamedTuple):
 
 
 def badges(view: DetailView) -> list[Cell]:
-    """A verdict that rests on doubtful data is never shown alone, nor as good."""
+    """The verdict and the doubts about it. With any doubt, the verdict is not shown as good."""
     text, tone = _VERDICTS[view.life.verdict]
     doubts = {
         "No data in the period": view.to_date.extent.samples and not view.part.extent.samples,
@@ -55,17 +52,13 @@ def badges(view: DetailView) -> list[Cell]:
     return [Cell(text, "plain" if marks and tone == "good" else tone), *marks]
 
 
-def scope(period: Period) -> str:
-    return "in the period" if period != Period() else "in the whole record"
-
-
 def interval(life: Life) -> str | None:
     low, high = map(display.years, life.remaining_interval_years or (None, None))
     return f"{low} to {high}" if low != high else None
 
 
 def detail_section(snapshot: Snapshot, name: str, units: Units) -> DetailSection:
-    view = snapshot.details[name]
+    view = snapshot.views["details"][name]
     has_data = view.to_date.extent.samples > 0
     return DetailSection(
         name,
@@ -84,7 +77,7 @@ def detail_section(snapshot: Snapshot, name: str, units: Units) -> DetailSection
 
 
 def detail_charts(snapshot: Snapshot, name: str, units: Units) -> list[Chart]:
-    view, rules = snapshot.details[name], snapshot.plan.site.alerts.values()
+    view, rules = snapshot.views["details"][name], snapshot.plan.site.alerts.values()
     thresholds = {
         each.above for each in rules if each.on == "damage" and each.detail in (None, name)
     }
@@ -95,10 +88,15 @@ def detail_charts(snapshot: Snapshot, name: str, units: Units) -> list[Chart]:
     return [
         measured_chart(view.part, envelope.span, scope(snapshot.period)),
         life,
-        *(cycle_charts(view.spectrum, units) if view.spectrum else without_cycles(DAMAGED)),
+        *(cycle_charts(drawn_spectrum(view), units) if view.bins else without_cycles(DAMAGED)),
         envelope_chart(envelope, units),
         _trace_chart(snapshot, view, units),
     ]
+
+
+def drawn_spectrum(view: DetailView) -> DrawnSpectrum:
+    largest_mpa = view.part.total.max_effective_range_mpa
+    return DrawnSpectrum.of_bins(view.part.rule, view.bins or {}, largest_mpa)
 
 
 def _trace_chart(snapshot: Snapshot, view: DetailView, units: Units) -> Chart:
@@ -145,7 +143,7 @@ def _remarks(view: DetailView, period: Period, units: Units) -> Iterator[str]:
             f"A range of {units.stress(total.max_range_mpa)} passes the {units.stress(limit_mpa)} "
             "that the yield strength allows: a sensor fault, or beyond what the curve covers."
         )
-    yield from signal_remarks(view.signal)
+    yield from flag_remarks(view.signal)
     if life.under_fatigue_limit and total.damage and life.verdict != "infinite-life":
         yield (
             "Every range so far is under the constant-amplitude limit. The damage assumes that "
@@ -153,19 +151,6 @@ def _remarks(view: DetailView, period: Period, units: Units) -> Iterator[str]:
         )
     if view.to_date.extent.samples:
         yield from life.warnings
-
-
-def signal_remarks(signal: SignalView) -> Iterator[str]:
-    spans: dict[tuple[str, str, bool], list[int]] = {}
-    for kind, channel, is_removed, *times_ns in signal.envelope.flagged if signal.envelope else ():
-        spans.setdefault((kind, channel, is_removed), []).extend(times_ns)
-    for (kind, channel, is_removed), times_ns in spans.items():
-        first, last = display.second(min(times_ns)), display.second(max(times_ns))
-        when = f"at {first}" if first == last else f"between {first} and {last}"
-        yield f"Readings of {channel} were {'removed' if is_removed else 'flagged'} ({kind}) {when} UTC."
-    if masked := signal.extent.masked:
-        yield f"Samples left out: {', '.join(f'{n:,} ({why})' for why, n in masked.items())}."
-    yield from signal.extent.notes or ()
 
 
 def _worst_table(view: DetailView, period: Period, units: Units) -> Table | None:
@@ -199,7 +184,7 @@ def _worst_table(view: DetailView, period: Period, units: Units) -> Table | None
 
 
 def _results(snapshot: Snapshot, view: DetailView, units: Units) -> Iterator[tuple[str, str]]:
-    """Of the whole record up to the period's end."""
+    """The results of the whole record up to the period's end."""
     state, life = view.to_date, view.life
     entry, extent = view.entry, state.extent
     yield "Record", f"{display.minute(extent.first_ns)} to {display.minute(extent.end_ns)}"
@@ -213,7 +198,7 @@ def _results(snapshot: Snapshot, view: DetailView, units: Units) -> Iterator[tup
     )
     yield "Before monitoring", number(life.damage_before)
     yield "Damage in all", f"{number(life.damage_used)} of {state.settings.damage_limit:g}"
-    if partner := snapshot.details.get(state.settings.shear_detail or ""):
+    if partner := snapshot.views["details"].get(state.settings.shear_detail or ""):
         shear = partner.to_date.damage
         both = None if shear is None else state.total.damage + shear
         yield f"Measured, with the shear of {partner.part.name}", number(both)

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from strainwatch.analyses.dams.summary import ratio_text
+from strainwatch.analyses.dams.view import ranked_points
 from strainwatch.fatigue.tally import Records
 from strainwatch.report import display
 from strainwatch.report.chart import (
@@ -31,7 +32,6 @@ from strainwatch.schemas.words import plural
 
 Entry = Mapping[str, Any]
 
-MOST_TRACES = 8
 MOST_LABELS = 24
 # How a point is marked on its face: shapes differ as well as colours.
 _MARKS = {
@@ -40,22 +40,6 @@ _MARKS = {
     "Within the strength": ("o", BLUE),
     "No data": ("o", "#b8c0c9"),
 }
-
-
-def ranked_points(event: Entry) -> list[str]:
-    """Those that fail first, then by their peak; last, those without data."""
-
-    def rank(name: str) -> tuple[bool, bool, float]:
-        point = event["points"][name]
-        peak_mpa = -np.inf if point["peak_mpa"] is None else point["peak_mpa"]
-        return not point["failed"], point["excursions"] is None, -peak_mpa
-
-    return sorted(event["points"], key=rank)
-
-
-def traced_points(event: Entry) -> list[str]:
-    names = [name for name in ranked_points(event) if event["points"][name]["peak_mpa"] is not None]
-    return names[:MOST_TRACES]
 
 
 def draw_strengths(axes: Axes, limits: Entry, units: Units) -> None:

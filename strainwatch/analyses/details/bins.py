@@ -9,15 +9,17 @@ import polars as pl
 from sqlalchemy import Connection, select
 
 from strainwatch.analyses.details.cycles import border_cycles, filed_cycles
-from strainwatch.analyses.envelope import DetailPart, Period
-from strainwatch.analyses.subject import DETAIL
+from strainwatch.analyses.details.state import DetailState
+from strainwatch.analyses.details.subject import DETAIL
+from strainwatch.analyses.segment_files import live_files
 from strainwatch.fatigue.tally import CYCLE, Records, binned, ranges_and_means
 from strainwatch.schemas.errors import StoreError
+from strainwatch.schemas.period import Period
 from strainwatch.schemas.tables import BINS
 from strainwatch.schemas.times import DAY_NS
-from strainwatch.store.files import StoredFile, find_files, read_bytes, read_file
+from strainwatch.store.files import StoredFile, read_bytes, read_file
 from strainwatch.store.folder import Folder
-from strainwatch.store.schema import objects, results
+from strainwatch.store.schema import results
 
 MOST_ROWS_AT_ONCE = 4_000_000
 WORST_CYCLES = 6
@@ -25,13 +27,13 @@ _KEYS = ("detail", "range_bin", "mean_bin")
 
 
 class CycleReader:
-    """A detail that needs a damaged file is left out of the answer, and `faults` names the file."""
+    """Reads several details at once. One that needs a damaged file is left out, and `faults` says so."""
 
     def __init__(
         self,
         folder: Folder,
         connection: Connection,
-        parts: Mapping[str, DetailPart],
+        parts: Mapping[str, DetailState],
         period: Period,
     ) -> None:
         self._folder, self._connection = folder, connection
@@ -44,7 +46,7 @@ class CycleReader:
             self._unfiled[name] = np.concatenate([within, part.open])
 
     def bins(self) -> dict[str, pl.DataFrame]:
-        """The columns of `schemas.tables.BINS`, with the border's and the residue's cycles."""
+        """Each detail's cycles in the bins of `schemas.tables.BINS`, those in no file included."""
         unfiled = (
             pl.DataFrame({"detail": [name] * len(bins["count"]), **bins}, schema=BINS)
             for name, cycles in self._unfiled.items()
@@ -74,7 +76,7 @@ class CycleReader:
         }
 
     def worst(self) -> dict[str, Records]:
-        """The most damaging first; among harmless cycles, the largest."""
+        """Each detail's most damaging cycles, or among harmless ones the largest, the worst first."""
         worst = {name: self._ranked(name, cycles) for name, cycles in self._unfiled.items()}
         wanted = defaultdict(list)
         for name, known in worst.items():
@@ -95,15 +97,11 @@ class CycleReader:
         return worst
 
     def _files(self, kind: str) -> list[StoredFile]:
-        within = self._period.holds(objects.c.segment_ns)
-        files = find_files(
-            self._connection, objects.c.kind == kind, objects.c.state == "live", within
-        )
-        return [file for file in files if self._parts.keys() & (file.details or ())]
+        return live_files(self._connection, kind, self._parts.keys(), self._period)
 
     def _note(self, error: StoreError, file: StoredFile) -> set[str]:
         self.faults.append(str(error))
-        return set(file.details or ())
+        return set(file.subject_names or ())
 
     def _effective_mpa(self, name: str, cycles: Records) -> Records:
         return self._parts[name].rule.effective_ranges(*ranges_and_means(cycles))

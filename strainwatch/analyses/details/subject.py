@@ -1,0 +1,45 @@
+"""A detail as a subject."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import cast
+
+from strainwatch.analyses.plan import Plan
+from strainwatch.analyses.subject import Subject
+from strainwatch.fatigue.damage import DamageRule
+from strainwatch.schemas.errors import UsageError, chosen
+from strainwatch.schemas.resistance import Resistance
+from strainwatch.schemas.site import Site
+from strainwatch.signals.recipe import Recipe
+
+DETAIL = "detail:"
+
+
+@dataclass(frozen=True)
+class DetailSubject(Subject):
+    rule: DamageRule
+    gate_mpa: float
+
+
+def make_detail_subject(site: Site, name: str) -> DetailSubject:
+    detail = site.details[name]
+    if detail.is_principal:
+        raise UsageError(
+            "rosette: a principal stress turns, so its ranges mean nothing for fatigue. "
+            "Give the plane of the crack"
+        )
+    recipe = Recipe.for_stress(detail, site.channels, site.sources)
+    resistance = detail.model_dump(
+        mode="json", include=set(Resistance.model_fields), exclude_defaults=True
+    )
+    settings = {"resistance": resistance, "gate_mpa": detail.gate_mpa}
+    rule = DamageRule.from_settings(detail)
+    if rule.curve.shear and recipe.range_limit_mpa and not detail.is_shear:
+        recipe = replace(recipe, range_limit_mpa=recipe.range_limit_mpa / math.sqrt(3))
+    return DetailSubject.of(site, DETAIL + name, name, recipe, settings, rule, detail.gate_mpa)
+
+
+def detail_subjects(plan: Plan, name: str | None = None) -> list[DetailSubject]:
+    """The detail asked for, or all."""
+    names = chosen("detail", name, plan.site.details)
+    return [cast(DetailSubject, plan.subjects[DETAIL + each]) for each in names]

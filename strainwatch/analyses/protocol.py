@@ -1,0 +1,142 @@
+"""What an analysis provides. All else loops over the registry and calls these methods.
+
+`status` loads every analysis, so each imports Polars and numba only within the methods that need them.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from strainwatch.analyses.plan import SiteData
+    from strainwatch.analyses.rules import Finding, Review, RuleKind
+    from strainwatch.analyses.signal import SegmentSignal
+    from strainwatch.analyses.subject import Subject
+    from strainwatch.analyses.summary import Summary
+    from strainwatch.analyses.views import ViewReader
+    from strainwatch.schemas.period import Period
+    from strainwatch.schemas.section import Section
+    from strainwatch.schemas.site import Site
+
+Entry = dict[str, Any]
+# The keys that lead to a table of the site file, such as ("details", "weld").
+KeyPath = tuple[str, ...]
+# The start of a UTC day, and its segments' rows of the catalog's `results`, in time order.
+Day = tuple[int, Sequence[Any]]
+
+
+class SegmentResult(NamedTuple):
+    # Columns of the catalog's `results`. `fold_input` takes any bytes.
+    fields: dict[str, Any]
+    # By kind of segment file, the arrays of its columns after the first.
+    rows: Mapping[str, Sequence[Any]] = {}
+
+
+class SegmentFile(NamedTuple):
+    """A table that is kept as one Parquet file a segment. Its first column names the subject."""
+
+    schema: pl.Schema
+    # If given, `compact` sums each finished day by these columns into a file of kind `day-KIND`.
+    summed_by: tuple[str, ...] = ()
+
+
+class Query(NamedTuple):
+    # The details, dams or sources asked for.
+    names: list[str]
+    period: Period
+    bin_mpa: float = 2.0
+
+
+class ResultTable(NamedTuple):
+    """A table that `export` and `open_site` give."""
+
+    read: Callable[[SiteData, Query], pl.LazyFrame]
+    # What it can be narrowed to, such as "detail" for an entry of `[details]`.
+    narrowed_by: str | None
+
+
+class Replaced(NamedTuple):
+    """Results as they were before a revision: a row of the history."""
+
+    subject: str
+    reason: str
+    version: str | None
+    settings: Entry
+    figures: Entry
+
+
+class Analysis(ABC):
+    """Only `subject` and `analyse` must be given. The other methods add nothing by default."""
+
+    # Its key in the status and its table in the site file, such as "details".
+    name: ClassVar[str]
+    # What the keys of its subjects start with, such as "detail:". It is part of the store's format.
+    prefix: ClassVar[str]
+    # The keys of one entry of its table, unless `schemas.site.Site` has that table already.
+    settings: ClassVar[type[Section] | None] = None
+    # Its kinds of alert rule, by the value of `on`.
+    rules: ClassVar[Mapping[str, RuleKind]] = {}
+
+    def places(self, site: Site) -> Iterable[KeyPath]:
+        """Where the site file defines its subjects: by default, each entry of its table."""
+        return [(self.name, name) for name in site.table(self.name)]
+
+    @abstractmethod
+    def subject(self, site: Site, place: KeyPath) -> Subject:
+        """Make the subject that is defined at a place, or raise UsageError."""
+
+    @abstractmethod
+    def analyse(self, signal: SegmentSignal) -> SegmentResult:
+        """Compute one subject in one segment. It runs on a worker, apart from other segments."""
+
+    def segment_files(self) -> Mapping[str, SegmentFile]:
+        """The files in which the rows from `analyse` are kept, by kind."""
+        return {}
+
+    def fold(self, data: SiteData, subject: Subject, from_ns: int, days: list[Day]) -> None:
+        """Fold a subject's segments again, from the start of the first day that changed."""
+        return None
+
+    def combine(
+        self, data: SiteData, changed_from_ns: Mapping[str, int], blocked: set[str]
+    ) -> dict[str, int]:
+        """Work out what spans several subjects. Returns, by keys of its own, when that changed.
+
+        `blocked` are the sources whose results cannot be brought up to date in this run.
+        """
+        return {}
+
+    def history(self, data: SiteData, reasons: Mapping[str, str]) -> Iterable[Replaced]:
+        """The present results of those subjects that are about to be revised, for a reason."""
+        return ()
+
+    def status(self, data: SiteData) -> Entry | None:
+        """Its part of `status --json`."""
+        return None
+
+    def summaries(self, status: Entry) -> Iterable[Summary]:
+        """Its part of the status as short tables, for the terminal, Prefect and the report."""
+        return ()
+
+    def remarks(self, status: Entry) -> Iterable[str]:
+        """The sentences that qualify those tables."""
+        return ()
+
+    def tables(self) -> Mapping[str, ResultTable]:
+        """Its tables for `export` and `open_site`, by name."""
+        return {}
+
+    def suspicions(self, review: Review, subject: Subject) -> Iterable[Finding]:
+        """What a subject's results say against its sensors, for the `suspect-sensor` rule."""
+        return ()
+
+    def view(self, reader: ViewReader, names: Iterable[str] | None) -> Entry | None:
+        """What the report shows of the entries named, or of all: by default, its status."""
+        if status := self.status(reader.data):
+            for subject in reader.data.plan.subjects_of(self.prefix):
+                reader.signal(subject.key, subject.name)
+        return status

@@ -1,0 +1,47 @@
+"""The analyses that there are, and loading a site file with them."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from strainwatch.analyses.dams import Dams
+from strainwatch.analyses.details import Details
+from strainwatch.analyses.levels import Levels
+from strainwatch.analyses.plan import Plan
+from strainwatch.analyses.protocol import Analysis
+from strainwatch.analyses.subject import Subject
+from strainwatch.schemas.alert import RECORD_RULE_KEYS, RuleKeys
+from strainwatch.schemas.columns import RESERVED_COLUMNS
+from strainwatch.schemas.errors import UsageError
+from strainwatch.schemas.site_file import below, key_path, load_site, site_error
+
+ANALYSES: list[Analysis] = [Details(), Dams(), Levels()]
+
+
+def rule_keys() -> dict[str, RuleKeys]:
+    """The keys of every kind of alert rule."""
+    own = {on: kind.keys for each in ANALYSES for on, kind in each.rules.items()}
+    return own | RECORD_RULE_KEYS
+
+
+def load_plan(
+    path: str | os.PathLike[str], tried: Mapping[str, Mapping[str, Any]] | None = None
+) -> Plan:
+    """Read a site file and make its subjects. `tried` overrides keys of details."""
+    tables = {each.name: each.settings for each in ANALYSES if each.settings}
+    site = load_site(path, tried, tables, rule_keys())
+    subjects: list[Subject] = []
+    problems: list[str] = []
+    for analysis in ANALYSES:
+        for place in analysis.places(site):
+            try:
+                subjects.append(analysis.subject(site, place))
+            except UsageError as error:
+                problems.append(below(key_path(*place), error))
+    for name in site.channels:
+        if (column := site.column_of(name)) in RESERVED_COLUMNS:
+            mend = f'Set column = "{column} logged"'
+            problems.append(f"{key_path('channels', name)}: the store has its own {column}. {mend}")
+    if problems:
+        raise site_error(site.path, problems)
+    return Plan(site, tuple(ANALYSES), {subject.key: subject for subject in subjects})

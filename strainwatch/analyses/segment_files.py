@@ -1,0 +1,54 @@
+"""The rows that analyses keep in Parquet files, one file for each kind and segment."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import polars as pl
+from sqlalchemy import Connection
+
+from strainwatch.analyses.plan import SiteData
+from strainwatch.analyses.protocol import Query
+from strainwatch.fatigue.tally import Records
+from strainwatch.schemas.period import Period
+from strainwatch.schemas.times import DAY_NS, day_of
+from strainwatch.store.files import StoredFile, find_files, scan_checked
+from strainwatch.store.schema import stored_files
+
+
+def subject_frame(
+    schema: pl.Schema, parts: Sequence[tuple[str, Sequence[Records]]]
+) -> pl.DataFrame:
+    """One table from each subject's name and its other columns. Polars is slow on many small ones."""
+    if not parts:
+        return schema.to_frame()
+    names, columns = zip(*parts, strict=True)
+    rows = np.repeat(np.arange(len(parts)), [len(arrays[0]) for arrays in columns])
+    series = [
+        pl.Series(names).gather(rows),
+        *(pl.Series(np.concatenate(each)) for each in zip(*columns, strict=True)),
+    ]
+    return pl.DataFrame(
+        [
+            each.cast(kind).alias(name)
+            for each, (name, kind) in zip(series, schema.items(), strict=True)
+        ]
+    )
+
+
+def live_files(
+    connection: Connection, kind: str, names: Collection[str], period: Period
+) -> list[StoredFile]:
+    """The files of a kind that have rows of these subjects, and whose segments start in a period."""
+    own = stored_files.c
+    found = find_files(
+        connection, own.kind == kind, own.state == "live", period.holds(own.segment_ns)
+    )
+    return [file for file in found if {*names} & {*(file.subject_names or ())}]
+
+
+def scan_rows(data: SiteData, kind: str, schema: pl.Schema, query: Query) -> pl.LazyFrame:
+    """The rows of the subjects asked for, from every segment that may touch the period."""
+    near = Period(day_of(query.period.start_ns - DAY_NS), query.period.end_ns)
+    files = live_files(data.connection, kind, query.names, near)
+    rows = scan_checked(data.folder, files) if files else schema.to_frame(eager=False)
+    return rows.filter(pl.first().is_in(query.names))

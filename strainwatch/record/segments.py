@@ -1,0 +1,62 @@
+"""The grid of segments of each source, and which segments wait for a merge."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from sqlalchemy import Connection, func, select
+
+from strainwatch.store.database import upsert_rows
+from strainwatch.store.schema import segments, sources, stored_files
+from strainwatch.store.store import Store
+
+# Merging files larger than this would cost more than it saves.
+SMALL_FILE_BYTES = 4_000_000
+
+
+class Segment(NamedTuple):
+    source: str
+    segment_ns: int
+
+
+def segment_lengths_ns(connection: Connection) -> dict[str, int]:
+    """The length of a segment, for each source that has samples."""
+    rows = connection.execute(select(sources.c.source, sources.c.segment_length_ns))
+    return {source: length_ns for source, length_ns in rows if length_ns}
+
+
+def unmerged_segments(store: Store) -> list[Segment]:
+    query = select(segments.c.source, segments.c.segment_ns).where(segments.c.needs_merge)
+    with store.reading() as connection:
+        return sorted(map(Segment._make, connection.execute(query)))
+
+
+def need_merge(connection: Connection, touched: Iterable[tuple[str, int]]) -> None:
+    rows = [{"source": source, "segment_ns": at, "needs_merge": True} for source, at in touched]
+    upsert_rows(connection, segments, rows)
+
+
+def scattered_segments(store: Store) -> list[Segment]:
+    """The segments whose record lies in several small files."""
+    place = stored_files.c.source, stored_files.c.segment_ns
+    query = (
+        select(*place)
+        .join(
+            segments,
+            (segments.c.source == stored_files.c.source)
+            & (segments.c.segment_ns == stored_files.c.segment_ns),
+        )
+        .where(
+            stored_files.c.kind == "samples",
+            stored_files.c.state == "live",
+            ~segments.c.needs_merge,
+        )
+        .group_by(*place)
+        .having(func.count() > 1, func.avg(stored_files.c.bytes) < SMALL_FILE_BYTES)
+    )
+    with store.reading() as connection:
+        return sorted(map(Segment._make, connection.execute(query)))
+
+
+def segment_starts_ns(connection: Connection, source: str) -> list[int]:
+    own = select(segments.c.segment_ns).where(segments.c.source == source)
+    return list(connection.scalars(own.order_by(segments.c.segment_ns)))

@@ -1,0 +1,121 @@
+"""What the catalog says of the inputs: taken, refused, held or withdrawn, and their columns."""
+
+from collections.abc import Collection, Iterator
+from typing import Any
+
+from sqlalchemy import Connection, func, select
+
+from strainwatch.schemas.columns import find_column
+from strainwatch.schemas.errors import suggest
+from strainwatch.schemas.site import Site
+from strainwatch.schemas.site_file import key_path, site_error
+from strainwatch.schemas.times import iso_or_none
+from strainwatch.store.schema import held, inputs, seen_paths, sources, stored_files
+
+MOST_NOTES = 20
+
+
+def last_row_ns(connection: Connection, source: str) -> int | None:
+    """The latest stamp in a source's record."""
+    latest = (
+        select(stored_files.c.last_ns)
+        .where(stored_files.c.source == source, stored_files.c.last_ns.is_not(None))
+        .where(stored_files.c.kind != "held", stored_files.c.state.not_in(("hidden", "retired")))
+        .order_by(stored_files.c.segment_ns.desc(), stored_files.c.last_ns.desc())
+    )
+    return connection.scalar(latest.limit(1))
+
+
+def refused_files(connection: Connection, site: Site) -> list[dict[str, Any]]:
+    query = select(seen_paths.c.path, seen_paths.c.source, seen_paths.c.refusal.label("reason"))
+    rows = connection.execute(query.where(seen_paths.c.refusal > ""))
+    found = [row._asdict() for row in rows if row.source in site.sources]
+    return sorted(found, key=lambda row: (row["source"], row["path"]))
+
+
+def held_rows(connection: Connection, names: Collection[str]) -> list[dict[str, Any]]:
+    """What is kept out of the record, by file and reason."""
+    group = inputs.c.path, held.c.source, held.c.reason
+    extent = func.sum(held.c.rows), func.min(held.c.first_ns), func.max(held.c.last_ns)
+    query = select(*group, *extent).join_from(held, inputs, inputs.c.id == held.c.input_id)
+    query = query.where(inputs.c.state != "withdrawn").group_by(*group).order_by(*group)
+    return [
+        {
+            "path": path,
+            "source": source,
+            "reason": reason,
+            "rows": int(rows),
+            "start": iso_or_none(first_ns),
+            "end": iso_or_none(last_ns),
+        }
+        for path, source, reason, rows, first_ns, last_ns in connection.execute(query)
+        if source in names
+    ]
+
+
+def file_status(connection: Connection, site: Site) -> dict[str, Any]:
+    ours = inputs.c.source.in_(site.sources)
+    stored = (ours, inputs.c.state == "stored")
+    noted = select(inputs.c.path, inputs.c.notes).where(*stored, inputs.c.notes.is_not(None))
+    withdrawn = (
+        select(inputs.c.path).where(ours, inputs.c.state == "withdrawn").order_by(inputs.c.id)
+    )
+    return {
+        "ingested": connection.scalar(select(func.count()).where(*stored, inputs.c.rows > 0)),
+        "refused": refused_files(connection, site),
+        "held": held_rows(connection, site.sources),
+        "withdrawn": list(connection.scalars(withdrawn)),
+        "notes": [
+            {"path": path, "note": note}
+            for path, notes in connection.execute(
+                noted.order_by(inputs.c.id.desc()).limit(MOST_NOTES)
+            )
+            for note in notes
+        ],
+    }
+
+
+def refuse_wrong_units(connection: Connection, site: Site) -> None:
+    """Refuse a channel that was added or edited to a unit which the stored files contradict."""
+    wrong = [
+        f"{key_path('channels', name, 'unit')}: the stored files say that {fault}. "
+        "If the logger's unit has changed, give its newer files a source of their own."
+        for source, units in stated_units(connection).items()
+        for name, fault in site.wrong_units(source, units)
+    ]
+    if wrong:
+        raise site_error(site.path, wrong)
+
+
+def missing_columns(connection: Connection, site: Site) -> Iterator[str]:
+    """A sentence for each configured column that no file of its source has."""
+    units = stated_units(connection)
+    wanted = [
+        (each.source, site.column_of(name), f"Channel {name!r}")
+        for name, each in site.channels.items()
+    ]
+    wanted += [
+        (name, each.status_column, "The status")
+        for name, each in site.sources.items()
+        if each.status_column
+    ]
+    for source, column, reader in wanted:
+        known = units.get(source)
+        if known and not any(find_column(column, [each]) for each in known):
+            listed = ", ".join(list(known)[:12]) + (", ..." if len(known) > 12 else "")
+            mend = suggest(column, known) or f" They have: {listed}."
+            yield f"{reader} reads the column {column!r}, which no file of source {source!r} has.{mend}"
+
+
+def stated_units(connection: Connection) -> dict[str, dict[str, str | None]]:
+    """For each source, every column seen so far with the unit that its files state."""
+    return {
+        name: units or {}
+        for name, units in connection.execute(select(*sources.c["source", "units"]))
+    }
+
+
+def outdated_paths(connection: Connection, site: Site) -> list[str]:
+    """The files that were read under settings which have changed since."""
+    outdated = select(inputs.c.path).where(inputs.c.state == "stored", inputs.c.is_outdated)
+    return list(connection.scalars(outdated.where(inputs.c.source.in_(site.sources))))

@@ -1,0 +1,180 @@
+"""What the details add to the report's first screen, and their sections."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+from strainwatch.analyses.details.view import DetailView
+from strainwatch.report import display
+from strainwatch.report.chapter import Chapter
+from strainwatch.report.details.section import DetailSection, badges, detail_section, interval
+from strainwatch.report.display import NOTHING, Units, number
+from strainwatch.report.layout import Cell, Remark, Row, Table, Tile, Tone, anchor, share
+from strainwatch.schemas.times import DAY_NS
+from strainwatch.schemas.words import plural, some
+
+# A life this short is pointed out even where no design life is given.
+SOON_YEARS = 10
+
+Views = dict[str, DetailView]
+
+
+class DetailChapter(Chapter):
+    template = "details.html"
+
+    def findings(self) -> Iterator[Remark]:
+        for finder in (_on_details, _on_aashto, _on_suspect_damage, _on_records):
+            yield from finder(self.views)
+
+    def tiles(self) -> Iterable[Tile]:
+        return [_life_tile(self.views)]
+
+    def tables(self) -> Iterator[Table]:
+        yield details_table(self.views, self.snapshot.period.has_start, self.units)
+
+    def sections(self) -> Iterator[tuple[str, DetailSection]]:
+        for name in ranked_details(self.views):
+            link = anchor("detail", name, list(self.views))
+            yield link, detail_section(self.snapshot, name, self.units)
+
+
+def ranked_details(views: Views) -> list[str]:
+    """Order the details: the shortest life first, then the most damage; those without data come last."""
+
+    def rank(view: DetailView) -> tuple[bool, float, float]:
+        years = view.life.remaining_years
+        damage = view.to_date.damage
+        return damage is None, math.inf if years is None else years, -(damage or 0)
+
+    return sorted(views, key=lambda name: rank(views[name]))
+
+
+def _life_tile(views: Views) -> Tile:
+    name = ranked_details(views)[0]
+    view = views[name]
+    (badge, *doubts), years = badges(view), view.life.remaining_years
+    value = badge.text if years in (None, 0, math.inf) else f"{display.years(years)} years"
+    caveats = [doubt.text.lower() for doubt in doubts]
+    if unknown := sum(each.life.verdict == "no-data" for each in views.values()):
+        caveats.append(f"{plural(unknown, 'detail')} unknown")
+    named = [] if badge.tone == "data" else [name]
+    tone = "data" if caveats and badge.tone not in ("act", "watch") else badge.tone
+    return Tile("Shortest fatigue life", value, "; ".join(named + caveats), tone or "plain")
+
+
+def details_table(views: Views, has_start: bool, units: Units) -> Table:
+    names = list(views)
+    rows: list[Row] = []
+    for name in ranked_details(views):
+        view = views[name]
+        life, (badge, *doubts) = view.life, badges(view)
+        used = None if life.damage_used is None else life.damage_used / life.settings.damage_limit
+        if doubts:
+            tone: Tone | None = badge.tone if badge.tone in ("act", "watch") else "data"
+            badge = Cell("; ".join([badge.text, *(each.text.lower() for each in doubts)]), tone)
+        rows.append(
+            [
+                Cell(name, link=anchor("detail", name, names)),
+                badge,
+                display.years(life.remaining_years),
+                interval(life) or NOTHING,
+                Cell(share(used), share=used),
+                *[number(view.to_date.damage)] * has_start,
+                number(view.part.damage),
+                units.bare(view.part.total.max_range_mpa if view.part.extent.samples else None),
+            ]
+        )
+    damages = ["Measured to date", "Measured in period"] if has_start else ["Damage measured"]
+    header = [
+        "Detail",
+        "Verdict",
+        "Years left",
+        "90 % interval",
+        "Life used",
+        *damages,
+        units.label("Largest range"),
+    ]
+    note = "Life used includes what is charged for the time before monitoring, where its length is given, and for gaps."
+    if has_start:
+        note += " The last two columns are of the period; the others are of the whole record up to its end."
+    return Table("", header, rows, figures=range(2, len(header)), prose=(0, 1), note=note)
+
+
+def _doubt(views: Views, names: list[str]) -> str:
+    is_suspect = any(views[name].to_date.total.suspect_damage for name in names)
+    return " Suspect data are involved." * is_suspect
+
+
+def _on_details(views: Views) -> Iterator[Remark]:
+    lives = {name: view.life for name, view in views.items()}
+    measured = {name: view.to_date.damage or 0.0 for name, view in views.items()}
+    if spent := [name for name, life in lives.items() if life.verdict == "limit-reached"]:
+        text = f"The damage limit is reached at {some(spent)}."
+        yield Remark("act", text + _doubt(views, spent), "details")
+    if combined := [
+        name
+        for name, life in lives.items()
+        if (partner := life.settings.shear_detail)
+        and name not in spent
+        and (life.damage_used or 0) + measured.get(partner, 0) >= life.settings.damage_limit
+    ]:
+        text = f"With the shear added, the damage limit is reached at {some(combined)}."
+        yield Remark("act", text, "details")
+    if short := [name for name, life in lives.items() if life.verdict == "short-of-design-life"]:
+        short.sort(key=lambda name: lives[name].remaining_years or 0)
+        life = lives[short[0]]
+        text = (
+            f"{some(short)} {'falls' if len(short) == 1 else 'fall'} short of the design life: "
+            f"{display.years(life.remaining_years)} years are left{' at the worst' * (len(short) > 1)}, "
+            f"and {display.years(life.design_years_left)} are needed."
+        )
+        text += _doubt(views, short)
+        yield Remark("watch", text, anchor("detail", short[0], list(lives)))
+    if faster := [
+        name
+        for name, life in lives.items()
+        if (design := life.settings.design_damage_per_year) is not None
+        and (life.damage_per_year or 0) > design
+    ]:
+        faster.sort(key=lambda name: -(lives[name].damage_per_year or 0))
+        yield Remark("watch", f"Damage grows faster than by design at {some(faster)}.", "details")
+    if soon := [
+        name
+        for name, life in lives.items()
+        if life.remaining_years and life.remaining_years < SOON_YEARS and name not in short
+    ]:
+        text = f"Under {SOON_YEARS} years of fatigue life are left at {some(soon)}."
+        yield Remark("watch", text + _doubt(views, soon), "details")
+
+
+def _on_aashto(views: Views) -> Iterator[Remark]:
+    evaluations = {name: view.entry["aashto"] for name, view in views.items()}
+    if soon := [
+        name
+        for name, each in evaluations.items()
+        if each and each["remaining_years"] is not None and each["remaining_years"] < SOON_YEARS
+    ]:
+        text = f"The AASHTO evaluation leaves under {SOON_YEARS} years at {some(soon)}."
+        yield Remark("watch", text + _doubt(views, soon), "details")
+
+
+def _on_records(views: Views) -> Iterator[Remark]:
+    lives = {name: view.life for name, view in views.items() if view.life.covered_days}
+    if brief := [
+        life.covered_days
+        for life in lives.values()
+        if life.covered_days < life.settings.short_record_days * (1 - 1e-6)
+    ]:
+        length = display.duration(round(min(brief) * DAY_NS, -6))
+        text = (
+            f"The shortest record holds {length} of data, which may not be typical of the traffic."
+        )
+        yield Remark("plain", text)
+
+
+def _on_suspect_damage(views: Views) -> Iterator[Remark]:
+    totals = {name: view.to_date.total for name, view in views.items()}
+    if suspect := [name for name, total in totals.items() if total.suspect_damage]:
+        most = share(max(totals[name].suspect_damage / totals[name].damage for name in suspect))
+        most = f"Up to {most}" if len(suspect) > 1 else most
+        where = "every detail" if len(suspect) == len(views) > 2 else some(suspect)
+        yield Remark("data", f"{most} of the damage rests on suspect data at {where}.", "details")
