@@ -29,7 +29,7 @@ from strainwatch.report.display import Units
 from strainwatch.report.layout import share
 
 TITLES = {
-    "spectrum": "DrawnSpectrum on the S-N curve",
+    "spectrum": "Spectrum on the S-N curve",
     "damage-by-range": "Which ranges do the damage",
     "matrix": "Rainflow matrix",
 }
