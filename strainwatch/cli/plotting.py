@@ -60,15 +60,14 @@ def plot_count(count: Count, target: Path) -> None:
     from strainwatch.report.cycle_charts import DrawnSpectrum, cycle_charts
     from strainwatch.report.display import SI, number
 
-    request, basis = count.request, count.as_json()
+    request = count.request
     parts = count.bins or [binned(np.empty(0, CYCLE))]
     bins = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
     charts = cycle_charts(
         DrawnSpectrum.of_bins(request.rule, bins, count.max_effective_range_mpa), SI
     )
-    counting = f"{request.method} counting, gate {request.gate_mpa:g} MPa, residue rule {basis['residue_rule']}"
     title = f"{request.column}: damage {number(count.damage)} in {count.samples:,} samples"
-    save(sheet(charts, title, f"Curve {request.rule}; {counting}."), target)
+    save(sheet(charts, title, f"Curve {request.rule}; {count.counting}."), target)
 
 
 def plot_dam(analysis: DamAnalysis, target: Path) -> None:

@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
+from strainwatch.schemas.errors import InputError
 from strainwatch.store.folder import S3_SCHEME, Entry, S3Folder
 
 # Names that copy tools and editors give to files that are not finished.
@@ -64,6 +65,27 @@ def inputs_among(
             or is_part_of_dataset(path)
         )
     ]
+
+
+def named_files(names: Iterable[str | os.PathLike[str]]) -> list[Path]:
+    """List the files that a person names, each by its path, its folder or a pattern."""
+    paths = []
+    for name in names:
+        path = Path(name) if Path(name).exists() else Path(os.path.expanduser(name))  # noqa: PTH111
+        if (path / DATASET_INDEX).is_file():
+            found = [path / DATASET_INDEX]
+        elif path.is_dir():
+            found = sorted(p for p in path.iterdir() if p.is_file() and p.name[0] != ".")
+        elif path.exists():
+            found = [path]
+        else:
+            found = [Path(match) for match in sorted(glob.glob(str(path)))]  # noqa: PTH207
+        if not found:
+            raise InputError(f"{name}: no such file.")
+        if odd := [path for path in found if not path.is_file()]:
+            raise InputError(f"{odd[0]}: not a regular file. Save the data to one first.")
+        paths += found
+    return paths
 
 
 def _relative(address: str, base: Path) -> str:

@@ -7,12 +7,14 @@ value is a repeat. With another value it is a conflict, and the input that came 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from strainwatch.schemas.tables import INPUT_ID, TIME
+from strainwatch.signals.sampling import GAP_STEPS, typical_step_ns
 
 # Row counters start afresh with each download, so they cannot tell a repeat from a conflict.
 _COUNTER = re.compile(
@@ -22,6 +24,8 @@ _COUNTER = re.compile(
 _TELLING_VALUES = 8
 # A float32 reading and the seven digits that a text export prints of it are the same reading.
 _FLOAT32_TOLERANCE = 1e-6
+# Rows that come more than this many times as fast as another input's are a burst among them.
+_LIKE_RATE_RATIO = 8
 
 
 @dataclass(frozen=True)
@@ -86,6 +90,35 @@ def merge_runs(runs: Sequence[Run]) -> tuple[pl.DataFrame, list[Conflict]]:
         span = int(time_ns[lost[0]]), int(time_ns[lost[-1]])
         conflicts.append(Conflict(int(input_id), kept, name, len(lost), *span))
     return pl.DataFrame(merged), conflicts
+
+
+def find_zipped(runs: Sequence[Run]) -> tuple[Run, Run] | None:
+    """Find two runs that cover the same time at a like rate with different stamps.
+
+    Merged, their rows would alternate and make cycles that never happened. A burst among much
+    slower rows is no such case, nor a run that fills another's gap or has only some of its rows.
+    """
+    return next((pair for pair in permutations(runs, 2) if _falls_between(*pair)), None)
+
+
+def _falls_between(run: Run, other: Run) -> bool:
+    """Whether a run has stamps within the other's usual steps, and lacks some of its rows."""
+    (own_ns, own_rows), (other_ns, other_rows) = (
+        np.unique(each.time_ns, return_counts=True) for each in (run, other)
+    )
+    step_ns = typical_step_ns(other_ns)
+    fast_ns, slow_ns = sorted(
+        [typical_step_ns(own_ns) / own_rows.max(), step_ns / other_rows.max()]
+    )
+    if not fast_ns or slow_ns > _LIKE_RATE_RATIO * fast_ns:
+        return False
+    inner_ns = own_ns[(other_ns[0] < own_ns) & (own_ns < other_ns[-1])]
+    after = np.searchsorted(other_ns, inner_ns)
+    is_usual_step = other_ns[after] - other_ns[after - 1] <= GAP_STEPS * step_ns
+    is_spanned = (own_ns[0] <= other_ns) & (other_ns <= own_ns[-1])
+    at = np.searchsorted(own_ns, other_ns[is_spanned])
+    is_lacked = (own_ns[at] != other_ns[is_spanned]) | (own_rows[at] < other_rows[is_spanned])
+    return bool((is_usual_step & (other_ns[after] != inner_ns)).any() and is_lacked.any())
 
 
 def _is_measured(name: str) -> bool:

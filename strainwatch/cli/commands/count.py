@@ -3,14 +3,19 @@
 from __future__ import annotations
 
 import argparse
-from typing import Any
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from strainwatch.cli.input_flags import add_input_flags, in_flags, paths_from, read_settings_from
+from strainwatch.cli.input_flags import add_input_flags, in_flags, read_settings_from
 from strainwatch.cli.output import print_json, print_table, tell
 from strainwatch.cli.plotting import add_plot_flag, plot_count
 from strainwatch.cli.resistance_flags import add_resistance_flags, resistance_from
 from strainwatch.schemas.errors import InputError, UsageError
 from strainwatch.schemas.words import figure, percent
+
+if TYPE_CHECKING:
+    from strainwatch.record.bare.count import Count
 
 
 def add_parser(subparsers: Any) -> None:
@@ -54,8 +59,9 @@ def _numbers(text: str) -> list[float]:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from strainwatch.connectors.discovery import named_files
     from strainwatch.fatigue.damage import DamageRule
-    from strainwatch.record.bare.count import Request, count_files
+    from strainwatch.record.bare.count import Request, count_record
     from strainwatch.schemas.units import quantity_of
 
     if quantity_of(arguments.unit) == "strain" and arguments.youngs_modulus_mpa is None:
@@ -71,12 +77,14 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.missing_values or (),
         keeps_bins=arguments.plot is not None,
     )
-    settings, paths = read_settings_from(arguments), paths_from(arguments)
+    settings, paths = read_settings_from(arguments), named_files(arguments.files)
     try:
-        count = count_files(paths, settings, request)
+        count = count_record(paths, settings, request)
     except InputError as error:
         raise InputError(in_flags(str(error), paths)) from None
-    count.warnings = [in_flags(warning, paths) for warning in count.warnings]
+    except UsageError as error:
+        raise UsageError(str(error).replace("but unit says", "but --unit says")) from None
+    count.warnings = [_warning_in_flags(warning, paths) for warning in count.warnings]
     for warning in count.warnings:
         tell(f"strainwatch: {warning}")
     if arguments.plot:
@@ -84,28 +92,29 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print_json(count.as_json())
     else:
-        _print(count.as_json(), str(request.rule))
+        _print(count)
     return 0
 
 
-def _print(result: dict[str, Any], curve: str) -> None:
+def _warning_in_flags(warning: str, paths: list[Path]) -> str:
+    return re.sub(r"missing_values=\[(.*)\]$", r"--missing-values=\1", in_flags(warning, paths))
+
+
+def _print(count: Count) -> None:
     rows = [
-        ("Damage", figure(result["damage"], 4)),
-        ("  of closed cycles", figure(result["damage_closed"], 4)),
-        ("  of the residue (provisional)", figure(result["damage_residue"], 4)),
-        ("Cycles", f"{result['cycles']:,.1f}".removesuffix(".0")),
-        ("Largest range, MPa", figure(result["max_range_mpa"], 4)),
-        ("Samples", f"{result['samples']:,}"),
-        ("Missing samples", f"{result['missing']:,}"),
-        ("Coverage", percent(result["coverage"])),
+        ("Damage", figure(count.damage, 4)),
+        ("  of closed cycles", figure(count.damage_closed, 4)),
+        ("  of the residue (provisional)", figure(count.damage_residue, 4)),
+        ("Cycles", f"{count.cycles:,.1f}".removesuffix(".0")),
+        ("Largest range, MPa", figure(count.max_range_mpa, 4)),
+        ("Samples", f"{count.samples:,}"),
+        ("Missing samples", f"{count.missing:,}"),
+        ("Coverage", percent(count.coverage)),
     ]
-    print_table("", [result["column"], ""], rows)
-    modulus_mpa = result["youngs_modulus_mpa"]
-    print(f"Curve {curve}.")
-    print(
-        f"Readings in {result['unit']}{f', E {modulus_mpa:g} MPa' if modulus_mpa else ''}; "
-        f"{result['method']} counting, gate {result['gate_mpa']:g} MPa, "
-        f"residue rule {result['residue_rule']}."
-    )
-    if result["cycles"] and not result["damage"] and result["cutoff_mpa"]:
-        print(f"No range reaches the curve's cut-off of {figure(result['cutoff_mpa'])} MPa.")
+    request = count.request
+    print_table("", [request.column, ""], rows)
+    modulus = f", E {request.youngs_modulus_mpa:g} MPa" if request.youngs_modulus_mpa else ""
+    print(f"Curve {request.rule}.")
+    print(f"Readings in {request.unit}{modulus}; {count.counting}.")
+    if count.cycles and not count.damage and (cutoff_mpa := request.rule.curve.cutoff_mpa):
+        print(f"No range reaches the curve's cut-off of {figure(cutoff_mpa)} MPa.")

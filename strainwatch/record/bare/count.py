@@ -7,11 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from strainwatch.connectors.reading import NeedsSetting
 from strainwatch.fatigue.counting_methods import CountingMethod, count_history
-from strainwatch.fatigue.damage import DamageRule, impossible_range
+from strainwatch.fatigue.damage import DamageRule, Floats, impossible_range
 from strainwatch.fatigue.rainflow import RainflowCounter
 from strainwatch.fatigue.residue import ResidueRule
 from strainwatch.fatigue.tally import bin_ranges
@@ -20,9 +19,8 @@ from strainwatch.record.bare.series import FileSeries
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.units import stress_per_unit_mpa
-from strainwatch.schemas.words import plural
+from strainwatch.schemas.words import figure, percent, plural
 
-Floats = NDArray[np.float64]
 # What loggers write for a missing reading. Counted as a reading, one would outweigh all else.
 MISSING_CODES = (-6999, -7999, 7999, -9999, 9999, -99999, 99999, -999999, -1000000)
 _FIGURES = (
@@ -43,9 +41,16 @@ class Request:
     missing_values: Sequence[float] = ()
     keeps_bins: bool = False
 
+    @property
+    def residue_rule(self) -> ResidueRule:
+        """The rule that acts: the reservoir method takes every history as repeating."""
+        return "repeated" if self.method == "reservoir" else self.residue
 
-@dataclass
+
+@dataclass(repr=False)
 class Count:
+    """The figures of one counted record. `cycles` and `damage` include the residue's."""
+
     request: Request
     damage_closed: float = 0.0
     damage_residue: float = 0.0
@@ -64,6 +69,21 @@ class Count:
     @property
     def damage(self) -> float:
         return self.damage_closed + self.damage_residue
+
+    @property
+    def counting(self) -> str:
+        """The method, gate and residue rule in words."""
+        return (
+            f"{self.request.method} counting, gate {self.request.gate_mpa:g} MPa, "
+            f"residue rule {self.request.residue_rule}"
+        )
+
+    def __repr__(self) -> str:
+        figures = (
+            f"{self.request.column}: damage {figure(self.damage, 4)}, cycles {self.cycles:,.12g}, "
+            f"samples {self.samples:,}, coverage {percent(self.coverage)}"
+        )
+        return "\n".join([figures, f"Curve {self.request.rule}", self.counting, *self.warnings])
 
     def add(self, ranges_mpa: Floats, means_mpa: Floats, counts: Floats) -> float:
         """Take in cycles, and return their damage."""
@@ -87,14 +107,14 @@ class Count:
             "unit": request.unit,
             "youngs_modulus_mpa": request.youngs_modulus_mpa,
             "gate_mpa": request.gate_mpa,
-            "residue_rule": "repeated" if request.method == "reservoir" else request.residue,
+            "residue_rule": request.residue_rule,
             "method": request.method,
             **request.rule.describe(),
         }
 
 
-def count_files(paths: Sequence[Path], settings: ReadSettings, request: Request) -> Count:
-    """Where day and month are ambiguous, every order is tried: often it makes no difference."""
+def count_record(paths: Sequence[Path], settings: ReadSettings, request: Request) -> Count:
+    """Count files as one record. Where day and month are ambiguous, every order is tried."""
     try:
         return _count(paths, settings, request)
     except NeedsSetting as doubt:
@@ -149,7 +169,7 @@ def _count(paths: Sequence[Path], settings: ReadSettings, request: Request) -> C
         count.warnings.append(f"{plural(infinite, 'infinite reading')} taken as missing.")
     count.warnings += [
         f"The reading {code:.0f} is counted, but looks like a code for a missing one. If it is, "
-        f"add --missing-values={code:.0f}"
+        f"add missing_values=[{code:.0f}]"
         for code in sorted(suspects)
     ]
     if not suspects:

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from hashlib import sha256
-from itertools import chain, pairwise, takewhile
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -14,28 +14,77 @@ from numpy.typing import NDArray
 from strainwatch.connectors.inputs import read_input
 from strainwatch.connectors.reading import Rows, Times
 from strainwatch.connectors.spool import Spool
+from strainwatch.record.overlap import Run, find_zipped, merge_runs
 from strainwatch.schemas.columns import find_column
 from strainwatch.schemas.errors import InputError, UsageError, suggest
 from strainwatch.schemas.reading import ReadSettings
+from strainwatch.schemas.tables import INPUT_ID, TIME
 from strainwatch.schemas.times import HOUR_NS
 from strainwatch.schemas.units import units_contradict
 from strainwatch.schemas.words import plural
 
 Samples = tuple[Times | None, NDArray[np.float64]]
-# How far back a file can overlap the ones before it and still be compared with them.
-OVERLAP_SAMPLES = 10_000_000
+_Part = tuple[Times, NDArray[np.floating]]
+# The rows on either side of an overlap that show each file's rate.
+_CONTEXT_ROWS = 4096
 
 
 @dataclass
 class _File:
     path: Path
-    key: str
+    index: int
     # "utc", "wall", "relative" or "none".
     clock: str = "none"
     first_ns: int = 0
     last_ns: int = 0
     count: int = 0
+    repeats: int = 0
     digest: bytes = b""
+    rows_per_stamp: int = 1
+    rows_at_last_stamp: int = 0
+    # Rows of two: the stamp that the time goes back to, and the one before it.
+    steps_back_ns: list[Times] = field(default_factory=list)
+
+
+class _Cursor:
+    """A file's rows as a sweep takes them. Where the time goes back it is held still, so that
+    the rows stay in the file's order."""
+
+    def __init__(self, file: _File, spool: Spool) -> None:
+        self.file, self._batches = file, spool.drain(str(file.index))
+        self._time_ns, self._values = np.empty(0, np.int64), np.empty(0, np.float32)
+        self._at, self.rows_left = 0, file.count
+
+    def read_ahead(self, cuts_edges: bool) -> int:
+        """Read on until a stamp is whole, and return the time before which all are."""
+        while len(self._time_ns) - self._at < self.rows_left:
+            if self._at < len(self._time_ns) and self._time_ns[self._at] < self._time_ns[-1]:
+                break
+            rows, kept = next(self._batches), max(self._at - _CONTEXT_ROWS, 0)
+            self._time_ns = np.concatenate([self._time_ns[kept:], rows.times])
+            self._values = np.concatenate([self._values[kept:], rows.columns.to_series()])
+            self._at -= kept
+            if self.file.steps_back_ns:
+                np.maximum.accumulate(self._time_ns, out=self._time_ns)
+        next_ns, last_ns = int(self._time_ns[self._at]), int(self._time_ns[-1])
+        if cuts_edges and next_ns in (self.file.first_ns, last_ns):
+            return next_ns + 1
+        return last_ns + (not cuts_edges and len(self._time_ns) - self._at == self.rows_left)
+
+    def take(self, horizon_ns: int) -> _Part:
+        """Take the rows before a time."""
+        self._taken = slice(self._at, int(np.searchsorted(self._time_ns, horizon_ns)))
+        self._at, self.rows_left = self._taken.stop, self.rows_left - self._taken.stop + self._at
+        return self._time_ns[self._taken], self._values[self._taken]
+
+    def as_run(self, rows_per_stamp: int, context_rows: int = 0) -> Run:
+        """Give the rows last taken as `merge_runs` takes them."""
+        rows = slice(max(self._taken.start - context_rows, 0), self._taken.stop + context_rows)
+        file, time_ns = self.file, self._time_ns[rows]
+        ids = np.full(len(time_ns), file.index)
+        frame = pl.DataFrame({TIME: time_ns, INPUT_ID: ids, "reading": self._values[rows]})
+        last_ns = max(file.last_ns, int(self._time_ns[-1]))
+        return Run(file.index, str(file.path), file.first_ns, last_ns, rows_per_stamp, frame)
 
 
 @dataclass
@@ -52,7 +101,7 @@ class FileSeries:
     def samples(self) -> Iterator[Samples]:
         # The order is known only when every file has been opened, and each is read just once.
         with Spool() as spool:
-            files = [_File(path, str(index)) for index, path in enumerate(self.paths)]
+            files = [_File(path, index) for index, path in enumerate(self.paths)]
             files = [file for file in files if self._load(file, spool)]
             if not files:
                 raise InputError(f"{self.paths[0]}: there are no rows of samples to count.")
@@ -61,14 +110,17 @@ class FileSeries:
             if clocks == {"utc", "wall"}:
                 raise InputError("only some files state their offset from UTC. Set timezone.")
             is_one_clock = clocks <= {"utc", "wall"} or (clocks == {"relative"} and _go_on(files))
-            if len(files) > 1 and is_one_clock:
-                yield from self._in_time_order(files, spool)
-                return
+            groups = _overlapping_groups(files) if is_one_clock else [[file] for file in files]
             self.is_timed &= is_one_clock
             if len(clocks) > 1:
                 self.notes.append("Not all files have times, so they are taken in the order given.")
-            for file in files:
-                yield from map(_as_samples, spool.drain(file.key))
+            for group in groups:
+                if len(group) == 1:
+                    yield from map(_as_samples, spool.drain(str(group[0].index)))
+                else:
+                    yield from _sweep(group, spool)
+                for file in group:
+                    self._note_repeats(file, file.repeats)
 
     def _without_copies(self, files: list[_File]) -> list[_File]:
         originals: dict[tuple[bytes, int, int], _File] = {}
@@ -78,7 +130,7 @@ class FileSeries:
         return list(originals.values())
 
     def _load(self, file: _File, spool: Spool) -> bool:
-        """Whether the file has samples."""
+        """Read a file's column into the spool, and return whether it has samples."""
         names: dict[str, None] = {}
         digest, column, last_ns = sha256(), None, None
         try:
@@ -96,11 +148,11 @@ class FileSeries:
                 rows = _sampled(rows, column := found)
                 if len(rows) and rows.time_ns is not None:
                     file.first_ns = int(rows.times[0]) if last_ns is None else file.first_ns
-                    self._check_order(file, rows, last_ns)
+                    self._survey_stamps(file, rows, last_ns)
                     last_ns = file.last_ns = int(rows.times[-1])
                 if len(rows):
                     digest.update(np.ascontiguousarray(_as_samples(rows)[1]).data)
-                    spool.add(Rows(rows.columns, rows.time_ns), file.key)
+                    spool.add(Rows(rows.columns, rows.time_ns), str(file.index))
                     file.digest, file.count = digest.digest(), file.count + len(rows)
         except InputError as error:
             error.args = (f"{file.path}: {error}",)
@@ -112,7 +164,7 @@ class FileSeries:
             raise InputError(" ".join([fault, *reading.notes]))
         if column and units_contradict(reading.units.get(column, ""), self.unit):
             raise UsageError(
-                f"{file.path}: column {column!r} is in {reading.units[column]}, but --unit says "
+                f"{file.path}: column {column!r} is in {reading.units[column]}, but unit says "
                 f"{self.unit}."
             )
         notes = reading.notes if file.digest else [*reading.notes, "It has no rows of samples."]
@@ -122,45 +174,23 @@ class FileSeries:
             file.clock = "relative" if reading.is_relative else "utc" if is_utc else "wall"
         return bool(file.digest)
 
-    def _check_order(self, file: _File, rows: Rows, last_ns: int | None) -> None:
-        is_back = np.diff(rows.times, prepend=rows.times[0] if last_ns is None else last_ns) < 0
+    def _survey_stamps(self, file: _File, rows: Rows, last_ns: int | None) -> None:
+        """Note how many rows share a stamp, and where the time goes back."""
+        steps_ns = np.diff(rows.times, prepend=rows.times[0] if last_ns is None else last_ns)
+        sizes = np.diff(
+            np.flatnonzero(steps_ns), prepend=-file.rows_at_last_stamp, append=len(rows)
+        )
+        file.rows_per_stamp = max(file.rows_per_stamp, int(sizes.max()))
+        file.rows_at_last_stamp = int(sizes[-1])
+        if (is_back := steps_ns < 0).any():
+            back_ns = rows.times[is_back]
+            file.steps_back_ns.append(np.stack([back_ns, back_ns - steps_ns[is_back]]))
         if self.is_timed and is_back.any():
             self.is_timed = False
             self.notes.append(
                 f"{file.path}: {rows.place(int(is_back.argmax()))}the time goes back. The rows are "
                 "counted as they stand in the file, any repeats included."
             )
-
-    def _in_time_order(self, files: list[_File], spool: Spool) -> Iterator[Samples]:
-        recent: deque[tuple[Times, NDArray[np.float64]]] = deque()
-        count, before = 0, files[0]
-        for file in sorted(files, key=lambda file: file.first_ns):
-            parts = spool.drain(file.key)
-            first = next(parts)
-            known_ns, known = _overlap(recent, first)
-            repeats = 0
-            for rows in chain([first], parts):
-                times, values = rows.times, _as_samples(rows)[1]
-                shared = min(len(known) - repeats, len(times))
-                same = slice(repeats, repeats + shared)
-                if not (
-                    np.array_equal(known_ns[same], times[:shared])
-                    and np.array_equal(known[same], values[:shared], equal_nan=True)
-                ):
-                    raise InputError(
-                        f"{file.path} overlaps {before.path} in time, and its samples cannot be "
-                        "shown to be the same. Count them apart, or leave one out. If the clock "
-                        "follows summer time, set timezone."
-                    )
-                repeats += shared
-                if shared < len(times):
-                    recent.append((times[shared:], values[shared:]))
-                    count += len(times) - shared
-                    while count - len(recent[0][0]) > OVERLAP_SAMPLES:
-                        count -= len(recent.popleft()[0])
-                    before = file
-                    yield recent[-1]
-            self._note_repeats(file, repeats)
 
     def _note_repeats(self, file: _File, count: int) -> None:
         if count:
@@ -185,31 +215,105 @@ def _sampled(rows: Rows, column: str) -> Rows:
         raise InputError(
             f"column {column!r} holds text, such as {example[0] if example else ''!r}."
         )
-    rows = Rows(cells.cast(pl.Float64).to_frame(), rows.time_ns, lines=rows.lines)
+    # Float32 stays, as it is compared with a tolerance.
+    cells = cells if cells.dtype == pl.Float32 else cells.cast(pl.Float64)
+    rows = Rows(cells.to_frame(), rows.time_ns, lines=rows.lines)
     return rows.take(cells.is_not_null().to_numpy()) if cells.has_nulls() else rows
 
 
 def _as_samples(rows: Rows) -> Samples:
-    return rows.time_ns, rows.columns.to_series().to_numpy()
+    return rows.time_ns, rows.columns.to_series().cast(pl.Float64).to_numpy()
 
 
-def _overlap(
-    recent: Sequence[tuple[Times, NDArray[np.float64]]], first: Rows
-) -> tuple[Times, NDArray[np.float64]]:
-    """The end of the record that a file starting with these rows must repeat."""
-    start_ns, own = first.times[0], _as_samples(first)[1]
-    parts = list(takewhile(lambda part: part[0][-1] >= start_ns, reversed(recent)))[::-1]
-    if not parts:
-        return first.times[:0], own[:0]
-    times, values = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-    start, end = np.searchsorted(times, start_ns), np.searchsorted(times, start_ns, "right")
-    own_count = int(np.searchsorted(first.times, start_ns, "right"))
-    if end < len(times):
-        # A download may begin amid rows that share a stamp.
-        start = max(start, end - own_count)
-    elif max(end - start, own_count) > 1 and not np.array_equal(
-        values[start:], own[: end - start], equal_nan=True
+def _overlapping_groups(files: list[_File]) -> list[list[_File]]:
+    """Put files in time order, with those that share any time in one group."""
+    groups: list[list[_File]] = []
+    end_ns = 0
+    for file in sorted(files, key=lambda file: file.first_ns):
+        if not groups or file.first_ns > end_ns:
+            groups.append([])
+            end_ns = file.first_ns
+        groups[-1].append(file)
+        end_ns = max(end_ns, file.last_ns)
+    return groups
+
+
+def _sweep(files: list[_File], spool: Spool) -> Iterator[Samples]:
+    """Merge files that overlap, a stretch of whole stamps at a time."""
+    _refuse_unplaced(files)
+    rows_per_stamp = max(file.rows_per_stamp for file in files)
+    # A file may be cut inside its first or last stamp, so those are stretches of their own.
+    cuts_edges = rows_per_stamp > 1
+    waiting, cursors = deque(files), list[_Cursor]()
+    horizon_ns = files[0].first_ns
+    while waiting or cursors:
+        while waiting and (waiting[0].first_ns <= horizon_ns or not cursors):
+            cursors.append(_Cursor(waiting.popleft(), spool))
+            cursors.sort(key=lambda cursor: cursor.file.index)
+        horizon_ns = min(cursor.read_ahead(cuts_edges) for cursor in cursors)
+        horizon_ns = min(horizon_ns, waiting[0].first_ns) if waiting else horizon_ns
+        parts = {cursor: part for cursor in cursors if len((part := cursor.take(horizon_ns))[0])}
+        if parts:
+            # Where all files have the same stamps, none has any between another's.
+            stamps = [time_ns for time_ns, _ in parts.values()]
+            if len(parts) < len(cursors) or not all(map(_share_stamps, stamps, stamps[1:])):
+                _refuse_zipped(cursors)
+            time_ns, values = _merged(parts, rows_per_stamp)
+            yield time_ns, values.astype(np.float64, copy=False)
+        cursors = [cursor for cursor in cursors if cursor.rows_left]
+
+
+def _share_stamps(one_ns: Times, other_ns: Times) -> bool:
+    is_one_stamp = one_ns[0] == one_ns[-1] == other_ns[0] == other_ns[-1]
+    return bool(is_one_stamp) or np.array_equal(one_ns, other_ns)
+
+
+def _merged(parts: dict[_Cursor, _Part], rows_per_stamp: int) -> _Part:
+    (first, (time_ns, values)), *others = parts.items()
+    is_one_stamp = rows_per_stamp > 1 and time_ns[0] == time_ns[-1]
+    merging = [first]
+    for cursor, (own_ns, own) in others:
+        # An exact repeat of whole stamps adds nothing, and is much quicker to see than to merge.
+        if (
+            not is_one_stamp
+            and np.array_equal(own_ns, time_ns)
+            and own.tobytes() == values.tobytes()
+        ):
+            cursor.file.repeats += len(own)
+        else:
+            merging.append(cursor)
+    if len(merging) == 1:
+        return time_ns, values
+    paths = {cursor.file.index: cursor.file.path for cursor in merging}
+    frame, conflicts = merge_runs([cursor.as_run(rows_per_stamp) for cursor in merging])
+    if conflicts:
+        lost, kept = paths[conflicts[0].input_id], paths[conflicts[0].kept_input_id]
+        raise _overlap_error(lost, kept, "has other values for the same stamps")
+    for cursor in merging:
+        kept_rows = int((frame[INPUT_ID] == cursor.file.index).sum())
+        cursor.file.repeats += len(parts[cursor][0]) - kept_rows
+    return frame[TIME].to_numpy(), frame["reading"].to_numpy()
+
+
+def _refuse_zipped(cursors: list[_Cursor]) -> None:
+    if len(cursors) > 1 and (
+        pair := find_zipped([each.as_run(1, _CONTEXT_ROWS) for each in cursors])
     ):
-        # And a file may end amid them, for the next to go on.
-        start = end
-    return times[start:], values[start:]
+        raise _overlap_error(pair[0].path, pair[1].path, "has other stamps at a like rate")
+
+
+def _refuse_unplaced(files: list[_File]) -> None:
+    """Refuse a file that begins at a time which another passes twice."""
+    for file in files:
+        for back_ns, before_ns in file.steps_back_ns:
+            for other in files:
+                is_twice = (back_ns <= other.first_ns) & (other.first_ns <= before_ns)
+                if other.first_ns > file.first_ns and is_twice.any():
+                    raise _overlap_error(other.path, file.path, "begins where that time goes back")
+
+
+def _overlap_error(path: Path | str, other: Path | str, fault: str) -> InputError:
+    return InputError(
+        f"{path} overlaps {other} in time, and {fault}. Count them apart, or leave one out. "
+        "If the clock follows summer time, set timezone."
+    )
