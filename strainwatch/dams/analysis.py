@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import ValidationError
 
+from strainwatch.arguments import checks_call, naming_mistakes
 from strainwatch.dams.events import History, find_episodes
 from strainwatch.dams.limits import Limits
 from strainwatch.dams.presentation import (
@@ -63,31 +63,58 @@ class DamAnalysis:
         }
 
 
+@checks_call
 def assess_dam(
     time_s: ArrayLike,
     stress_mpa: Mapping[str, ArrayLike],
     *,
+    type: Literal["arch", "gravity"],
+    tensile_strength_mpa: float | None = None,
+    compressive_strength_mpa: float | None = None,
+    tensile_strength_rule: Literal["tenth", "raphael"] | None = None,
+    allowable_tension_mpa: float | None = None,
+    allowable_tension_ratio: float | None = None,
+    earthquake: Literal["usual", "extreme"] = "extreme",
+    allowable_compression_mpa: float | None = None,
+    static_load: Literal["usual", "unusual", "extreme"] = "usual",
+    allowable_static_compression_mpa: float | None = None,
+    excursion_limit: int = 5,
+    ratio_limit: float = 2.0,
+    duration_limit_s: float | None = None,
+    area_limit: float | None = None,
+    hysteresis_mpa: float | None = None,
+    shaking_mpa: float | None = None,
+    event_gap_s: float = 60.0,
     points: Mapping[str, Mapping[str, Any]] | None = None,
     gap_steps: float = GAP_STEPS,
-    **criteria: Any,
 ) -> DamAnalysis:
-    """Judge stress histories by point, with NaN for a missing value.
+    """Give a dam's tensile excursions, and its events with their verdicts, from stress histories.
 
-    `criteria` are the keys of a dam in the site file, and `points` those that place its points.
+    Args:
+        time_s: Increasing times.
+        stress_mpa: A history for each point's name. Tension is positive, and NaN is missing.
+        type, ..., event_gap_s: The keys of a dam in docs/dams.md. One of the two strengths
+            is needed.
+        points: For a point's name, its keys such as `static_stress_mpa` and `area_m2`.
+        gap_steps: A step this many times the usual one is a gap.
+
+    Example:
+        >>> time_s = np.arange(0, 1.25, 0.005)
+        >>> crown_mpa = 5 * np.sin(2 * np.pi * time_s / 0.25)
+        >>> dam = assess_dam(time_s, {"crown": crown_mpa}, type="arch", tensile_strength_mpa=4)
+        >>> dam.events[0]["verdict"], len(dam.excursions)
+        ('acceptable', 5)
     """
+    criteria = {key: value for key, value in locals().items() if key in Criteria.model_fields}
+    if not hasattr(stress_mpa, "keys"):
+        raise UsageError('stress_mpa: give each history a name, as in {"crown": values}')
     points = points or {}
     for name in points.keys() - stress_mpa.keys():
         raise UsageError(f"there is no history of the point {name!r}.{suggest(name, stress_mpa)}")
-    try:
+    with naming_mistakes():
         limits = Limits.of(Criteria.model_validate(criteria))
         places = {name: Place.model_validate(dict(points.get(name, {}))) for name in stress_mpa}
         check_opposites(places)
-    except ValidationError as error:
-        problem = error.errors()[0]
-        message = problem["msg"].removeprefix("Value error, ")
-        raise UsageError(": ".join([*map(str, problem["loc"]), message])) from None
-    except ValueError as error:
-        raise UsageError(str(error)) from None
     if not places or not gap_steps > 1:
         raise UsageError("give the history of at least one point, and gap_steps above 1")
     seconds = np.asarray(time_s, np.float64)

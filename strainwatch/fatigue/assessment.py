@@ -82,17 +82,8 @@ class Assessment:
 
     @property
     def warnings(self) -> list[str]:
-        undefined = self.rule.undefined(self.bands.ranges_mpa, self.bands.means_mpa)
-        cycles = self.bands.counts[undefined].sum()
-        if not cycles:
-            return []
-        fails = self.rule.settings.ultimate_strength_mpa is not None
-        reason = (
-            "their mean reaches the ultimate strength, so each counts as a failure"
-            if fails
-            else "they are wholly compressive, so they keep their full range"
-        )
-        return [f"The mean-stress correction has no value for {cycles:,g} cycles: {reason}."]
+        bands = self.bands
+        return self.rule.undefined_warnings(bands.ranges_mpa, bands.means_mpa, bands.counts)
 
     def as_json(self) -> dict[str, Any]:
         bands, absent = self.bands, [None] * self.bands.counts.size

@@ -26,8 +26,15 @@ def count_history(
 ) -> CountedCycles:
     """Count every cycle of a whole history. `starts` and `ends` are sample positions.
 
-    "three-point" is the rainflow counting of ASTM E1049. The reservoir method takes the history
-    as repeating and leaves no residue, so the residue rule does not affect it.
+    Args:
+        values, gate: As for `count_cycles`.
+        method: "four-point", "three-point" (ASTM E1049) or "reservoir".
+        residue: "half" or "repeated". The reservoir method takes the history as repeating and
+            leaves no residue, so this does not affect it.
+
+    Example:
+        >>> count_history([0, 100, 20, 60, -40], "reservoir").ranges.tolist()
+        [140.0, 40.0]
     """
     check_choice("counting method", method, CountingMethod)
     check_choice("residue rule", residue, ResidueRule)

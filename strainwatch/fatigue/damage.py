@@ -15,9 +15,9 @@ from strainwatch.schemas.words import figure
 Floats = NDArray[np.float64]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class DamageRule:
-    """Factors scale the stress and never the damage, because the curve is bent."""
+    """A curve with its factors. They scale the stress and never the damage, as the curve is bent."""
 
     curve: Curve
     settings: Resistance
@@ -81,6 +81,20 @@ class DamageRule:
         ranges = np.asarray(ranges_mpa, dtype=np.float64)
         return np.isnan(self._correct(ranges, means_mpa) if self.needs_means else ranges)
 
+    def undefined_warnings(
+        self, ranges_mpa: Floats, means_mpa: Floats | None, counts: Floats
+    ) -> list[str]:
+        """Give a warning if the mean-stress correction has no value for some of the cycles."""
+        cycles = counts[self.undefined(ranges_mpa, means_mpa)].sum()
+        if not cycles:
+            return []
+        reason = (
+            "their mean reaches the ultimate strength, so each counts as a failure"
+            if self.settings.ultimate_strength_mpa is not None
+            else "they are wholly compressive, so they keep their full range"
+        )
+        return [f"The mean-stress correction has no value for {cycles:,g} cycles: {reason}."]
+
     def _correct(self, ranges: Floats, means_mpa: ArrayLike | None) -> Floats:
         """The range at zero mean, or NaN where the formula has none."""
         means = np.asarray(np.nan if means_mpa is None else means_mpa, dtype=np.float64)
@@ -130,7 +144,7 @@ class DamageRule:
             "walker_exponent": settings.walker_exponent,
         }
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         """The same in one line, with the optional factors only where they act."""
         curve, settings = self.curve, self.settings
         source = ", ".join(filter(None, [curve.standard, curve.edition]))

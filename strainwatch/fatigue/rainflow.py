@@ -59,6 +59,10 @@ class Cycles:
 
     `starts` and `ends` are the sample positions of each cycle's earlier and later turning point.
     `samples` is the number of valid values counted and `missing` that of the gaps bridged.
+
+    Example:
+        >>> count_cycles([0, 100, 20, 60, -40]).starts.tolist()
+        [2]
     """
 
     ranges: np.ndarray
@@ -84,12 +88,25 @@ class Cycles:
     def residue_positions(self) -> np.ndarray:
         return self._residue[1]
 
+    @property
+    def is_from_start(self) -> bool:
+        """Whether these are the cycles of the whole record so far, and not of a later chunk."""
+        return self._offset == 0
+
     def __repr__(self) -> str:
         shown = ("ranges", "means", "starts", "ends", "residue", "samples", "missing")
         return f"Cycles({', '.join(f'{name}={getattr(self, name)}' for name in shown)})"
 
     def with_residue(self, rule: ResidueRule = "half") -> CountedCycles:
-        """The closed cycles followed by the residue's, each with its count."""
+        """Give the closed cycles followed by the residue's, each with its count.
+
+        Args:
+            rule: "half" for half cycles, or "repeated" for a history that follows itself.
+
+        Example:
+            >>> count_cycles([0, 80, 0]).with_residue("half").counts.tolist()
+            [0.5, 0.5]
+        """
         values, positions = self._residue
         rest = residue_cycles(values, rule, self._gate)
         return CountedCycles(
@@ -102,7 +119,15 @@ class Cycles:
 
     @staticmethod
     def total(parts: "Iterable[Cycles]") -> "Cycles":
-        """Gather what consecutive calls of one counter's `feed` returned."""
+        """Give the cycles of several chunks as one count.
+
+        Args:
+            parts: What consecutive calls of one counter's `feed` returned.
+
+        Example:
+            >>> Cycles.total(map(RainflowCounter().feed, [[0, 9, 2], [6, -4]])).ranges.tolist()
+            [4.0]
+        """
         parts = list(parts) or [count_cycles([])]
         if any(b._offset != a._offset + a.samples + a.missing for a, b in pairwise(parts)):
             raise UsageError(
@@ -123,7 +148,16 @@ class Cycles:
 
 
 class RainflowCounter:
-    """Count a record chunk by chunk. Only the residue is kept between chunks."""
+    """Count a record chunk by chunk. Only the residue is kept between chunks.
+
+    Args:
+        gate: Cycles with a range below it are left out.
+
+    Example:
+        >>> counter = RainflowCounter()
+        >>> [counter.feed(chunk).ranges.tolist() for chunk in ([0, 100, 20], [60, -40])]
+        [[], [40.0]]
+    """
 
     def __init__(self, gate: float = 0.0) -> None:
         self._gate = checked_gate(gate)
@@ -178,20 +212,28 @@ class RainflowCounter:
 def count_cycles(values: Any, gate: float = 0.0) -> Cycles:
     """Count the closed cycles of a series by the four-point rule, and return the residue too.
 
-    NaN is a bridged gap, and a plateau is at its first sample. The gate leaves out cycles with
-    a range below it and changes no other.
+    Args:
+        values: An array, a series or a list. NaN is a bridged gap, and a plateau is at its
+            first sample.
+        gate: Cycles with a range below it are left out, and no other changes.
 
-    >>> cycles = count_cycles([0, 100, 20, 60, -40])
-    >>> cycles.ranges.tolist(), cycles.residue.tolist()
-    ([40.0], [0.0, 100.0, -40.0])
+    Example:
+        >>> cycles = count_cycles([0, 100, 20, 60, -40])
+        >>> cycles.ranges.tolist(), cycles.residue.tolist()
+        ([40.0], [0.0, 100.0, -40.0])
     """
     return RainflowCounter(gate).feed(values)
 
 
 def turning_points(values: Any, gate: float = 0.0) -> np.ndarray:
-    """The positions of both ends and of the peaks and valleys that pass the gate.
+    """Give the positions of both ends and of the peaks and valleys that pass the gate.
 
-    Counting only these points, with the same gate, gives the count of the whole series.
+    Args:
+        values, gate: As for `count_cycles`, which finds the same cycles in these points alone.
+
+    Example:
+        >>> turning_points([0, 5, 9, 8, 10, 1], gate=2).tolist()
+        [0, 4, 5]
     """
     series = as_series(values)
     found = np.empty(len(series), np.int64)
@@ -204,7 +246,13 @@ def turning_points(values: Any, gate: float = 0.0) -> np.ndarray:
 def join_residues(first: Any, second: Any, gate: float = 0.0) -> Cycles:
     """Count across the border of two neighbouring pieces, from their residues.
 
-    Positions are indices into `first` followed by `second`.
+    Args:
+        first, second: The residues. Positions are indices into the one followed by the other.
+        gate: The one that the pieces were counted with.
+
+    Example:
+        >>> join_residues([0, 50, 10], [60, 100, 0]).ranges.tolist()
+        [40.0]
     """
     return count_cycles(np.concatenate([as_series(first), as_series(second)]), gate)
 

@@ -8,7 +8,16 @@ from typing import Any
 
 
 class StrainwatchError(Exception):
-    """The work could not be done. The command line prints the message and no traceback."""
+    """The work could not be done. The command line prints the message and no traceback.
+
+    Example:
+        >>> import strainwatch
+        >>> try:
+        ...     strainwatch.count_cycles([0, 1], gate=-1)
+        ... except StrainwatchError as error:
+        ...     print(error)
+        the gate must be a range of zero or more, not -1
+    """
 
     exit_status = 1
 
