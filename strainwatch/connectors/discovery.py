@@ -40,8 +40,7 @@ def list_matches(patterns: Sequence[str], base: Path) -> set[Listed]:
 def inputs_among(
     chosen: Iterable[Listed], matches: set[Listed], base: Path, skipped: Sequence[str]
 ) -> list[Listed]:
-    """Those to read, one for each path, in order. `skipped` are the addresses of files and
-    folders that are never input, such as the store."""
+    """Pick the files to read, each once and in order, leaving out those in or at `skipped`."""
     # A match is relative or absolute as its pattern is, so both spellings are left out.
     spellings = {*skipped, *(_relative(address, base) for address in skipped)}
     prefixes = tuple(spelling.replace(os.sep, "/").rstrip("/") + "/" for spelling in spellings)
@@ -150,7 +149,7 @@ def _on_s3(pattern: str) -> Iterator[Entry]:
 
 @contextmanager
 def local_copy(path: str, base: Path) -> Iterator[Path]:
-    """The file itself, or for S3 a temporary copy under the same name, with a dataset's parts."""
+    """Yield a local path: the file's own, or for S3 a copy of that name, with a dataset's parts."""
     if not path.startswith(S3_SCHEME):
         yield base / path
         return

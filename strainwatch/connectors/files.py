@@ -97,7 +97,7 @@ def plain_file(path: Path, size: int | None) -> InputFile:
 
 
 def unpack(file: InputFile, member: str | None) -> list[InputFile] | None:
-    """The files inside, or None where this is no archive."""
+    """List the files in an archive, or give None if this is no archive."""
     packed = partial(replace, file, path=None, is_settled=True)
     if file.head.startswith(b"\x1f\x8b"):
         return [packed(open=partial(_open_gzip, file), state={})]
@@ -125,7 +125,7 @@ def unpack(file: InputFile, member: str | None) -> list[InputFile] | None:
 
 
 def is_workbook(file: InputFile) -> bool:
-    """Excel's old container, or a zip archive with the members of a workbook."""
+    """Whether it is Excel's old container, or a zip archive with the members of a workbook."""
     if not file.head.startswith(b"PK\x03\x04"):
         return file.head.startswith(b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1")
     with _open_archive(file) as archive:
@@ -143,7 +143,7 @@ def _is_chosen(name: str, member: str | None) -> bool:
 
 
 def check_values(count: int, size: int) -> None:
-    """For formats that pack their values themselves, before any is unpacked."""
+    """Refuse a self-packing format that declares too many values, before any is unpacked."""
     if count > _most_unpacked(size):
         raise InputError(
             f"it declares {count:,} values, more than the limit for a file of its size. If it "

@@ -27,7 +27,7 @@ class Format:
 
 
 def _text_starts(word: bytes) -> Callable[[InputFile], bool]:
-    """Whatever byte-order mark, quotes, blank lines or 16-bit encoding a re-saving has added."""
+    """Make a test for a first word, past any byte-order mark, quotes, blanks or 16-bit encoding."""
     pattern = re.compile(rb'[\xef\xbb\xbf\xfe\xff"\s]*' + word)
     return lambda file: bool(pattern.match(file.head[:200].replace(b"\0", b"")))
 

@@ -56,7 +56,7 @@ def read_input(
 
 
 def read_table(path: Path) -> pl.DataFrame:
-    """A small table, with all its columns, whatever they mean. No row is passed over."""
+    """Read a small table with all its columns, whatever they mean. No row is passed over."""
     try:
         reading = read_input(path, TABLE_SETTINGS, needs_time=False)
         frames = [rows.columns for rows in reading.batches]
@@ -121,7 +121,7 @@ def _timed(
 def _read_members(
     members: list[tuple[InputFile, formats.Format]], settings: ReadSettings, whole: Reading
 ) -> Iterator[Rows]:
-    """The files of an archive as one record, in the order of their first times."""
+    """Read the files of an archive as one record, in the order of their first times."""
 
     def batches(file: InputFile, format: formats.Format) -> Iterator[Rows]:
         try:

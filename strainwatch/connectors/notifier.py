@@ -12,7 +12,7 @@ _NOTIFY_TYPES = {"info": "info", "warning": "warning", "critical": "failure"}
 
 
 def send(target: SecretStr, key: str, title: str, body: str, severity: str) -> str | None:
-    """Returns why the message did not arrive, or None. `key` names the target in the site file."""
+    """Send a message, and return why it did not arrive, or None. `key` is the target's site-file key."""
     import apprise
 
     # Its messages quote URLs and servers' replies.

@@ -78,7 +78,7 @@ class Cells(NamedTuple):
         return np.where(self.end_mpa > self.start_mpa, self.end_ns, self.start_ns)
 
     def above(self, level_mpa: float) -> tuple[Records, Records]:
-        """From when to when each is above a level. One that never is ends before it starts."""
+        """Give the span in which each cell is above a level. If it never is, it ends before it starts."""
         starts_above, ends_above = self.start_mpa > level_mpa, self.end_mpa > level_mpa
         start_ns = np.where(starts_above, self.start_ns, self.end_ns)
         end_ns = np.where(ends_above, self.end_ns, self.start_ns)

@@ -58,7 +58,7 @@ class Episode:
 def find_episodes(
     histories: Mapping[str, History], limits: Limits, from_ns: int = EARLIEST_NS
 ) -> list[Episode]:
-    """Those that start at `from_ns` or later. Earthquakes and slow tension never share one."""
+    """Find the episodes from `from_ns` on. Earthquakes and slow tension never share one."""
     points = {name: _Point(name, history) for name, history in histories.items()}
     episodes = []
     for is_dynamic in (False, True):

@@ -85,7 +85,7 @@ class Limits:
         return asdict(self)
 
     def for_scan(self) -> dict[str, Any]:
-        """Those that a scan depends on. The others act only when events are judged."""
+        """Give the limits that a scan depends on. The others act only when events are judged."""
         keys = (
             "tensile_strength_mpa allowable_tension_mpa allowable_compression_mpa ratio_limit "
             "hysteresis_mpa shaking_mpa event_gap_s"
@@ -94,5 +94,5 @@ class Limits:
 
 
 def _tidy(value: float) -> float:
-    """So that 1.3 times 3.0 is 3.9, and not a hair more."""
+    """Round to 12 digits, so that 1.3 times 3.0 is 3.9 and not a hair more."""
     return float(f"{value:.12g}")

@@ -16,7 +16,7 @@ _TIMES = {"start_ns": "start", "end_ns": "end", "peak_ns": "peak_time"}
 def with_times(
     entry: Mapping[str, Any], write: Callable[[int], Any], unit: str = ""
 ) -> dict[str, Any]:
-    """An event or an excursion with `start`, `end` and `peak_time` in place of nanoseconds."""
+    """Copy an event or excursion, with `start`, `end` and `peak_time` in place of nanoseconds."""
     written = {}
     for key, value in entry.items():
         if key in _TIMES:

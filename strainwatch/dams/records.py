@@ -53,7 +53,7 @@ class Scan(NamedTuple):
 
     @classmethod
     def from_bytes(cls, stored: Iterable[bytes]) -> Self:
-        """Of consecutive scans, in time order."""
+        """Read the stored bytes of consecutive scans, given in time order, as one scan."""
         spells, excursions, edges = bytearray(), bytearray(), bytearray()
         for data in map(zlib.decompress, filter(None, stored)):
             spell_bytes, excursion_bytes = _SIZES.unpack_from(data)
@@ -65,7 +65,7 @@ class Scan(NamedTuple):
 
 
 def run_starts(start_ns: Records, end_ns: Records, gap_ns: int) -> Records:
-    """Of spans sorted by their start: the first of each run with no longer pause than this."""
+    """Find where each run begins, in spans sorted by start. A pause beyond `gap_ns` ends a run."""
     is_first = np.ones(len(start_ns), bool)
     is_first[1:] = start_ns[1:] - np.maximum.accumulate(end_ns)[:-1] > gap_ns
     return np.flatnonzero(is_first)
@@ -92,7 +92,7 @@ def in_order(records: Records) -> Records:
 
 
 def combine(records: Records, firsts: Records) -> Records:
-    """Make one of each run of records in time order."""
+    """Reduce each run of records, in time order, to one record."""
     if not len(records):
         return records
     # Among equal peaks the earliest counts, also where one record lies within another.
@@ -124,7 +124,7 @@ def join_spells(spells: Records, limits: Limits) -> Records:
 def join_excursions(
     excursions: Records, band_starts_ns: Records, band_ends_ns: Records, limits: Limits
 ) -> Records:
-    """Two are one if the stress stays in the band between them, for no longer than the event gap.
+    """Join excursions between which the stress stays in the band, for at most the event gap.
 
     Those of slow tension share a record where they follow each other that closely, and so do
     more than an earthquake can have, so that noise around the level cannot fill the store.

@@ -26,7 +26,7 @@ Opposite = Callable[[Records], Records]
 
 
 def stress_at(time_ns: Records, stress_mpa: Records, wanted_ns: Records) -> Records:
-    """Interpolated between rows close enough to show an earthquake, and NaN elsewhere."""
+    """Interpolate the stress between rows close enough to show an earthquake; NaN elsewhere."""
     if not len(time_ns):
         return np.full(len(wanted_ns), np.nan)
     before = np.maximum(time_ns.searchsorted(wanted_ns, side="right") - 1, 0)
@@ -51,7 +51,7 @@ class Scanner:
         inside: slice = slice(None),
         opposite: Opposite | None = None,
     ) -> Scan:
-        """Of the samples inside a window that reaches `shaking.REACH_NS` further, if data do."""
+        """Scan the samples inside a window, which reaches `shaking.REACH_NS` further if data do."""
         cuts = [0, *time_ns.searchsorted(np.array(self.breaks_ns, np.int64)), len(time_ns)]
         stretches = [
             find_shaking(time_ns[start:stop], stress_mpa[start:stop], self.limits.shaking_mpa)
@@ -83,7 +83,7 @@ class Scanner:
         return int(np.diff(time_ns, append=time_ns[-1:])[inside].sum(where=is_linked[inside]))
 
     def join(self, scans: Scan) -> Scan:
-        """Make one of consecutive scans. Any cuts give the same records."""
+        """Join consecutive scans into one. Any cuts give the same records."""
         edges = scans.edges
         time_ns, stress_mpa = edges["time_ns"], edges["stress_mpa"]
         spells, excursions, bands_ns = self._records(
@@ -120,7 +120,7 @@ class Scanner:
     def _add_opposite(
         self, found: Records, time: str, stress: str, opposite: Opposite | None
     ) -> None:
-        """Only past the allowable, so that a quiet point never asks for it."""
+        """Fill in the opposite point's stress past the allowable only, so a quiet point never asks."""
         found["opposite_mpa"] = np.nan
         is_wanted = found[stress] > self.limits.allowable_tension_mpa
         if opposite and is_wanted.any():
@@ -129,7 +129,7 @@ class Scanner:
     def _records(
         self, time_ns: Records, stress_mpa: Records, is_shaken: Records, is_own: Records
     ) -> tuple[Records, Records, tuple[Records, Records]]:
-        """In the cells of the own samples: spells, unjoined excursions, and every band."""
+        """Find the spells, the unjoined excursions and every band in the cells of the own samples."""
         limits = self.limits
         is_linked = find_links(time_ns, stress_mpa, is_shaken, self.breaks_ns, self.gap_steps)
         spells = self._coverage(time_ns, is_linked, is_own)
@@ -156,7 +156,7 @@ class Scanner:
         return np.concatenate(spells), np.concatenate(parts), band_ns
 
     def _coverage(self, time_ns: Records, is_linked: Records, is_own: Records) -> list[Records]:
-        """Dynamic cover is by rows that are fast enough to show an earthquake."""
+        """Find the spells of cover and of holes. Dynamic cover needs rows that can show an earthquake."""
         is_covered = (is_own & is_linked)[:-1]
         found = []
         for is_dynamic, marks in (
@@ -172,7 +172,7 @@ class Scanner:
     def _spells(
         self, kind: int, is_dynamic: bool, start_ns: Records, end_ns: Records
     ) -> tuple[Records, Records]:
-        """Spans joined into spells, and the position of the first span of each."""
+        """Join spans into spells, and give the position of the first span of each too."""
         firsts = records.spell_starts(kind, is_dynamic, start_ns, end_ns, self.limits)
         spans = _spans(kind, is_dynamic, start_ns[firsts], np.maximum.reduceat(end_ns, firsts))
         return spans, firsts
@@ -212,7 +212,7 @@ class Scanner:
         return found
 
     def _excursions(self, cells: Cells, is_dynamic: bool) -> Records:
-        """From each crossing of the allowable to the next, before the hysteresis."""
+        """Find the spans above the allowable tension, before the hysteresis joins any."""
         level_mpa = self.limits.allowable_tension_mpa
         cells = cells.only(cells.high_mpa > level_mpa)
         start_ns, end_ns = cells.above(level_mpa)

@@ -18,7 +18,7 @@ REACH_NS = (PAIR_S + 6) * SECOND_NS
 def find_shaking(
     time_ns: NDArray[np.int64], stress_mpa: NDArray[np.float64], swing_mpa: float
 ) -> NDArray[np.bool_]:
-    """For each sample of a stretch with no break. Works on whole seconds, so cuts change nothing."""
+    """Mark the shaken samples of an unbroken stretch, by whole seconds so that cuts change nothing."""
     if not len(time_ns) or not np.fmax.reduce(stress_mpa) - np.fmin.reduce(stress_mpa) >= swing_mpa:
         return np.zeros(len(time_ns), bool)
     is_valid = ~np.isnan(stress_mpa)

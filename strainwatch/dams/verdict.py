@@ -40,7 +40,7 @@ class Seen:
     flags: list[tuple[str, bool]]
 
     def value(self, field: str) -> float:
-        """NaN, which passes no limit, where there is no spell."""
+        """Give a field of the spell, or NaN, which passes no limit, where there is no spell."""
         return math.nan if self.spell is None else float(self.spell[field])
 
     def has_flag(self, flag: tuple[str, bool]) -> bool:
@@ -60,7 +60,7 @@ def known(value: float) -> float | None:
 
 
 def judge(seen: Mapping[str, Seen], limits: Limits, is_dynamic: bool) -> dict[str, Any] | None:
-    """None where nothing passes the allowable and no point fails a criterion."""
+    """Give an episode's verdict, or None if nothing passes the allowable or fails a criterion."""
     failures = {name: list(_failures(point, limits)) for name, point in seen.items()}
     most = max(point.count for point in seen.values())
     if not (most or any(failures.values())):
@@ -110,7 +110,7 @@ def _failures(point: Seen, limits: Limits) -> Iterator[str]:
 def _overstressed_share(
     seen: Mapping[str, Seen], limits: Limits, face: str | None = None
 ) -> float | None:
-    """Of the area with data. Points at one position of one face stand for the same area."""
+    """Give the overstressed share of the area with data. Points at one spot share their area."""
     whole_m2: dict[Any, float] = {}
     overstressed = set()
     for name, point in seen.items():

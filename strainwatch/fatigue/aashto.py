@@ -59,7 +59,7 @@ def applies(rule: DamageRule) -> bool:
 def retained_sums(
     rule: DamageRule, ranges_mpa: ArrayLike, means_mpa: ArrayLike | None, counts: ArrayLike = 1.0
 ) -> tuple[float, float]:
-    """Σn and Σn·Δσ³ of the retained effective ranges; zeros off the AASHTO curves.
+    """Give Σn and Σn·Δσ³ of the retained effective ranges, or zeros off the AASHTO curves.
 
     Both add over any division of the cycles.
     """

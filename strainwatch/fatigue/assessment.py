@@ -48,7 +48,7 @@ class Assessment:
 
     @cached_property
     def miner_terms(self) -> Floats:
-        """n/N of each band."""
+        """The Miner term n/N of each band."""
         return self.bands.counts * self.rule.curve.damage(self.effective_ranges_mpa)
 
     @cached_property
@@ -58,7 +58,7 @@ class Assessment:
 
     @cached_property
     def band_damage(self) -> Floats:
-        """Nothing does damage while the whole life stays under the constant-amplitude limit."""
+        """The damage of each band: 0 if the whole life stays under the constant-amplitude limit."""
         return np.zeros_like(self.miner_terms) if self.under_fatigue_limit else self.miner_terms
 
     @cached_property

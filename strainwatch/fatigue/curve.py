@@ -51,7 +51,7 @@ class Curve:
         return tuple(branches)
 
     def branch_at(self, cycles: float) -> Branch:
-        """A knee belongs to the branch above it."""
+        """Give the branch at an endurance. A knee belongs to the branch above it."""
         return next((b for b in self.branches if cycles <= b.last_cycles), self.branches[-1])
 
     def range_at(self, cycles: float) -> float:
@@ -61,11 +61,11 @@ class Curve:
 
     @property
     def cutoff_mpa(self) -> float:
-        """Smaller ranges do no damage. 0 for a curve without a cut-off."""
+        """The range under which a cycle does no damage; 0 for a curve without a cut-off."""
         return self.range_at(math.inf)
 
     def damage(self, ranges_mpa: ArrayLike) -> NDArray[np.float64]:
-        """1/N for each range. A range exactly at the cut-off counts, and NaN stays NaN."""
+        """Give the damage 1/N of each range. One exactly at the cut-off counts, and NaN stays NaN."""
         shaped = np.asarray(ranges_mpa, dtype=np.float64)
         ranges = shaped.ravel()
         damage = np.zeros(ranges.size)

@@ -118,14 +118,14 @@ class DamageRule:
         return float(damage ** (1 / self.slope) * strength_mpa)
 
     def is_under_fatigue_limit(self, largest_effective_range_mpa: float | None) -> bool | None:
-        """None where the curve has no constant-amplitude limit or there is no cycle."""
+        """Whether a range is under the constant-amplitude limit; None without a limit or a cycle."""
         limit_mpa = self.curve.fatigue_limit_mpa
         if limit_mpa is None or not largest_effective_range_mpa:
             return None
         return bool(largest_effective_range_mpa < limit_mpa)
 
     def describe(self) -> dict[str, Any]:
-        """What every result names."""
+        """Give the curve and the factors as the JSON that every result carries."""
         curve, settings = self.curve, self.settings
         return {
             "curve": curve.name,
@@ -145,7 +145,7 @@ class DamageRule:
         }
 
     def __repr__(self) -> str:
-        """The same in one line, with the optional factors only where they act."""
+        """Name the curve and its factors in one line, the optional ones only where they act."""
         curve, settings = self.curve, self.settings
         source = ", ".join(filter(None, [curve.standard, curve.edition]))
         factors = {
@@ -162,7 +162,7 @@ class DamageRule:
 
 
 def impossible_range(range_mpa: float) -> list[str]:
-    """A warning, where a range is beyond any structural steel."""
+    """Give a warning if a range is beyond any structural steel."""
     told = f"No structure survives a range of {figure(range_mpa)} MPa."
     return (
         [f"{told} Check the unit, and the record for a sensor fault."] if range_mpa > 2000 else []

@@ -34,7 +34,7 @@ class Family:
 
 
 def _eurocode(range_mpa: float, m1: float, m2: float, limit_cycles: float) -> Curve:
-    """The constant-amplitude limit is at the knee, and the cut-off at 1e8 cycles."""
+    """Make a curve with its constant-amplitude limit at the knee and a cut-off at 1e8 cycles."""
     slopes, knees = ((m1,), ()) if m1 == m2 else ((m1, m2), (limit_cycles,))
     curve = Curve(range_mpa, slopes, knees, cutoff_cycles=1e8)
     return replace(curve, fatigue_limit_mpa=curve.range_at(limit_cycles))
@@ -235,7 +235,7 @@ def find_curve(name: str) -> Curve:
 
 
 def _nearest_category(family: Family | None, label: str) -> str:
-    """Between numbers, near means near in value and not in spelling."""
+    """Suggest the family's category that is nearest in value, and not in spelling."""
     numbers = [known for known in family.classes if known.isdigit()] if family else []
     if not (family and numbers and re.fullmatch(_NUMBER, label)):
         return ""

@@ -120,7 +120,7 @@ def _last_plateau(values: np.ndarray) -> int:
 
 @kernel
 def find_swings(values: np.ndarray, gate: float, found: np.ndarray) -> tuple[int, int]:
-    """Like `find_reversals`, for the reversals of swings at least as wide as a positive gate.
+    """Write the positions of both ends and of the reversals that pass a positive gate.
 
     A series without such a swing keeps its minimum and maximum, since a neighbour may need them.
     """

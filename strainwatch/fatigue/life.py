@@ -104,7 +104,7 @@ class Life:
         return math.log1p(growth * left / rate) / growth if growth else left / rate
 
     def projection(self, points: int = 101) -> Projection | None:
-        """Up to the damage limit or the end of the design life. None without a rate to project."""
+        """Project the damage to its limit or the end of the design life; None without a rate."""
         if self.last_sample_ns is None or self.remaining_years in (None, math.inf):
             return None
         wanted = max(min(self.remaining_years or 0, 150), self.design_years_left or 0)

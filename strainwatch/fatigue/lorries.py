@@ -54,7 +54,7 @@ def checked_percentages(percentages: Sequence[float], size: int, what: str) -> S
 
 
 def model_3(lorries_per_year: float, second_lorry_m: float | None = None) -> Traffic:
-    """`second_lorry_m` is the distance, centre to centre, at which a light lorry follows."""
+    """Give load model 3's traffic. A light lorry may follow at `second_lorry_m`, centre to centre."""
     if second_lorry_m is None:
         return {MODEL_3: lorries_per_year}
     if not SECOND_LORRY_NEAREST_M <= second_lorry_m <= 10_000:
@@ -79,7 +79,7 @@ def model_4(lorries_per_year: float, mix_percent: Sequence[float]) -> Traffic:
 
 
 def wheel_counts(traffic: Traffic) -> dict[Wheel, float]:
-    """Wheels a year along one wheel track. Each carries half its axle's load."""
+    """Count the wheels a year along one wheel track. Each carries half its axle's load."""
     counts: dict[Wheel, float] = defaultdict(float)
     for lorry, passages in traffic.items():
         for kind, axle_kn in zip(lorry.wheel_types, lorry.axle_loads_kn, strict=True):

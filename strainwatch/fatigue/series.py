@@ -48,7 +48,7 @@ def _as_number(value: Any) -> float:
 
 
 def refuse_infinity(extremes: np.ndarray, series: np.ndarray, offset: int = 0) -> None:
-    """An infinity is always among the extremes of a series, so only these need be looked at."""
+    """Refuse a series with an infinity. Only its extremes need be looked at."""
     if np.isinf(extremes).any():
         raise UsageError(
             f"the value at position {offset + np.isinf(series).argmax()} is infinite. "

@@ -71,7 +71,7 @@ def bin_index(values_mpa: ArrayLike, width_mpa: float) -> Integers:
 def range_spectrum(
     ranges_mpa: ArrayLike, counts: ArrayLike, width_mpa: float, slope: float
 ) -> Spectrum:
-    """On a bent curve, give its largest slope: a smaller one understates the lower bands."""
+    """Sum cycles in bands of range. Give a bent curve's largest slope, or low bands are understated."""
     ranges, weights = _columns(ranges_mpa, counts)
     kept = (ranges != 0) & (weights != 0)
     ranges, weights = ranges[kept], weights[kept]
@@ -85,7 +85,7 @@ def range_spectrum(
 def range_mean_matrix(
     ranges_mpa: ArrayLike, means_mpa: ArrayLike, counts: ArrayLike, width_mpa: float
 ) -> Matrix:
-    """Rows are ranges and columns are means."""
+    """Count cycles in a matrix with ranges as rows and means as columns."""
     ranges, means, weights = _columns(ranges_mpa, means_mpa, counts)
     return _matrix(ranges, means, weights, width_mpa)
 
@@ -97,7 +97,7 @@ def from_to_matrix(
     is_rising: ArrayLike,
     width_mpa: float,
 ) -> Matrix:
-    """Rows are the stress at a cycle's first turning point and columns that at its second."""
+    """Count cycles by the stress at their first turning point (rows) and their second (columns)."""
     ranges, means, weights, rising = _columns(ranges_mpa, means_mpa, counts, is_rising)
     half_swing = np.where(rising, ranges, -ranges) / 2
     return _matrix(means - half_swing, means + half_swing, weights, width_mpa)
@@ -110,7 +110,7 @@ def level_crossings(
     is_rising: ArrayLike,
     step_mpa: float,
 ) -> Crossings:
-    """At every multiple of the step. A full cycle crosses both ways, and a half cycle one way."""
+    """Count crossings of each multiple of the step: a full cycle both ways, a half cycle one way."""
     ranges, means, weights, rising = _columns(ranges_mpa, means_mpa, counts, is_rising)
     # The highest level at or under each valley and peak.
     valleys = -bin_index(ranges / 2 - means, step_mpa)
@@ -132,7 +132,7 @@ def level_crossings(
 def damage_equivalent_range(
     ranges_mpa: ArrayLike, counts: ArrayLike, slope: float, cycles: float
 ) -> float:
-    """(Σ n Δσ^m / cycles)^(1/m): one slope and no cut-off, whatever the detail's curve."""
+    """Give the equivalent range (Σ n Δσ^m / cycles)^(1/m), on one slope and with no cut-off."""
     if not (slope > 0 and cycles > 0):
         raise UsageError("a damage-equivalent range needs a slope and a cycle count above 0")
     ranges, weights = _columns(ranges_mpa, counts)

@@ -69,7 +69,7 @@ def weigh(
 
 
 def by_day(cycles: Records) -> Iterator[tuple[int, Records]]:
-    """A cycle belongs to the UTC day of its second turning point."""
+    """Group cycles by the UTC day of their second turning point."""
     days_ns = cycles["end_ns"] // DAY_NS * DAY_NS
     order = np.argsort(days_ns, kind="stable")
     found, firsts = np.unique(days_ns[order], return_index=True)
@@ -77,7 +77,7 @@ def by_day(cycles: Records) -> Iterator[tuple[int, Records]]:
 
 
 def binned(cycles: Records) -> dict[str, Records]:
-    """Count and damage by range and mean; the columns of `schemas.tables.BINS`."""
+    """Sum count and damage by range and mean, as the columns of `schemas.tables.BINS`."""
     return bin_ranges(*ranges_and_means(cycles), cycles["count"], cycles["damage"])
 
 
@@ -128,7 +128,7 @@ class Tally(NamedTuple):
 
     @classmethod
     def total(cls, tallies: Iterable[Self]) -> Self:
-        """Exactly rounded sums, so that the order of the parts changes nothing."""
+        """Add tallies with exact rounding, so that their order changes nothing."""
         parts = [cls(), *tallies]
         *sums, effective_mpa, ranges_mpa, ends_ns = zip(*parts, strict=True)
         largest = ranges_mpa.index(max(ranges_mpa))

@@ -26,7 +26,7 @@ def wheel_bands(
     shares_percent: Sequence[float] = (100,),
     ignore_compression: bool = False,
 ) -> Bands:
-    """Each wheel gives one cycle from zero to its stress."""
+    """Give the spectrum in which each wheel makes one cycle from zero to its stress."""
     counts = wheel_counts(traffic)
     if missing := [str(wheel) for wheel in counts if wheel not in stresses_mpa]:
         raise UsageError(
@@ -50,7 +50,7 @@ def influence_bands(
     lines_mpa_per_kn: Sequence[ArrayLike],
     shares_percent: Sequence[float] = (100,),
 ) -> Bands:
-    """Each lorry crosses alone, and its history is counted by the reservoir method."""
+    """Give the spectrum of lorries that each cross alone, counted by the reservoir method."""
     from strainwatch.fatigue.counting_methods import count_history  # numba is slow to import
 
     places = _places(shares_percent, len(lines_mpa_per_kn))

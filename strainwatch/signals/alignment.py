@@ -16,7 +16,7 @@ def crossable(time_ns: Times, max_gap_ns: int, breaks_ns: tuple[int, ...]) -> Ma
 
 @njit(nogil=True, cache=True)
 def interpolate(wanted_ns: Times, time_ns: Times, values: Values, is_crossable: Marks) -> Values:
-    """A row's own value at its time, and linear between rows. NaN where there is neither."""
+    """Interpolate linearly at the wanted times, with NaN where no row or crossable step is."""
     moved = np.full(len(wanted_ns), np.nan)
     at = 0
     for row in range(len(time_ns)):

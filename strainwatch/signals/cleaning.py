@@ -86,14 +86,14 @@ def clean(item: Input, series: Series, axis: Axis) -> Cleaned:
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
-    """numba compiles anew for arrays that can be written to, so give it one kind only."""
+    """Give a contiguous read-only view, as numba compiles anew for a writable array."""
     view = np.ascontiguousarray(array).view()
     view.flags.writeable = False
     return view
 
 
 def _as_logged(number: float) -> set[float]:
-    """A number, and what it becomes in a format that holds float32."""
+    """Give a number both as it is and as a float32 format holds it."""
     with np.errstate(over="ignore"):
         return {number, float(np.float32(number))}
 

@@ -72,7 +72,7 @@ def find_flat_tops(
 
 
 def _is_cut_off(context: Values, level: float, flank: float) -> bool:
-    """Rule out the flat tops of a coarse resolution, and of two axles on a quiet span."""
+    """Whether a flat top is clipped, and not due to coarse resolution or two axles on a quiet span."""
     context = context[~np.isnan(context)]
     others = context[context != level]
     if len(others) < len(context) / 2:
@@ -128,7 +128,7 @@ def _starts_plateau(values: Values, at: int, min_flank: float) -> bool:
 def _plateau(
     values: Values, time_ns: Times, low: int, high: int, start: int, min_flank: float
 ) -> tuple[int, int, int]:
-    """Its stop and its context; zeros unless it is short, falls steeply and is the extreme."""
+    """Give a plateau's stop and context, or zeros unless it is short, steep and the extreme."""
     level, stop = values[start], start
     side = np.sign(level - values[start - 1])
     while stop < high and values[stop] == level:

@@ -24,7 +24,7 @@ def mean_rate_hz(time_ns: Times, gaps: Positions) -> float:
 
 
 def design(cut_off_hz: float, rate_hz: float) -> Values:
-    """The middle tap and those on one side of it: a sinc under a Hamming window."""
+    """Design a Hamming-windowed sinc, and give its middle tap and those on one side."""
     if rate_hz > _LARGEST_RATE_OVER_CUT_OFF * cut_off_hz:
         raise UsageError(
             f"low_pass_hz: {cut_off_hz:g} Hz is too low for samples at {rate_hz:g} Hz. "
@@ -36,13 +36,13 @@ def design(cut_off_hz: float, rate_hz: float) -> Values:
 
 
 def cut_at_masked(borders: Positions, values: Values) -> Positions:
-    """Borders between which the values are all valid or all masked."""
+    """Add borders, so that the values between two are all valid or all masked."""
     is_masked = np.isnan(values)
     return np.union1d(borders, np.flatnonzero(is_masked[1:] != is_masked[:-1]) + 1)
 
 
 def widen(is_marked: Marks, borders: Positions, half: int) -> Marks:
-    """True where a filtered value rests on a marked one."""
+    """Mark every filtered value that rests on a marked one."""
     marked = np.flatnonzero(is_marked)
     stretch = borders.searchsorted(marked, side="right")
     starts = np.maximum(marked - half, borders[stretch - 1])

@@ -88,13 +88,13 @@ class Recipe:
     def for_channel(
         cls, name: str, channels: Mapping[str, Channel], sources: Mapping[str, SourceMasks]
     ) -> Self:
-        """The masked, calibrated and compensated channel, in its calibrated unit."""
+        """Make the recipe of one masked, calibrated and compensated channel, in its calibrated unit."""
         inputs = _gather("channel", (name,), channels, sources, None)
         return cls(inputs, ((1.0,),), _all_breaks_ns(inputs, ()))
 
     @property
     def channels(self) -> tuple[str, ...]:
-        """All that it reads. The first gives the time base."""
+        """The names of the channels that it reads. The first gives the time base."""
         return tuple(item.name for item in self.inputs)
 
     @property

@@ -63,7 +63,7 @@ class Spacing:
 def covered_ns(
     time_ns: Times, is_valid: Marks | None, step_ns: int, gaps: Positions | None = None
 ) -> int:
-    """Each valid sample covers the time to the next row, or one step where a gap follows.
+    """Sum the time that valid samples cover: up to the next row, or one step before a gap.
 
     `gaps` saves finding them again.
     """

@@ -8,7 +8,7 @@ from strainwatch.signals.sampling import Marks
 
 
 def bad_status(status: pl.Series, good: tuple[float | str, ...] | None) -> Marks | None:
-    """True for each bad row, or None where there is none. A blank status condemns nothing."""
+    """Mark the rows with a bad status, or give None if none has. A blank status is good."""
     status = status.cast(pl.Float64) if status.dtype.is_integer() else status
     # One status throughout is the usual case, and much quicker to see than the set of them.
     is_uniform = len(status) and status.eq_missing(status.head(1)).all()
@@ -27,7 +27,7 @@ def _is_good(value: object, good: tuple[float | str, ...] | None) -> bool:
 
 
 def _plain(value: object) -> str:
-    """One spelling for 1, 1.0 and "1", and for a fraction that went through float32."""
+    """Spell a status one way: 1, 1.0 and "1" alike, and a fraction as float32 keeps it."""
     text = "" if value is None else str(value).strip().casefold()
     try:
         number = float(text)

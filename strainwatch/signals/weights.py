@@ -26,7 +26,7 @@ def channel_weights(settings: StressSettings) -> tuple[str, tuple[str, ...], lis
 
 
 def _along(angle_deg: float) -> list[float]:
-    """Takes a plane tensor (xx, yy, xy) to its normal component in a direction."""
+    """Give the weights that take a plane tensor (xx, yy, xy) to its normal component at an angle."""
     cos, sin = math.cos(math.radians(angle_deg)), math.sin(math.radians(angle_deg))
     return [cos * cos, sin * sin, 2 * sin * cos]
 

@@ -35,7 +35,7 @@ def cut_short(part: str) -> Unfinished:
 
 @contextmanager
 def on_disk(file: InputFile) -> Iterator[Path]:
-    """The file itself, or a temporary copy of its bytes where it is packed or has grown."""
+    """Yield a path to the bytes: the file's own, or a temporary copy if it is packed or has grown."""
     if file.path is not None and file.path.stat().st_size == file.size:
         yield file.path.absolute()
         return
@@ -48,7 +48,7 @@ def on_disk(file: InputFile) -> Iterator[Path]:
 
 @contextmanager
 def open_sized(file: InputFile) -> Iterator[tuple[IO[bytes], int]]:
-    """A stream in which seeking is cheap, and its length."""
+    """Open a file as a stream in which seeking is cheap, and give its length too."""
     if file.path is not None:
         with file.open() as stream:
             yield stream, file.size
@@ -146,20 +146,20 @@ def as_column(name: str, values: NDArray[Any]) -> pl.Series:
 
 
 def numbers_and_text(rows: Rows) -> Rows:
-    """Columns of times that are not the rows' own become text."""
+    """Turn columns of times that are not the rows' own into text."""
     others = [cells.cast(pl.String) for cells in rows.columns if cells.dtype.is_temporal()]
     return replace(rows, columns=rows.columns.with_columns(others)) if others else rows
 
 
 def serial_ns(days: float) -> int:
-    """A start in days since 1899, to the millisecond, as a float holds little more."""
+    """Convert days since 1899 to a time, to the millisecond, as a float holds little more."""
     if not 0 <= days < 100_000:
         raise damaged(f"its start, day {days:g}, is no date")
     return round((days - _SERIAL_1970_DAYS) * (DAY_NS / 1e6)) * 1_000_000
 
 
 def ticks_ns(ticks: NDArray[Any], tick_ns: float, grain_ns: int = 1) -> Times:
-    """Exact for whole ticks of whole nanoseconds."""
+    """Convert ticks to nanoseconds, exactly for whole ticks of whole nanoseconds."""
     if not 1e-6 < tick_ns < 1e17:
         raise damaged(f"its step of time is {tick_ns / 1e9:g} s")
     whole_ns = round(tick_ns)

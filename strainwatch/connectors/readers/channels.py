@@ -64,7 +64,7 @@ def group_of(path: str) -> str:
 
 
 def is_chosen(path: str, patterns: Sequence[str]) -> bool:
-    """Whether a pattern names it, a group that it is in, or the matrix that it is a column of."""
+    """Whether a pattern names a dataset, a group that it is in, or the matrix it is a column of."""
     return any(
         f"{path}/".startswith((f"{each}/", f"{each}(")) or fnmatchcase(path, each)
         for each in (pattern.strip("/") for pattern in patterns)
@@ -83,7 +83,7 @@ def read_channels(
     *,
     is_cut: bool = False,
 ) -> Iterator[Rows]:
-    """`is_cut` says that channels may differ in length only because the file ends early."""
+    """Read named arrays as timed rows. With `is_cut`, lengths may differ as the file ends early."""
     tables = _find_tables(channels, settings, is_cut)
     if sum(map(len, tables.values())) > limits.COLUMNS:
         raise InputError(f"it has more than {limits.COLUMNS:,} channels. Set datasets to fewer.")

@@ -137,7 +137,7 @@ def _missing_as_nan(rows: Rows) -> Rows:
 
 
 def _time_groups(names: list[str], plan: TimePlan) -> list[list[str]]:
-    """Where a table repeats its time column (time, a, time, b): each with the columns after it."""
+    """Split a table that repeats its time column (time, a, time, b) into a group for each."""
     if len(plan.columns) != 1 or plan.columns[0] != names[0] or not is_time_name(names[0]):
         return []
     stems = [re.sub(r"[\W\d_]", "", name) for name in names]

@@ -66,7 +66,7 @@ def _union(parts: list[Times]) -> Times:
 
 
 def _align(parts: list[Rows]) -> Rows:
-    """The n-th row that a track has at one time goes beside the others' n-th."""
+    """Join tracks side by side, each one's n-th row at a time beside the others' n-th."""
     times = parts[0].times
     if not all(np.array_equal(part.times, times) for part in parts):
         stamps = _union([part.times for part in parts])

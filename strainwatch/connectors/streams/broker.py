@@ -40,7 +40,7 @@ class Access:
 
 
 def prepare_access(mqtt: Mqtt, base: Path, key: str) -> Access:
-    """`key` names the table in the site file."""
+    """Resolve a broker's variables and files. `key` names its table in the site file."""
 
     def setting(name: str) -> str | None:
         text = getattr(mqtt, name)

@@ -46,7 +46,7 @@ class Inbox:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """The lock ends with its process."""
+        """Hold the inbox's lock, which ends with its process at the latest."""
         if not self.folder.is_dir():
             write_durably(self.folder / "listener.lock", b"")
         lock = FileLock(self.folder / "listener.lock")
@@ -62,8 +62,10 @@ class Inbox:
             lock.release()
 
     def read_session(self) -> dict[str, Any]:
-        """The client id is random and kept here, so that a site file used on a second machine
-        does not take over this one's messages."""
+        """Read the session's client id and filters, making the session if there is none.
+
+        The id is random, so that the site file on a second machine does not take these messages.
+        """
         path = self.folder / "session.json"
         if not path.exists():
             self.write_session(f"strainwatch{uuid.uuid4().hex[:12]}", [])
@@ -80,7 +82,7 @@ class Inbox:
         write_durably(self.folder / "session.json", json.dumps(session).encode())
 
     def keep(self, messages: Sequence[Message]) -> None:
-        """Once this returns, each message is on disk: in the journal, or set aside."""
+        """Put each message on disk, in the journal or set aside, before returning."""
         lines, refused = [], []
         for topic, payload in messages:
             try:

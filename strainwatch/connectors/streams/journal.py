@@ -28,7 +28,7 @@ def to_line(record: Any) -> bytes:
 
 
 def from_line(line: bytes) -> Any:
-    """None where the line is damaged."""
+    """Decode a line of the journal, or give None if it is damaged."""
     text = line[9:].rstrip(b"\r\n")
     return json.loads(text.decode()) if text and line[:8] == b"%08x" % zlib.crc32(text) else None
 
@@ -43,7 +43,7 @@ class Journal:
         self._started_s = 0.0
 
     def append(self, lines: bytes) -> None:
-        """Returns only once the lines would survive a power cut."""
+        """Append lines, and return only once they would survive a power cut."""
         path, self._path = self._path, None
         if path is None or not self._can_take_more(path):
             name = f"{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}-{os.urandom(2).hex()}{JOURNAL_SUFFIX}"

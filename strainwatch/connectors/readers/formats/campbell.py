@@ -105,7 +105,7 @@ def _column(name: str, kind: str, values: NDArray[Any]) -> pl.Series:
 
 
 def _from_fp2(codes: NDArray[Any]) -> NDArray[np.float64]:
-    """A sign, two bits for the number of decimals, and thirteen for the digits."""
+    """Decode FP2: a sign, two bits for the number of decimals, and thirteen for the digits."""
     values = (codes & 0x1FFF) / np.array([1.0, 10.0, 100.0, 1000.0])[codes >> 13 & 3]
     values[codes & 0x7FFF == 0x1FFF] = np.inf
     values[codes == 0x9FFE] = np.nan

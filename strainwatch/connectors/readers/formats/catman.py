@@ -213,7 +213,7 @@ class _Clock:
 def _find_clock(
     stream: IO[bytes], measured: _CatmanChannel, channels: list[_CatmanChannel]
 ) -> _Clock | None:
-    """The device's Unix time if there is one, else the nearest time channel that fits."""
+    """Find the clock: the device's Unix time, or else the nearest time channel that fits."""
     clocks = []
     for each in sorted(channels, key=lambda c: (c.at > measured.at, abs(c.at - measured.at))):
         has_steps = each.step_ns > 0 and measured.step_ns > 0

@@ -54,7 +54,7 @@ def _explain_no_rows(
     settings: ReadSettings,
     reading: Reading,
 ) -> None:
-    """A header may be waiting for its first row. Any other text is refused."""
+    """Refuse a text without rows, unless it is a header that may be waiting for its first."""
     written = [line for line in (*lines, *last) if line.strip() and not COMMENT.match(line)]
     if not written:
         return

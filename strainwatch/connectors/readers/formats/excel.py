@@ -61,7 +61,7 @@ def _check_named(sheet: str | None, names: list[str]) -> None:
 
 
 def _cells(sheet: Sheet, decimal: str) -> pl.DataFrame:
-    """As text, with every digit of the numbers."""
+    """Give a sheet's cells as text, with every digit of the numbers."""
     errors = defaultdict(list)
     for row, column, spelling in sheet.errors:
         errors[column].append((row, spelling))
@@ -77,7 +77,7 @@ def _cells(sheet: Sheet, decimal: str) -> pl.DataFrame:
 
 
 def _is_table(cells: pl.DataFrame) -> bool:
-    """Not a cover sheet, on which the rows with numbers begin with a label."""
+    """Whether a sheet is a table, and not a cover whose rows with numbers begin with a label."""
     rows = cells.head(limits.HEADER_LINES + 50).iter_rows()
     kinds = ([kind_of(cell) for cell in row if cell] for row in rows)
     return any(

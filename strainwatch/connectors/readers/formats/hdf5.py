@@ -95,7 +95,7 @@ def find_channels(
 
 
 def _time_axis(array: Array, clocks: list[Array]) -> int:
-    """The one that is as long as a time dataset, else the one that can grow, else the longer."""
+    """Choose the time axis: as long as a time dataset, else able to grow, else the longer."""
     time_lengths = {max(c.shape) for c in clocks if array.path.startswith(group_of(c.path))}
     return max(
         range(len(array.shape)),
@@ -171,7 +171,7 @@ class _Blocks:
 
 
 def _unpacked(values: NDArray[Any], facts: Facts) -> NDArray[Any]:
-    """By netCDF's attributes for missing and for scaled values."""
+    """Apply netCDF's attributes for missing and for scaled values."""
     if values.dtype.kind not in "iuf":
         return values
     numbers = {name: fact for name, fact in facts.items() if not isinstance(fact, str)}

@@ -102,7 +102,7 @@ def _read_records(stream: IO[bytes]) -> _Content:
 
 
 def _without_repeats(name: str, channel: _StreamChannel) -> tuple[Rows, Rows]:
-    """The first reading of each time, and the readings that contradict it."""
+    """Split a channel into the first reading of each time and the readings that contradict it."""
     time_ns, values = channel.time_ns(), np.array(channel.values, np.float64)
     # The sort is stable, and a missing reading gives way to a real one.
     order = np.lexsort((np.isnan(values), time_ns))

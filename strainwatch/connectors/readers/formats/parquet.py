@@ -92,7 +92,7 @@ def _is_calendar(key: str) -> bool:
 
 
 def _keys(folders: list[str], footer: Footer) -> dict[str, str]:
-    """From folders such as channel=a, or from plain ones in the order that pandas has noted."""
+    """Read partition keys from folders such as channel=a, or plain ones in pandas' noted order."""
     if all("=" in name for name in folders):
         pairs = [unquote(name).partition("=")[::2] for name in folders]
     else:
@@ -128,7 +128,7 @@ def _listed_parts(index: Path, footer: Footer, reading: Reading) -> Iterator[_Pa
 
 
 def _in_time_order(parts: list[_Part], settings: ReadSettings) -> list[_Part]:
-    """Parts are like files: the order in which they were added means nothing."""
+    """Sort a dataset's parts by time, as the order in which they were added means nothing."""
     if len(parts) < 2:
         return parts
     columns = parts[0].footer.columns

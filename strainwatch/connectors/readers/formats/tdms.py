@@ -79,7 +79,7 @@ def _batches(file: InputFile, settings: ReadSettings, reading: Reading) -> Itera
 
 @contextmanager
 def _refusing() -> Iterator[None]:
-    """npTDMS meets a damaged file with any exception, the bare one included."""
+    """Refuse the file on any exception, as npTDMS meets damage with even the bare one."""
     try:
         yield
     except Exception as error:
@@ -172,7 +172,7 @@ def _describe(
 
 
 def _runs(stated: list[tuple[int, int]], step_ns: float) -> list[tuple[int, int]]:
-    """The starts that are news: neither said before, nor where the step leads anyway."""
+    """Keep the starts that were not said before and are not where the step leads anyway."""
     runs = [(0, time_ns - round(index * step_ns)) for index, time_ns in stated[:1]]
     for (_, said_ns), (index, time_ns) in pairwise(stated):
         first, first_ns = runs[-1]

@@ -48,8 +48,10 @@ def _batches(file: InputFile, settings: ReadSettings, reading: Reading) -> Itera
 
 
 def _is_shifted(records: NDArray[np.void], *, has_numbers: bool) -> NDArray[np.bool_]:
-    """Bytes that were lost or added shift every later field. Unlike after a restart, the record
-    numbers then do not count on from where the stamps leap."""
+    """Mark the records whose fields were shifted by lost or added bytes.
+
+    Unlike after a restart, their numbers do not count on from where the stamps leap.
+    """
     is_odd = records["f1"] >= SECOND_NS
     if has_numbers and records["f2"].dtype == np.uint32:
         leaps = np.abs(np.diff(records["f0"].astype(np.int64))) > _YEAR_S

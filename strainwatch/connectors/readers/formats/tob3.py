@@ -148,7 +148,7 @@ def _skipped(runs: Runs) -> NDArray[np.int64]:
 
 
 def _in_order(runs: Runs, table: _CardTable, reading: Reading) -> Runs:
-    """Without the frames whose stamp fits by chance, and with the oldest of a ring first."""
+    """Drop the frames whose stamp fits by chance, and put the oldest of a ring first."""
     if len(runs) < 2:
         return runs[runs["frame"] == 0]
     # Left-over frames pass for valid once in 32,768. Real ones go on from a neighbour.

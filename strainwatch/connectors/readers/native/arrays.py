@@ -117,7 +117,7 @@ def _add_dataset(contents: Contents, path: str, dataset: Any) -> None:
 
 
 def _is_written(dataset: Any) -> bool:
-    """What was not would be read as the fill value, which is harmless only if that is NaN."""
+    """Whether all of a dataset was written, or the rest would harmlessly read as NaN."""
     if dataset.dtype.kind == "f" and np.isnan(dataset.fillvalue):
         return True
     if dataset.chunks is None:
@@ -139,7 +139,7 @@ def slice_hdf5(path: Path, name: str, where: tuple[slice, ...]) -> Iterator[NDAr
 
 
 def load_matlab(path: Path) -> Iterator[Contents]:
-    """Versions 5 to 7, which are read whole. Version 7.3 is HDF5."""
+    """Load a MAT file of version 5 to 7, whole. Version 7.3 is HDF5."""
     from scipy.io import loadmat
 
     contents = Contents()

@@ -23,7 +23,7 @@ class Sheet(NamedTuple):
 
 
 def read_sheets(path: Path, only: str | None) -> Iterator[list[str] | Sheet]:
-    """The names of the sheets, then the sheets, or that with this name in any letter case."""
+    """Yield the sheets' names, then each sheet, or only the one named, in any letter case."""
     import fastexcel
 
     try:

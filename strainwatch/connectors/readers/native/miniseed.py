@@ -21,7 +21,7 @@ class SeedRecord(NamedTuple):
 
 
 def read_records(path: Path) -> Iterator[list[SeedRecord] | str]:
-    """Batches of records, and notes."""
+    """Yield a file's records in batches, and notes as text."""
     import pymseed
 
     batch: list[SeedRecord] = []
@@ -51,7 +51,7 @@ def read_records(path: Path) -> Iterator[list[SeedRecord] | str]:
 
 
 def _name(source: str) -> str:
-    """FDSN:IU_COLA_00_L_H_Z is IU.COLA.00.LHZ."""
+    """Shorten a source identifier: FDSN:IU_COLA_00_L_H_Z becomes IU.COLA.00.LHZ."""
     codes = source.removeprefix("FDSN:").split("_")
     if len(codes) != 6:
         return source

@@ -67,7 +67,7 @@ def _pandas(metadata: Any) -> dict[str, Any]:
 
 
 def _plain(values: Any, pandas_type: str | None) -> Any:
-    """As numbers, text, or times that have a zone only where they are UTC."""
+    """Convert a column to numbers, text, or times that have a zone only where they are UTC."""
     import pyarrow as pa
     from pyarrow import types
 

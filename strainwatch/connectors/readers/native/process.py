@@ -21,7 +21,7 @@ _idle: list["subprocess.Popen[bytes]"] = []
 
 
 def decoded(decoder: Callable[..., Iterator[Item]], *arguments: Any, size: int) -> Iterator[Item]:
-    """What a generator yields. `size` is the file's, and sets how long each item may take."""
+    """Run a decoder in another process and yield its items. The file's `size` sets their time limit."""
     patience_s = limits.DECODING_S + size / limits.DECODING_BYTES_PER_S
     process, kind = _take_process(), "item"
     assert process.stdin and process.stdout

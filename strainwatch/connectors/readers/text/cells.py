@@ -47,8 +47,7 @@ def kind_of(cell: str) -> Kind:
 
 
 def find_decimal(columns: Iterable[Sequence[str]], separator: str, may_group: bool) -> str | None:
-    """The decimal mark of these cells: None where they have none, "?" where the only marks could
-    as well be grouping thousands."""
+    """Find the cells' decimal mark: None without one, "?" if it could as well group thousands."""
     sure: Counter[str] = Counter()
     likely = set()
     for column in columns:
@@ -94,7 +93,7 @@ class ColumnTypes:
         self._state["decimal"] = mark
 
     def prime(self, names: Sequence[str], sample: Sequence[Sequence[str]]) -> None:
-        """Take what the settings and some rows say, which spares parsing every cell as text."""
+        """Set the columns' types from the settings and some rows, to spare parsing every cell as text."""
         settings = self._settings
         labels = [*settings.text_columns, settings.channel_column or ""]
         labels += (settings.time_column or ()) if settings.time_format else ()
@@ -192,7 +191,7 @@ class ColumnTypes:
         return numbers, is_text
 
     def _spelled(self, cell: str) -> float | None:
-        """A missing marker, or a number with grouped thousands or an unusual sign."""
+        """Parse a missing marker, or a number with grouped thousands or an unusual sign; else None."""
         if cell.lower() in self._missing:
             return float("nan")
         if not _NUMBER.fullmatch(cell):

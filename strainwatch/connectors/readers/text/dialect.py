@@ -95,7 +95,7 @@ def _score(sample: list[str], separator: str) -> int:
 
 
 def _comma_or_one_column(lines: list[str], sample: list[str], settings: ReadSettings) -> str:
-    """Lines such as 12,5 are two whole numbers or one with a decimal comma."""
+    """Decide whether lines such as 12,5 are two whole numbers or one with a decimal comma."""
     marked = [line.strip() for line in sample if "," in line]
     if not marked:
         return _ONE_COLUMN

@@ -44,14 +44,14 @@ def trim(cells: Cells) -> Cells:
 
 
 def is_overflow(row: Cells) -> bool:
-    """A row whose first number was too wide for its cell, and which only looks like a comment."""
+    """Whether a row only looks like a comment, as its first number was too wide for its cell."""
     return bool(re.fullmatch("###+", row[0])) and "number" in map(kind_of, row)
 
 
 def make_layout(
     names: Cells, units: Cells, above: Sequence[Cells] = (), sample: Sequence[Cells] = ()
 ) -> Layout:
-    """Unnamed columns are called by their position, which is also added to a repeated name."""
+    """Make a layout with unique names: a missing or repeated one gets the column's position."""
     if len(names) > limits.COLUMNS:
         raise InputError(
             f"it has {len(names):,} columns, more than the limit of {limits.COLUMNS:,}. "
@@ -198,7 +198,7 @@ def _find_names(
 
 
 def _passed_over(above: Sequence[Cells], at: int, *, is_refused: bool) -> list[str]:
-    """Numbers between the names and the data are a row such as gauge factors, or a spoilt row."""
+    """Note or refuse rows of numbers between the names and the data, such as gauge factors."""
     notes = []
     for number, row in enumerate(above[at + 1 :], at + 2):
         numbers = {cell for cell in row if kind_of(cell) == "number"}

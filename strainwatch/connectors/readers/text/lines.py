@@ -59,8 +59,7 @@ class Text:
         return self._file.path is not None and not self._wide
 
     def head(self) -> tuple[list[str], list[str]]:
-        """Enough lines to see the header and some rows; and a last line without a newline, if
-        they reach it."""
+        """Read enough lines to see the header and some rows, and apart any last one without a newline."""
         lines: list[str] = []
         for block in self.blocks(size=_HEAD_BYTES):
             lines += block.data.decode().replace("\r", "").split("\n", _HEAD_LINES)[:-1]
@@ -122,7 +121,7 @@ class Text:
 
 
 def _line_to_utf8(line: bytes) -> bytes:
-    """Digits are the same in every code page, so a wrong one can only misspell a name."""
+    """Recode a line that is not UTF-8 from cp1252. A wrong guess can only misspell a name."""
     try:
         line.decode()
     except UnicodeError:

@@ -63,8 +63,10 @@ class Parser:
     def _parse_regular(
         self, data: bytes, line_count: int, separator: str, width: int
     ) -> pl.DataFrame | None:
-        """None unless the result is beyond doubt: Polars pads short lines, lets a stray quote
-        swallow lines, and takes a point for a decimal comma."""
+        """Parse a block with Polars, or give None unless the result is beyond doubt.
+
+        Polars pads short lines, lets a stray quote swallow lines, and takes a point for a comma.
+        """
         names, types = self._layout.names, self.types
         spare = [f"\0{index}" for index in range(width - len(names))]
         schema = {name: pl.String if types.is_text(name) else pl.Float64 for name in names}
@@ -92,7 +94,7 @@ class Parser:
         return frame[names] if spare else frame
 
     def _tidy(self, text: str, first_line: int) -> tuple[bytes, NDArray[np.int64]]:
-        """Only the lines of data, each with all its fields between tabs, and their numbers."""
+        """Keep only the lines of data, with tabs between all their fields, and give their numbers too."""
         separator, width = self._separator, len(self._layout.names)
         kept, numbers = [], []
         for number, line in enumerate(join_quoted(text.split("\n"), separator), first_line):
@@ -131,7 +133,7 @@ class Parser:
         return None
 
     def _is_remark(self, line: str, filled: Cells) -> bool:
-        """A comment, or words where a row would start with a number or a stamp."""
+        """Whether a line is a comment, or has words where a row would start with a number or a stamp."""
         if COMMENT.match(line):
             return not is_overflow(filled)
         is_alone = len(filled) == 1 or (

@@ -26,7 +26,7 @@ TABLE_SETTINGS = _TableSettings(time_column=(), channel_column="")
 
 
 def check_table(reading: Reading) -> None:
-    """Callers go by the names of the columns, so a row of units must not say otherwise."""
+    """Refuse an unfinished last row, or a row of units that contradicts the columns' names."""
     if reading.has_unread_end:
         raise InputError("its last row is unfinished. Complete it, or remove it.")
     for name, stated in reading.units.items():
@@ -49,7 +49,7 @@ def _words(text: str) -> str:
 
 
 def without_settings(error: InputError) -> str:
-    """The fault, with a mend in the file in place of any that needs a setting."""
+    """Reword a fault, with a mend in the file in place of any that needs a setting."""
     fault, *rest = re.split(r"(?<=\.) (?=[A-Z])", str(error))
     kept = [sentence for sentence in rest if not _ADVICE.search(sentence)]
     if len(kept) < len(rest):

@@ -84,7 +84,7 @@ class Clock:
     state: dict[str, Any]
 
     def to_utc(self, batches: Iterator[Rows], *, needs_time: bool) -> Iterator[Rows]:
-        """Without `needs_time`, stamps stay as logged where no zone is set, and none is held."""
+        """Convert stamps to UTC. Without `needs_time` none is held, and with no zone they stay as logged."""
         if self.state.get("jumps") is None:
             batches = oldest_first(batches, self.reading)
         if not needs_time:
@@ -122,7 +122,7 @@ class Clock:
                 yield rows
 
     def _zone_meanings(self, rows: Rows) -> tuple[Times, Times]:
-        """A stamp that the zone skips comes out with its early meaning after its late one."""
+        """Give each stamp's early and late meaning in UTC, reversed for one that the zone skips."""
         if self.reading.is_utc:
             return rows.times, rows.times
         zone = parse_zone(self.settings.timezone or "UTC")

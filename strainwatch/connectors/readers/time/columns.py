@@ -54,7 +54,7 @@ def is_time_name(name: str) -> bool:
 
 
 def stamp_texts(frame: pl.DataFrame, columns: list[str]) -> pl.Series:
-    """The columns as one text each row: a date and a time of day, or year, month, day and so on."""
+    """Join time columns into one text a row: date and time of day, or year, month, day and so on."""
     joined, *texts = (_as_text(frame[name]) for name in columns)
     if len(texts) == 1:
         # A spreadsheet writes a date as its midnight.
@@ -71,7 +71,7 @@ def _as_text(cells: pl.Series) -> pl.Series:
 
 
 def plan_time(frame: pl.DataFrame, units: dict[str, str], settings: ReadSettings) -> TimePlan:
-    """Decide from a table's first rows."""
+    """Decide from a table's first rows where its times come from."""
     if settings.time_column is None:
         columns = _find_columns(frame, units)
     else:

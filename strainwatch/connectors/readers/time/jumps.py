@@ -26,7 +26,7 @@ def usual_step_ns(time_ns: Times) -> int:
 
 
 def hold_jumps(batches: Iterator[Rows], state: dict[str, Any]) -> Iterator[Rows]:
-    """`state` keeps the latest sound time, and why rows are being held while they are."""
+    """Hold rows whose stamps jump. `state` keeps the latest sound time, and why rows are held."""
     unchecked = WILD_ROWS if state.get("latest_ns") is not None and not state["behind"] else 0
     waiting = None
     for rows in batches:

@@ -79,7 +79,7 @@ def date_orders(text: str, stated: str | None) -> list[str]:
 
 
 def parse_stamps(texts: pl.Series, order: str, has_offset: bool) -> pl.Series:
-    """Nanoseconds, in UTC where stamps have an offset. Null where a cell is no such stamp."""
+    """Parse stamps to nanoseconds, in UTC if they have an offset. A cell that is none gives null."""
     match = _USUAL.fullmatch(texts[0] or "") if len(texts) else None
     is_usual = match and match.end(4) == 11 and len(match[1 if order[0] == "Y" else 3]) == 4
     if match and is_usual and bool(match["zone"]) == has_offset:
@@ -93,8 +93,10 @@ def parse_stamps(texts: pl.Series, order: str, has_offset: bool) -> pl.Series:
 
 
 def _each_second_once(texts: pl.Series, first: re.Match[str]) -> tuple[pl.Series, Any, Any]:
-    """Of a fast logger's stamps of one width: the whole seconds, the rows of each, and the
-    fractions in nanoseconds. Other stamps come back as they are, with no counts."""
+    """Split stamps of one width into whole seconds, the rows of each, and fractions in nanoseconds.
+
+    Other stamps come back as they are, with no counts.
+    """
     width = len(first[0].encode())
     digits = slice(_TO_SECONDS + 1, width - len(first["zone"]))
     places = digits.stop - digits.start
@@ -115,7 +117,7 @@ def _each_second_once(texts: pl.Series, first: re.Match[str]) -> tuple[pl.Series
 
 
 def _parse_usual(texts: pl.Series, order: str, first: re.Match[str]) -> pl.Series:
-    """Stamps spelled like the first. Polars is several times faster without their fractions."""
+    """Parse the stamps spelled like the first. Polars is several times faster without fractions."""
     date = first[2].join("%" + code for code in order.replace("M", "m").replace("D", "d"))
     offset_min = int(first["hours"] or 0) * 60 + int(
         (first["hours"] or "+")[0] + (first["minutes"] or "0")

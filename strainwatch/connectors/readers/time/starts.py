@@ -62,7 +62,7 @@ def _time_in_name(pattern: str, file_name: str) -> datetime:
 
 
 def name_pattern(file_name: str) -> str | None:
-    """A value of time_in_name that fits this name. Only a person knows if it is the start."""
+    """Propose a time_in_name that fits a file's name. Only a person knows if it is the start."""
     match = _IN_NAME.search(file_name)
     if match is None:
         return None
@@ -73,7 +73,7 @@ def name_pattern(file_name: str) -> str | None:
 def parse_start(
     text: str, settings: ReadSettings, file_name: str, order: str | None = None
 ) -> Start:
-    """A stamp in a header. `order` is the format's own order of day and month, if it has one."""
+    """Parse a start from a header. `order` is the format's own order of day and month, if any."""
     match = match_stamp(text)
     is_utc = bool(match and match["zone"])
     orders = narrow_by_name(date_orders(text, settings.date_order or order), text, file_name)

@@ -143,8 +143,7 @@ class Timing:
             raise NeedsSetting(f"time_format cannot be used: {fault}", "time_format") from None
 
     def _on_days(self, rows: Rows) -> Rows:
-        """Times of day begin on the start's date, and go on to the next where they fall by more
-        than 12 hours."""
+        """Put times of day on the start's date, and on the next wherever they fall by over 12 hours."""
         plan = self.plan
         if not len(rows):
             return rows
@@ -163,7 +162,7 @@ class Timing:
         return replace(rows, time_ns=times)
 
     def _from_stamps(self, batches: Iterator[Rows]) -> Iterator[Rows]:
-        """Rows wait while more than one order of day and month fits and they differ."""
+        """Time rows by their stamps. They wait while orders of day and month that differ still fit."""
         plan, example = self.plan, ("", "")
         with Spool() as spool:
             for rows in batches:
