@@ -226,7 +226,7 @@ def _shift_by_values(lined: pl.DataFrame, group: _Group, capacity: int, is_whole
         np.column_stack([_numbers(rows[n]) for n in shared]) for rows in (lined, group.rows)
     )
     fitting = [len(old)]
-    for shift in range(len(old)):
+    for shift in np.flatnonzero(_agree(old, new[:1], is_float32).all(axis=1)).tolist():
         common = min(len(old) - shift, len(new))
         if not group.may_lack_end and shift + len(new) < len(old):
             continue
