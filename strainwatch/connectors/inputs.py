@@ -50,9 +50,7 @@ def read_input(
     members = _find_members(file, settings)
     if len(members) == 1:
         return _read(*members[0], settings)
-    reading = Reading("zip", iter(()))
-    reading.batches = _read_members(members, settings, reading)
-    return reading
+    return Reading.of("zip", _read_members, members, settings)
 
 
 def read_table(path: Path) -> pl.DataFrame:

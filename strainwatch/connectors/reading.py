@@ -1,6 +1,6 @@
 """What the readers hand to the rest of the program."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -78,6 +78,15 @@ class Reading:
     has_unread_end: bool = False
     # True where the times count from an unknown start, which only needs_time=False lets pass.
     is_relative: bool = False
+
+    @classmethod
+    def of(
+        cls, format: str, batches: Callable[..., Iterator[Rows]], *given: Any, is_utc: bool = False
+    ) -> "Reading":
+        """Make the reading of `batches(*given, reading)`, which fills it in as it goes."""
+        reading = cls(format, iter(()), is_utc)
+        reading.batches = batches(*given, reading)
+        return reading
 
     def state_unit(self, column: str, unit: str) -> None:
         if self.units.setdefault(column, unit) != unit:

@@ -6,13 +6,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from strainwatch.fatigue.damage import DamageRule
+from strainwatch.fatigue.damage import DamageRule, Floats
 from strainwatch.schemas.errors import UsageError
 from strainwatch.schemas.life import LifeSettings
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from strainwatch.fatigue.assessment import Bands
+from strainwatch.fatigue.damage import Floats
 from strainwatch.fatigue.lorries import Lorry, Traffic, Wheel, checked_percentages, wheel_counts
 from strainwatch.schemas.errors import UsageError
 
-Floats = NDArray[np.float64]
 Band = tuple[float, float, float, str]  # range, count, mean, label
 
 _MICROMETRES = 1e6

@@ -73,9 +73,7 @@ class _CatmanChannel:
 
 
 def read(file: InputFile, settings: ReadSettings) -> Reading:
-    reading = Reading("catman", iter(()))
-    reading.batches = _batches(file, settings, reading)
-    return reading
+    return Reading.of("catman", _batches, file, settings)
 
 
 def _batches(file: InputFile, settings: ReadSettings, reading: Reading) -> Iterator[Rows]:

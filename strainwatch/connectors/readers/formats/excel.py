@@ -26,9 +26,7 @@ def read(file: InputFile, settings: ReadSettings) -> Reading:
     import_extra("fastexcel", "excel", InputError)
     # Most workbooks are zip archives, and held to their limits.
     unpack(file, None)
-    reading = Reading("excel", iter(()))
-    reading.batches = _batches(file, settings, reading)
-    return reading
+    return Reading.of("excel", _batches, file, settings)
 
 
 def _batches(file: InputFile, settings: ReadSettings, reading: Reading) -> Iterator[Rows]:

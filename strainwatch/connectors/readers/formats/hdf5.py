@@ -47,9 +47,7 @@ _SINCE = re.compile(r"(\w+) since (.+)")
 
 def read(file: InputFile, settings: ReadSettings) -> Reading:
     import_extra("h5py", "hdf5", InputError)
-    reading = Reading("hdf5", iter(()))
-    reading.batches = _batches(file, settings, reading)
-    return reading
+    return Reading.of("hdf5", _batches, file, settings)
 
 
 def _batches(file: InputFile, settings: ReadSettings, reading: Reading) -> Iterator[Rows]:

@@ -19,9 +19,7 @@ from strainwatch.schemas.words import plural
 
 def read(file: InputFile, settings: ReadSettings) -> Reading:
     import_extra("pymseed", "miniseed", InputError)
-    reading = Reading("miniseed", iter(()), is_utc=True)
-    reading.batches = _batches(file, reading)
-    return reading
+    return Reading.of("miniseed", _batches, file, is_utc=True)
 
 
 def _batches(file: InputFile, reading: Reading) -> Iterator[Rows]:

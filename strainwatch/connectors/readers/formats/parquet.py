@@ -41,9 +41,7 @@ class _Part:
 
 
 def read(file: InputFile, settings: ReadSettings) -> Reading:
-    reading = Reading("parquet", iter(()))
-    reading.batches = _batches(file, settings, reading)
-    return reading
+    return Reading.of("parquet", _batches, file, settings)
 
 
 def _batches(file: InputFile, settings: ReadSettings, reading: Reading) -> Iterator[Rows]:

@@ -56,9 +56,7 @@ class _CardTable:
 
 
 def read(file: InputFile, settings: ReadSettings) -> Reading:
-    reading = Reading("tob3", iter(()))
-    reading.batches = _batches(file, reading)
-    return reading
+    return Reading.of("tob3", _batches, file)
 
 
 def _batches(file: InputFile, reading: Reading) -> Iterator[Rows]:

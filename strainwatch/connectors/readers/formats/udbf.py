@@ -48,9 +48,7 @@ class _Variable:
 
 
 def read(file: InputFile, settings: ReadSettings) -> Reading:
-    reading = Reading("udbf", iter(()))
-    reading.batches = _batches(file, settings, reading)
-    return reading
+    return Reading.of("udbf", _batches, file, settings)
 
 
 def _batches(file: InputFile, settings: ReadSettings, reading: Reading) -> Iterator[Rows]:
