@@ -207,7 +207,7 @@ def run(site: PathName, *, prefect: bool = False) -> "Outcome":
         >>> run(folder).rows
         2
     """
-    from strainwatch.analyses.plan import load_plan
+    from strainwatch.analyses.registry import load_plan
     from strainwatch.flows.launch import run_monitor
 
     if not isinstance(site, str | os.PathLike):

@@ -35,11 +35,11 @@ def open_site(path: str | os.PathLike[str]) -> "SiteTables":
         path: The site file, or the folder of a `site.toml`.
 
     Example:
-        >>> import strainwatch
-        >>> _ = strainwatch.run("site.toml")
-        >>> site = strainwatch.open_site("site.toml")
-        >>> site.cycles().collect()["count"].sum() == site.status()["details"]["weld"]["cycles"]
-        True
+        >>> import pathlib, tempfile
+        >>> path = pathlib.Path(tempfile.mkdtemp(), "site.toml")
+        >>> _ = path.write_text('site.name = "Bridge"')
+        >>> open_site(path).status()["problems"]
+        ['No run has finished yet. Start one with `strainwatch run`.']
     """
     return SiteTables(load_plan(path))
 

@@ -97,11 +97,6 @@ class Recipe:
         """The names of the channels that it reads. The first gives the time base."""
         return tuple(item.name for item in self.inputs)
 
-    @property
-    def fixed_reach_ns(self) -> int:
-        """The margin that the settings ask for, whatever the sampling rate."""
-        return self.reach_ns(0)
-
     def reach_ns(self, step_ns: int) -> int:
         """The margin needed on either side of a window, for its inside not to depend on it."""
         base, *others = self.inputs

@@ -102,7 +102,7 @@ def test_what_a_recipe_tells_the_pipeline():
     assert recipe.channels == ("A", "B", "C", "T")
     assert recipe.breaks_ns == (at(1), at(9))
     assert recipe.range_limit_mpa == pytest.approx(307.44, abs=0.01)
-    assert recipe.fixed_reach_ns > 60 * MINUTE_NS
+    assert recipe.reach_ns(0) > 60 * MINUTE_NS
     assert pickle.loads(pickle.dumps(recipe)) == recipe
     assert json.dumps(recipe.settings_between(EARLIEST_NS, LATEST_NS))
     plain = recipe_of(channels, **settings)
