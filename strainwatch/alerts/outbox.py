@@ -37,12 +37,8 @@ def targets(name: str, rule: AlertRule) -> Iterator[tuple[str, SecretStr]]:
 
 def deliver_due(store: Store, site: Site) -> list[str]:
     """Send what is due, and return why some did not arrive. Those are tried again on every run."""
-    errors = [
-        error
-        for name, rule in site.alerts.items()
-        if rule.notify
-        for error in _deliver_rule(store, site, name, rule)
-    ]
+    notifying = ((name, rule) for name, rule in site.alerts.items() if rule.notify)
+    errors = [error for each in notifying for error in _deliver_rule(store, site, *each)]
     return list(dict.fromkeys(errors))
 
 
@@ -64,12 +60,8 @@ def _deliver_rule(store: Store, site: Site, name: str, rule: AlertRule) -> list[
         due = [each for each in listed if _is_due(each, rule, last_ns[each["id"]])]
         failures: list[str] = []
         for group, (title, body) in _messages(site, due, last_ns):
-            is_given_up = len(failures) >= FAILURES_A_RUN
-            error = (
-                failures[-1]
-                if is_given_up
-                else send(target, key, title, body, group[0]["severity"])
-            )
+            is_given_up, severity = len(failures) >= FAILURES_A_RUN, group[0]["severity"]
+            error = failures[-1] if is_given_up else send(target, key, title, body, severity)
             if error:
                 failures.append(error)
                 for each in group:
@@ -170,8 +162,5 @@ def _acknowledge(connection: Connection, alert_id: str, note: str | None) -> Non
             f"there is no alert {alert_id!r}. `strainwatch alerts SITE --all` lists them."
         )
     notes = "\n".join(filter(None, [row.note, note])) or None
-    connection.execute(
-        alerts.update()
-        .where(this)
-        .values(acknowledged_ns=row.acknowledged_ns or time.time_ns(), note=notes)
-    )
+    seen_ns = row.acknowledged_ns or time.time_ns()
+    connection.execute(alerts.update().where(this).values(acknowledged_ns=seen_ns, note=notes))

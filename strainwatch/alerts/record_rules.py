@@ -19,20 +19,12 @@ SAME_FAULT_NS = DAY_NS
 
 def silent_source(review: Review, watch: Watch) -> Found:
     last_ns, now_ns = last_row_ns(review.connection, watch.subject), time.time_ns()
-    minutes, limit = (
-        (now_ns - last_ns) / MINUTE_NS if last_ns else None,
-        watch.rule.after_minutes or 0.0,
-    )
-    if minutes is not None and minutes <= limit:
-        return Found([])
-    summary = (
-        f"No row since {moment(last_ns)}; the limit is {limit:g} minutes."
-        if last_ns
-        else "No row at all so far."
-    )
-    return Found(
-        [Finding(summary, now_ns, now_ns, last_ns or now_ns, "", minutes, limit, lasts=True)]
-    )
+    limit, minutes, summary = watch.rule.after_minutes or 0.0, None, "No row at all so far."
+    if last_ns:
+        minutes = (now_ns - last_ns) / MINUTE_NS
+        summary = f"No row since {moment(last_ns)}; the limit is {limit:g} minutes."
+    silent = Finding(summary, now_ns, now_ns, last_ns or now_ns, "", minutes, limit, lasts=True)
+    return Found([silent] if minutes is None or minutes > limit else [])
 
 
 def suspect_sensor(review: Review, watch: Watch) -> Found | None:
@@ -88,15 +80,11 @@ def held_data(review: Review, watch: Watch) -> Found:
 
 
 def refused_input(review: Review, watch: Watch) -> Found:
-    query = select(*seen_paths.c["path", "refusal", "refused_ns", "source"]).where(
-        seen_paths.c.refusal > ""
-    )
+    own = seen_paths.c
+    query = select(own.path, own.refusal, own.refused_ns, own.source).where(own.refusal > "")
+    rows = (row[:3] for row in review.connection.execute(query) if row.source == watch.subject)
     return Found(
-        [
-            Finding(f"Refused {path}: {reason}", at_ns, at_ns, at_ns, weight=0)
-            for path, reason, at_ns, source in review.connection.execute(query)
-            if source == watch.subject
-        ]
+        [Finding(f"Refused {path}: {why}", at, at, at, weight=0) for path, why, at in rows]
     )
 
 

@@ -17,13 +17,13 @@ from strainwatch.signals.stress import Flag
 from strainwatch.store.database import upsert_rows
 from strainwatch.store.files import (
     StoredFile,
-    find_files,
+    files_of_segment,
     read_file,
     register,
     set_state,
     write_file,
 )
-from strainwatch.store.schema import results, staged, stale, stored_files
+from strainwatch.store.schema import results, staged, stale
 from strainwatch.store.store import Store, open_store
 
 # Flags of one kind and channel are listed once for each such part of a segment.
@@ -106,9 +106,8 @@ def _write_files(
     if not (redone and kinds):
         return
     with store.reading() as connection:
-        here = stored_files.c.source == work.source, stored_files.c.segment_ns == work.segment_ns
-        old = find_files(connection, *here, stored_files.c.kind.in_(kinds))
-    old = sorted((file for file in old if file.state != "retired"), key=lambda file: file.id or 0)
+        old = files_of_segment(connection, kinds, work.source, work.segment_ns)
+    old.sort(key=lambda file: file.id or 0)
     outcome.replaced += [file for file in old if file.state == "staged"]
     for kind, (schema, _) in kinds.items():
         parts = [(name, new.rows[kind]) for name, new in redone.items() if new and kind in new.rows]

@@ -8,7 +8,6 @@ from strainwatch.analyses.plan import Plan
 from strainwatch.schemas.errors import StoreError
 from strainwatch.schemas.times import DAY_NS, day_of
 from strainwatch.store.files import StoredFile, find_files, read_file, write_file
-from strainwatch.store.schema import stored_files
 from strainwatch.store.store import Store, open_store
 
 
@@ -25,8 +24,7 @@ def days_to_sum(store: Store, plan: Plan) -> Iterator[list[StoredFile]]:
     """The files of each finished day that has several of one kind, and no sum yet."""
     for kind in (kind for kind, summed_by in file_kinds(plan).items() if summed_by):
         with store.reading() as connection:
-            live = stored_files.c.kind.in_((kind, f"day-{kind}")), stored_files.c.state == "live"
-            files = find_files(connection, *live)
+            files = find_files(connection, (kind, f"day-{kind}"))
         latest_day = {file.source: file.segment_ns // DAY_NS for file in files}
         days = groupby(files, key=lambda file: (file.source, file.segment_ns // DAY_NS))
         finished = (list(own) for (source, day), own in days if day < latest_day[source])

@@ -10,6 +10,7 @@ from strainwatch.analyses.plan import Plan, SiteData
 from strainwatch.analyses.stored import results_by_day
 from strainwatch.analyses.subject import Subject
 from strainwatch.record.extent import Extent
+from strainwatch.schemas.period import Period
 from strainwatch.schemas.times import EARLIEST_NS, day_of
 from strainwatch.schemas.version import __version__
 from strainwatch.store.database import insert_into, insert_rows
@@ -25,7 +26,6 @@ from strainwatch.store.schema import (
     segments,
     staged,
     stale,
-    stored_files,
     subjects,
 )
 
@@ -108,22 +108,15 @@ def _promote_results(connection: Connection, blocked: set[str]) -> dict[str, int
 
 
 def _promote_files(connection: Connection, blocked: set[str]) -> None:
-    fresh = [
-        f
-        for f in find_files(connection, stored_files.c.state == "staged")
-        if f.source not in blocked
-    ]
+    """Make the staged files live, and retire those that they replace, with their days' sums."""
+    fresh = [f for f in find_files(connection, states=["staged"]) if f.source not in blocked]
     for source, group in groupby(fresh, key=lambda file: file.source):
         places = {(file.kind, file.segment_ns) for file in group}
         places |= {(f"day-{kind}", day_of(segment_ns)) for kind, segment_ns in places}
-        times_ns = [segment_ns for _, segment_ns in places]
-        nearby = stored_files.c.segment_ns.between(min(times_ns), max(times_ns))
-        old = [
-            file
-            for file in find_files(connection, stored_files.c.source == source, nearby)
-            if file.state == "live" and (file.kind, file.segment_ns) in places
-        ]
-        set_state(connection, old, "retired")
+        kinds, times_ns = zip(*places, strict=True)
+        nearby = Period(min(times_ns), max(times_ns) + 1)
+        old = find_files(connection, {*kinds}, source=source, starting=nearby)
+        set_state(connection, [f for f in old if (f.kind, f.segment_ns) in places], "retired")
     set_state(connection, fresh, "live")
 
 

@@ -12,7 +12,6 @@ from strainwatch.fatigue.tally import Records
 from strainwatch.schemas.period import Period
 from strainwatch.schemas.times import DAY_NS, day_of
 from strainwatch.store.files import StoredFile, find_files, scan_checked
-from strainwatch.store.schema import stored_files
 
 
 def subject_frame(
@@ -27,22 +26,14 @@ def subject_frame(
         pl.Series(names).gather(rows),
         *(pl.Series(np.concatenate(each)) for each in zip(*columns, strict=True)),
     ]
-    return pl.DataFrame(
-        [
-            each.cast(kind).alias(name)
-            for each, (name, kind) in zip(series, schema.items(), strict=True)
-        ]
-    )
+    return pl.DataFrame(dict(zip(schema, series, strict=True))).cast(schema)
 
 
 def live_files(
     connection: Connection, kind: str, names: Collection[str], period: Period
 ) -> list[StoredFile]:
     """The files of a kind that have rows of these subjects, and whose segments start in a period."""
-    own = stored_files.c
-    found = find_files(
-        connection, own.kind == kind, own.state == "live", period.holds(own.segment_ns)
-    )
+    found = find_files(connection, [kind], starting=period)
     return [file for file in found if {*names} & {*(file.subject_names or ())}]
 
 

@@ -145,11 +145,7 @@ def why_behind(connection: Connection, plan: Plan) -> str | None:
     wanted = {key: subject.fingerprint() for key, subject in plan.subjects.items()}
     if dict(connection.execute(published).all()) != wanted:
         return "The site file has changed since these results were made. Run again to update them."
-    waiting = (
-        select(stale),
-        select(staged),
-        select(segments).where(segments.c.needs_merge),
-    )
+    waiting = select(stale), select(staged), select(segments).where(segments.c.needs_merge)
     if any(connection.execute(query.limit(1)).first() for query in waiting):
         return "Some stored samples are not in these results yet: a run is under way, or did not finish."
     return None

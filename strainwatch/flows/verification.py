@@ -11,7 +11,8 @@ from strainwatch.flows.progress import progress
 from strainwatch.flows.runner import Runner
 from strainwatch.record.segments import segment_starts_ns
 from strainwatch.schemas.errors import StoreError
-from strainwatch.store.checks import catalog_faults, check_files, files_in_use
+from strainwatch.store.checks import catalog_faults, check_files
+from strainwatch.store.files import IN_USE, find_files
 
 
 @dataclass
@@ -28,7 +29,7 @@ def verify_store(plan: Plan, runner: Runner, details: list[DetailSubject]) -> Ve
     with read_site(plan) as data:
         done, files = (
             Verified(faults=catalog_faults(data.connection)),
-            files_in_use(data.connection),
+            find_files(data.connection, states=IN_USE),
         )
         with progress("Checking files", len(files)) as advance:
             batches = in_batches(files, lambda file: file.bytes, 32_000_000, runner.workers)

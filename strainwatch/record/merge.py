@@ -21,7 +21,7 @@ from strainwatch.schemas.tables import INPUT_ID, TIME
 from strainwatch.store import files as stored
 from strainwatch.store.database import in_chunks, insert_rows, upsert_rows
 from strainwatch.store.files import RECORD_KINDS, State, StoredFile
-from strainwatch.store.schema import held, inputs, segments, stored_files
+from strainwatch.store.schema import held, inputs, segments
 from strainwatch.store.store import Store, open_store
 
 # A file that grows by the minute would otherwise leave a thousand small files a day.
@@ -56,13 +56,9 @@ def merge_batch(site: Site, batch: Sequence[Segment], most_files: int = MOST_FIL
 
 def _merge(store: Store, site: Site, outcome: Merged, most_files: int) -> None:
     with store.reading() as connection:
-        found = stored.find_files(
-            connection,
-            stored_files.c.source == outcome.source,
-            stored_files.c.segment_ns == outcome.segment_ns,
-            stored_files.c.kind.in_(RECORD_KINDS),
+        found = stored.files_of_segment(
+            connection, RECORD_KINDS, outcome.source, outcome.segment_ns
         )
-        found = [file for file in found if file.state != "retired"]
         known = _inputs_of(connection, found)
     used = []
     for file in found:

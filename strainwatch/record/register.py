@@ -8,12 +8,20 @@ from sqlalchemy import Connection, select
 
 from strainwatch.record.ingest import Ingested, identity, same_content
 from strainwatch.record.segments import need_merge
+from strainwatch.schemas.period import Period
 from strainwatch.schemas.site import Site
-from strainwatch.schemas.times import DAY_NS
+from strainwatch.schemas.times import day_of
 from strainwatch.schemas.units import all_stated
 from strainwatch.store.database import insert_rows, upsert_rows
-from strainwatch.store.files import StoredFile, find_files, register, set_state
-from strainwatch.store.schema import held, inputs, seen_paths, sources, stored_files
+from strainwatch.store.files import (
+    IN_USE,
+    SAMPLE_KINDS,
+    StoredFile,
+    find_files,
+    register,
+    set_state,
+)
+from strainwatch.store.schema import held, inputs, seen_paths, sources
 
 
 def register_ingested(
@@ -68,12 +76,9 @@ def set_input_state(connection: Connection, input_id: int, state: str) -> None:
     connection.execute(inputs.update().where(inputs.c.id == input_id).values(state=state))
     if taken.first_ns is None:
         return
-    nearby = find_files(
-        connection,
-        stored_files.c.source == taken.source,
-        stored_files.c.segment_ns.between(taken.first_ns - DAY_NS, taken.last_ns),
-    )
-    own = [f for f in nearby if input_id in (f.input_ids or ()) and f.state != "retired"]
+    days = Period(day_of(taken.first_ns), taken.last_ns + 1)
+    nearby = find_files(connection, SAMPLE_KINDS, IN_USE, taken.source, days)
+    own = [file for file in nearby if input_id in (file.input_ids or ())]
     need_merge(connection, {(f.source, f.segment_ns) for f in own if f.kind == "samples"})
     if state == "superseded":
         set_state(connection, [file for file in own if file.kind == "held"], "retired")

@@ -37,22 +37,13 @@ def need_merge(connection: Connection, touched: Iterable[tuple[str, int]]) -> No
 
 def scattered_segments(store: Store) -> list[Segment]:
     """The segments whose record lies in several small files."""
-    place = stored_files.c.source, stored_files.c.segment_ns
-    query = (
-        select(*place)
-        .join(
-            segments,
-            (segments.c.source == stored_files.c.source)
-            & (segments.c.segment_ns == stored_files.c.segment_ns),
-        )
-        .where(
-            stored_files.c.kind == "samples",
-            stored_files.c.state == "live",
-            ~segments.c.needs_merge,
-        )
-        .group_by(*place)
-        .having(func.count() > 1, func.avg(stored_files.c.bytes) < SMALL_FILE_BYTES)
+    own = stored_files.c
+    is_merged = (segments.c.source == own.source) & (segments.c.segment_ns == own.segment_ns)
+    query = select(own.source, own.segment_ns).join(segments, is_merged & ~segments.c.needs_merge)
+    query = query.where(own.kind == "samples", own.state == "live").group_by(
+        *query.selected_columns
     )
+    query = query.having(func.count() > 1, func.avg(own.bytes) < SMALL_FILE_BYTES)
     with store.reading() as connection:
         return sorted(map(Segment._make, connection.execute(query)))
 

@@ -60,18 +60,13 @@ def file_status(connection: Connection, site: Site) -> dict[str, Any]:
     withdrawn = (
         select(inputs.c.path).where(ours, inputs.c.state == "withdrawn").order_by(inputs.c.id)
     )
+    latest = connection.execute(noted.order_by(inputs.c.id.desc()).limit(MOST_NOTES)).all()
     return {
         "ingested": connection.scalar(select(func.count()).where(*stored, inputs.c.rows > 0)),
         "refused": refused_files(connection, site),
         "held": held_rows(connection, site.sources),
         "withdrawn": list(connection.scalars(withdrawn)),
-        "notes": [
-            {"path": path, "note": note}
-            for path, notes in connection.execute(
-                noted.order_by(inputs.c.id.desc()).limit(MOST_NOTES)
-            )
-            for note in notes
-        ],
+        "notes": [{"path": path, "note": note} for path, notes in latest for note in notes],
     }
 
 

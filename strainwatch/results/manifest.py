@@ -11,7 +11,7 @@ from strainwatch.analyses.details.state import load_detail
 from strainwatch.analyses.plan import SiteData
 from strainwatch.store.files import find_files
 from strainwatch.store.samples import record_files
-from strainwatch.store.schema import inputs, stored_files
+from strainwatch.store.schema import inputs
 
 
 def write_manifest(data: SiteData, target: Path) -> None:
@@ -25,7 +25,7 @@ def write_manifest(data: SiteData, target: Path) -> None:
     known = connection.execute(select(*inputs.c["id", "source", "path", "sha256"]))
     pl.DataFrame([row[:] for row in known], columns, orient="row").write_parquet(origins)
 
-    filed = find_files(connection, stored_files.c.kind == "cycles", stored_files.c.state == "live")
+    filed = find_files(connection, ["cycles"])
     samples = {
         source: [folder.address(file.path) for file in record_files(connection, source)]
         for source in plan.site.sources

@@ -9,9 +9,9 @@ from strainwatch.analyses.plan import SiteData
 from strainwatch.analyses.protocol import Query
 from strainwatch.schemas.period import Period
 from strainwatch.schemas.tables import INPUT_ID, TIME, UTC_TIME, within
-from strainwatch.store.files import StoredFile, find_files, scan_checked
+from strainwatch.store.files import IN_USE, StoredFile, find_files, scan_checked
 from strainwatch.store.samples import record_files
-from strainwatch.store.schema import inputs, stored_files
+from strainwatch.store.schema import inputs
 
 
 def sample_table(data: SiteData, query: Query) -> pl.LazyFrame:
@@ -20,9 +20,8 @@ def sample_table(data: SiteData, query: Query) -> pl.LazyFrame:
 
 
 def held_table(data: SiteData, query: Query) -> pl.LazyFrame:
-    own = stored_files.c
-    held = own.kind == "held", own.state != "retired", own.source.in_(query.names)
-    return _rows_as_logged(data, find_files(data.connection, *held), query.period)
+    held = find_files(data.connection, ["held"], IN_USE)
+    return _rows_as_logged(data, [f for f in held if f.source in query.names], query.period)
 
 
 def _rows_as_logged(data: SiteData, files: list[StoredFile], period: Period) -> pl.LazyFrame:

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, select
 
 from strainwatch.schemas.errors import StoreError
 from strainwatch.schemas.site import Site
-from strainwatch.store.files import StoredFile, find_files, read_bytes
+from strainwatch.store.files import StoredFile, read_bytes
 from strainwatch.store.folder import Folder
 from strainwatch.store.schema import stored_files
 from strainwatch.store.store import open_store
@@ -70,7 +70,3 @@ def catalog_faults(connection: Connection) -> list[str]:
         return []
     findings = connection.exec_driver_sql("PRAGMA integrity_check").scalars()
     return [f"The catalog is damaged: {each}" for each in findings if each != "ok"]
-
-
-def files_in_use(connection: Connection) -> list[StoredFile]:
-    return find_files(connection, stored_files.c.state != "retired")

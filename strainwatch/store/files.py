@@ -4,13 +4,14 @@ import hashlib
 import re
 import time
 import uuid
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Literal
 
-from sqlalchemy import ColumnElement, Connection, select
+from sqlalchemy import Connection, or_, select
 
 from strainwatch.schemas.errors import StoreError
+from strainwatch.schemas.period import Period
 from strainwatch.schemas.section import fingerprint
 from strainwatch.schemas.times import to_datetime
 from strainwatch.store.database import in_chunks, insert_rows
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 State = Literal["live", "hidden", "staged", "retired"]
+IN_USE = ("live", "hidden", "staged")
 # "samples" are rows as logged, and "merged" is the record made from overlapping ones.
 RECORD_KINDS = ("samples", "merged")
 # Every other kind is a table of an analysis, whose first column names the subject.
@@ -109,16 +111,30 @@ def read_file(folder: Folder, file: StoredFile) -> "pl.DataFrame":
     return pl.read_parquet(read_bytes(folder, file))
 
 
-def find_files(connection: Connection, *conditions: ColumnElement[bool]) -> list[StoredFile]:
-    """Registered files in time order, then in order of arrival."""
-    query = select(*(stored_files.c[field.name] for field in fields(StoredFile))).where(*conditions)
-    order = (
-        stored_files.c.source,
-        stored_files.c.segment_ns,
-        stored_files.c.first_ns,
-        stored_files.c.id,
-    )
+def find_files(
+    connection: Connection,
+    kinds: Collection[str] | None = None,
+    states: Collection[str] = ("live",),
+    source: str | None = None,
+    starting: Period | None = None,
+) -> list[StoredFile]:
+    """Registered files in time order, then in order of arrival. `starting` is of their segments."""
+    own = stored_files.c
+    # As a plain equality, a single state lets SQLite use the index of staged files.
+    query = select(*(own[field.name] for field in fields(StoredFile)))
+    query = query.where(or_(*(own.state == state for state in states)))
+    query = query if kinds is None else query.where(own.kind.in_(kinds))
+    query = query if source is None else query.where(own.source == source)
+    query = query if starting is None else query.where(starting.holds(own.segment_ns))
+    order = own.source, own.segment_ns, own.first_ns, own.id
     return [StoredFile(*row) for row in connection.execute(query.order_by(*order))]
+
+
+def files_of_segment(
+    connection: Connection, kinds: Collection[str], source: str, at_ns: int
+) -> list[StoredFile]:
+    """One segment's files of some kinds that are not retired."""
+    return find_files(connection, kinds, IN_USE, source, Period(at_ns, at_ns + 1))
 
 
 def register(connection: Connection, files: Iterable[StoredFile], state: State) -> None:

@@ -23,10 +23,9 @@ def delete_garbage(store: Store, result_kinds: Iterable[str], keep_ns: int) -> t
     """
     before_ns = time.time_ns() - keep_ns
     with store.writing() as connection:
+        own = stored_files.c
         expired = connection.execute(
-            select(stored_files.c.id, stored_files.c.path).where(
-                stored_files.c.retired_ns <= before_ns
-            )
+            select(own.id, own.path).where(own.retired_ns <= before_ns)
         ).all()
         for chunk in in_chunks((row.id for row in expired), 500):
             connection.execute(stored_files.delete().where(stored_files.c.id.in_(chunk)))

@@ -9,26 +9,22 @@ from numpy.typing import NDArray
 from sqlalchemy import Connection
 
 from strainwatch.schemas.columns import find_column
+from strainwatch.schemas.period import Period
 from strainwatch.schemas.tables import INPUT_ID, TIME
-from strainwatch.schemas.times import DAY_NS, EARLIEST_NS, LATEST_NS
+from strainwatch.schemas.times import EARLIEST_NS, LATEST_NS, day_of
 from strainwatch.store.files import RECORD_KINDS, StoredFile, find_files, read_bytes
 from strainwatch.store.folder import Folder
-from strainwatch.store.schema import stored_files
 
 
 def record_files(
     connection: Connection, source: str, start_ns: int = EARLIEST_NS, end_ns: int = LATEST_NS
 ) -> list[StoredFile]:
     """The files that hold the record in [start, end), in time order. They never overlap."""
+    # No segment is longer than a day.
     found = find_files(
-        connection,
-        stored_files.c.source == source,
-        # No segment is longer than a day.
-        stored_files.c.segment_ns > max(start_ns - DAY_NS, EARLIEST_NS),
-        stored_files.c.segment_ns < end_ns,
-        stored_files.c.kind.in_(RECORD_KINDS),
+        connection, RECORD_KINDS, source=source, starting=Period(day_of(start_ns), end_ns)
     )
-    return overlapping([file for file in found if file.state == "live"], start_ns, end_ns)
+    return overlapping(found, start_ns, end_ns)
 
 
 def overlapping(files: Sequence[StoredFile], start_ns: int, end_ns: int) -> list[StoredFile]:

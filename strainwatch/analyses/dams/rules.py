@@ -46,17 +46,9 @@ def find_events(review: Review, watch: Watch) -> Found | None:
         # An earthquake during a winter's tension is an alert of its own.
         key = "sustained" if event["verdict"] == "sustained-tension" else "dynamic"
         facts = value, limit, coverage_of(name), event["is_suspect"]
-        findings.append(
-            Finding(
-                summary,
-                event["start_ns"],
-                event["end_ns"],
-                event["start_ns"],
-                key,
-                *facts,
-                is_grave=bool(failed),
-            )
-        )
+        start_ns, end_ns = event["start_ns"], event["end_ns"]
+        finding = Finding(summary, start_ns, end_ns, start_ns, key, *facts, is_grave=bool(failed))
+        findings.append(finding)
     return Found(findings, since_ns)
 
 

@@ -42,21 +42,17 @@ def dam_status(connection: Connection, plan: Plan) -> dict[str, Any]:
         row = stored.get(name)
         limits = (row and row.limits) or Limits.of(dam).as_json()
         events = [with_times(event, to_iso) for event in stored_events(connection, name)]
-        is_judged = bool(row and row.fingerprint)
-        status[name] = {
-            **limits,
-            "is_current": bool(
-                row and row.fingerprint == dam_fingerprint(plan, name) and not row.pending
-            ),
-            "points": {
-                point: _point(connection, point_key(name, point), place, limits)
-                for point, place in dam.points.items()
-            },
-            "events": events,
-        }
-        for point, entry in status[name]["points"].items():
+        points = {}
+        for point, place in dam.points.items():
+            entry = points[point] = _point(connection, point_key(name, point), place, limits)
             counts = (event["points"].get(point, {}).get("excursions") or 0 for event in events)
-            entry["excursions"] = sum(counts) if is_judged and entry["samples"] else None
+            entry["excursions"] = (
+                sum(counts) if row and row.fingerprint and entry["samples"] else None
+            )
+        is_current = bool(
+            row and row.fingerprint == dam_fingerprint(plan, name) and not row.pending
+        )
+        status[name] = {**limits, "is_current": is_current, "points": points, "events": events}
     return status
 
 

@@ -64,12 +64,9 @@ def event_table(data: SiteData, query: Query) -> pl.LazyFrame:
 
 def _frame(rows: list[dict[str, Any]], columns: dict[str, Any], period: Period) -> pl.LazyFrame:
     frame = pl.LazyFrame({name: [row[name] for row in rows] for name in columns}, schema=columns)
-    return frame.select(
-        pl.col(name).cast(UTC_TIME).alias(name.replace("_ns", "_utc"))
-        if name.endswith("_ns")
-        else name
-        for name in columns
-    ).filter(within("start_utc", period))
+    times = {name: name.replace("_ns", "_utc") for name in columns if name.endswith("_ns")}
+    frame = frame.cast(dict.fromkeys(times, UTC_TIME)).rename(times)
+    return frame.filter(within("start_utc", period))
 
 
 DAM_TABLES = {

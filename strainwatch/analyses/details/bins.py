@@ -16,7 +16,7 @@ from strainwatch.fatigue.tally import CYCLE, Records, binned, ranges_and_means
 from strainwatch.schemas.errors import StoreError
 from strainwatch.schemas.period import Period
 from strainwatch.schemas.tables import BINS
-from strainwatch.schemas.times import DAY_NS
+from strainwatch.schemas.times import day_of
 from strainwatch.store.files import StoredFile, read_bytes, read_file
 from strainwatch.store.folder import Folder
 from strainwatch.store.schema import results
@@ -54,11 +54,7 @@ class CycleReader:
         )
         total, spoilt = pl.concat([BINS.to_frame(), *unfiled]), set[str]()
         days = {(file.source, file.segment_ns): file for file in self._files("day-bins")}
-        rest = [
-            file
-            for file in self._files("bins")
-            if (file.source, file.segment_ns // DAY_NS * DAY_NS) not in days
-        ]
+        rest = [f for f in self._files("bins") if (f.source, day_of(f.segment_ns)) not in days]
         for batch in _batches([*days.values(), *rest]):
             contents = []
             for file in batch:

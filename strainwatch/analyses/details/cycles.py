@@ -15,9 +15,9 @@ from strainwatch.fatigue.tally import CYCLE, Records, ranges_and_means
 from strainwatch.schemas.period import Period
 from strainwatch.schemas.tables import CYCLES
 from strainwatch.schemas.times import EARLIEST_NS, day_of
-from strainwatch.store.files import find_files, read_file
+from strainwatch.store.files import files_of_segment, read_file
 from strainwatch.store.folder import Folder
-from strainwatch.store.schema import folds, results, stored_files
+from strainwatch.store.schema import folds, results
 
 # The fields of a CYCLE that a file has, in the order of its columns.
 _FIELDS = ("start_ns", "end_ns", "start_mpa", "end_mpa", "damage", "is_suspect")
@@ -73,36 +73,25 @@ def cycles_above(
         results.c.segment_ns >= since_ns,
         results.c.max_range_mpa > range_mpa,
     )
-    live = stored_files.c.kind == "cycles", stored_files.c.state == "live"
-    files = [
-        file
-        for source, segment_ns in connection.execute(holding).all()
-        for file in find_files(
-            connection,
-            stored_files.c.source == source,
-            stored_files.c.segment_ns == segment_ns,
-            *live,
-        )
-    ]
-    filed = (filed_cycles(read_file(folder, file), detail) for file in files)
+    places = connection.execute(holding).all()
+    files = (file for place in places for file in files_of_segment(connection, ["cycles"], *place))
+    filed = (filed_cycles(read_file(folder, f), detail) for f in files if f.state == "live")
     parts = chain([border_cycles(connection, detail, since_ns)], filed)
     return np.concatenate([part[ranges_and_means(part)[0] > range_mpa] for part in parts])
 
 
 def catalog_cycles(connection: Connection, states: Sequence[DetailState]) -> pl.DataFrame:
     """The cycles that are in no file, with `count` and `is_residue`. They include the largest."""
-    parts = []
-    for state in states:
-        parts += [(state.name, border_cycles(connection, state.name), False)]
-        parts += [(state.name, state.open, True)]
+    parts = [
+        (state.name, [*cycle_columns(cycles), cycles["count"], np.full(len(cycles), is_residue)])
+        for state in states
+        for cycles, is_residue in (
+            (border_cycles(connection, state.name), False),
+            (state.open, True),
+        )
+    ]
     schema = pl.Schema({**CYCLES, "count": pl.Float64(), "is_residue": pl.Boolean()})
-    return subject_frame(
-        schema,
-        [
-            (name, [*cycle_columns(cycles), cycles["count"], np.full(len(cycles), is_residue)])
-            for name, cycles, is_residue in parts
-        ],
-    )
+    return subject_frame(schema, parts)
 
 
 def closed_cycles(data: SiteData, detail: str, period: Period) -> Records:

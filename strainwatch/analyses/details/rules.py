@@ -52,11 +52,8 @@ def damage(review: Review, watch: Watch) -> Found | None:
 
 
 def damage_rate(review: Review, watch: Watch) -> Found | None:
-    state, limit, days = (
-        _detail(review, watch.subject),
-        watch.rule.above or 0.0,
-        watch.rule.window_days,
-    )
+    state, limit = _detail(review, watch.subject), watch.rule.above or 0.0
+    days = watch.rule.window_days
     recent = state.daily["day_ns"] > (state.extent.last_valid_ns or 0) - days * DAY_NS
     covered_s = state.daily["covered_s"][recent].sum()
     if not covered_s:

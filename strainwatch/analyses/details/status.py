@@ -70,14 +70,8 @@ def _basis_row(name: str, detail: dict[str, Any]) -> list[str]:
         f"{when(detail['start'])[:16]} to {when(detail['end'])[:16]}" if detail["start"] else "-"
     )
     factors = [f"{detail[key]:g}" for key in ("gamma_mf", "gamma_ff", "gate_mpa")]
-    return [
-        name,
-        detail["curve"],
-        detail["residue_rule"],
-        period,
-        percent(detail["coverage"]),
-        *factors,
-    ]
+    coverage = percent(detail["coverage"])
+    return [name, detail["curve"], detail["residue_rule"], period, coverage, *factors]
 
 
 def detail_remarks(detail: dict[str, Any]) -> Iterator[str]:
