@@ -23,7 +23,7 @@ _WILDCARD = re.compile(r"[*?[]")
 # The file that lists the parts of a Parquet dataset. It is the one input for all of them.
 DATASET_INDEX = "_metadata"
 PART_SUFFIXES = (".parquet", ".parq")
-
+_IN_DATASET = (*PART_SUFFIXES, "_common_metadata", "_SUCCESS")
 
 # Path, size and time of modification. A plain tuple, as every run makes one for each file.
 Listed = tuple[str, int, int]
@@ -45,25 +45,17 @@ def inputs_among(
     spellings = {*skipped, *(_relative(address, base) for address in skipped)}
     prefixes = tuple(spelling.replace(os.sep, "/").rstrip("/") + "/" for spelling in spellings)
 
-    def is_part_of_dataset(path: str) -> bool:
-        return path.endswith((*PART_SUFFIXES, "_common_metadata", "_SUCCESS")) and path.startswith(
-            datasets()
-        )
-
     @cache
     def datasets() -> tuple[str, ...]:
         indexes = (path for path, _, _ in matches if path.rpartition("/")[2] == DATASET_INDEX)
         return tuple(path.removesuffix(DATASET_INDEX) for path in indexes)
 
-    return [
-        listed
-        for path, listed in {listed[0]: listed for listed in sorted(chosen)}.items()
-        if not (
-            (path + "/").startswith(prefixes)
-            or _UNFINISHED.search(path)
-            or is_part_of_dataset(path)
-        )
-    ]
+    def is_input(path: str) -> bool:
+        is_in_dataset = path.endswith(_IN_DATASET) and path.startswith(datasets())
+        return not (is_in_dataset or (path + "/").startswith(prefixes) or _UNFINISHED.search(path))
+
+    by_path = {listed[0]: listed for listed in sorted(chosen)}
+    return [listed for path, listed in by_path.items() if is_input(path)]
 
 
 def named_files(names: Iterable[str | os.PathLike[str]]) -> list[Path]:
@@ -133,10 +125,9 @@ def _in_folder(folder: Path, pattern: str, prefix: str) -> list[Listed]:
 
 
 def _on_s3(pattern: str) -> Iterator[Entry]:
+    if pattern.endswith("/") and not _WILDCARD.search(pattern):
+        pattern += "*"
     wildcard = _WILDCARD.search(pattern)
-    if wildcard is None and pattern.endswith("/"):
-        yield from _on_s3(pattern + "*")
-        return
     cut = pattern.rindex("/", 0, wildcard.start() if wildcard else None)
     folder = S3Folder(pattern[:cut])
     meanings = {"**/": "(.*/)?", "**": ".*", "*": "[^/]*", "?": "[^/]"}

@@ -114,14 +114,8 @@ def unpack(file: InputFile, member: str | None) -> list[InputFile] | None:
     if any(entry.flag_bits & 1 for entry in chosen):
         raise InputError("the archive needs a password. Unpack it first.")
     _check_unpacked(sum(entry.file_size for entry in chosen), _most_unpacked(file.size))
-    return [
-        packed(
-            name=PurePosixPath(entry.filename).name,
-            open=partial(_open_member, file, entry),
-            state={},
-        )
-        for entry in chosen
-    ]
+    members = ((PurePosixPath(each.filename), partial(_open_member, file, each)) for each in chosen)
+    return [packed(name=path.name, open=opener, state={}) for path, opener in members]
 
 
 def is_workbook(file: InputFile) -> bool:
@@ -130,9 +124,8 @@ def is_workbook(file: InputFile) -> bool:
         return file.head.startswith(b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1")
     with _open_archive(file) as archive:
         names = set(archive.namelist())
-    return (
-        bool(names & {"xl/workbook.xml", "xl/workbook.bin"}) or {"mimetype", "content.xml"} <= names
-    )
+    is_open_document = {"mimetype", "content.xml"} <= names
+    return is_open_document or bool(names & {"xl/workbook.xml", "xl/workbook.bin"})
 
 
 def _is_chosen(name: str, member: str | None) -> bool:

@@ -11,11 +11,7 @@ import polars as pl
 
 from strainwatch.connectors import formats, limits
 from strainwatch.connectors.files import InputFile, plain_file, unpack
-from strainwatch.connectors.readers.text.typed_table import (
-    TABLE_SETTINGS,
-    check_table,
-    without_settings,
-)
+from strainwatch.connectors.readers.text import typed_table
 from strainwatch.connectors.readers.time.clock import Clock
 from strainwatch.connectors.readers.tracks import join_tracks
 from strainwatch.connectors.reading import Reading, Rows
@@ -23,6 +19,8 @@ from strainwatch.connectors.spool import Spool
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.times import EARLIEST_NS
+
+_Member = tuple[InputFile, formats.Format]
 
 
 def read_input(
@@ -41,12 +39,8 @@ def read_input(
     the other. `is_settled` says that nobody is writing to the file. InputError and CannotResume
     can come from this call or from the batches.
     """
-    file = replace(
-        plain_file(path, size),
-        is_settled=is_settled,
-        needs_time=needs_time,
-        state=copy.deepcopy(resume or {}),
-    )
+    file, state = plain_file(path, size), copy.deepcopy(resume or {})
+    file = replace(file, is_settled=is_settled, needs_time=needs_time, state=state)
     members = _find_members(file, settings)
     if len(members) == 1:
         return _read(*members[0], settings)
@@ -56,23 +50,20 @@ def read_input(
 def read_table(path: Path) -> pl.DataFrame:
     """Read a small table with all its columns, whatever they mean. No row is passed over."""
     try:
-        reading = read_input(path, TABLE_SETTINGS, needs_time=False)
+        reading = read_input(path, typed_table.TABLE_SETTINGS, needs_time=False)
         frames = [rows.columns for rows in reading.batches]
-        check_table(reading)
+        typed_table.check_table(reading)
     except InputError as error:
-        raise InputError(f"{path}: {without_settings(error)}") from error
+        raise InputError(f"{path}: {typed_table.without_settings(error)}") from error
     return pl.concat(frames, how="diagonal_relaxed") if frames else pl.DataFrame()
 
 
-def _find_members(
-    file: InputFile, settings: ReadSettings, depth: int = 0
-) -> list[tuple[InputFile, formats.Format]]:
+def _find_members(file: InputFile, settings: ReadSettings, depth: int = 0) -> list[_Member]:
     format = formats.detect(file)
     inside = None if format else unpack(file, settings.member)
     if inside is None:
-        return [
-            (file, formats.named(settings.format) if settings.format else format or formats.TEXT)
-        ]
+        format = formats.named(settings.format) if settings.format else format
+        return [(file, format or formats.TEXT)]
     if depth == limits.PACKING_DEPTH:
         raise InputError(f"it is packed more than {depth} times over. Unpack it first.")
     members = []
@@ -93,9 +84,8 @@ def _timed(
     batches: Iterator[Rows], file: InputFile, settings: ReadSettings, reading: Reading
 ) -> Iterator[Rows]:
     def to_utc(batches: Iterator[Rows], state: dict[str, Any]) -> Iterator[Rows]:
-        return Clock(settings, reading, file.name, state).to_utc(
-            batches, needs_time=file.needs_time
-        )
+        clock = Clock(settings, reading, file.name, state)
+        return clock.to_utc(batches, needs_time=file.needs_time)
 
     batches = filter(len, batches)
     first = next(batches, None)
@@ -116,9 +106,7 @@ def _timed(
         yield from join_tracks(tracks) if file.needs_time else chain(*tracks)
 
 
-def _read_members(
-    members: list[tuple[InputFile, formats.Format]], settings: ReadSettings, whole: Reading
-) -> Iterator[Rows]:
+def _read_members(members: list[_Member], settings: ReadSettings, whole: Reading) -> Iterator[Rows]:
     """Read the files of an archive as one record, in the order of their first times."""
 
     def batches(file: InputFile, format: formats.Format) -> Iterator[Rows]:
@@ -135,7 +123,7 @@ def _read_members(
         for note in reading.notes:
             whole.note(f"{file.name}: {note}")
 
-    def start_ns(member: tuple[InputFile, formats.Format]) -> int:
+    def start_ns(member: _Member) -> int:
         rows = next((rows for rows in batches(*member) if not rows.held), None)
         is_timed = rows is not None and rows.time_ns is not None and not whole.is_relative
         return int(rows.times[0]) if rows and is_timed else EARLIEST_NS

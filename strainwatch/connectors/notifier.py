@@ -21,9 +21,8 @@ def send(target: SecretStr, key: str, title: str, body: str, severity: str) -> s
         url = expand_variables(target.get_secret_value(), key)
     except UsageError as error:
         return str(error)
-    sender = apprise.Apprise(
-        asset=apprise.AppriseAsset(app_id="strainwatch", app_desc="strainwatch")
-    )
+    asset = apprise.AppriseAsset(app_id="strainwatch", app_desc="strainwatch")
+    sender = apprise.Apprise(asset=asset)
     if not sender.add(url):
         return f"{key}: Apprise does not understand this URL"
     is_sent = sender.notify(
@@ -33,8 +32,5 @@ def send(target: SecretStr, key: str, title: str, body: str, severity: str) -> s
         body_format=apprise.NotifyFormat.TEXT,
     )
     scheme = re.match(r"\w+(?=://)", url.strip())
-    return (
-        None
-        if is_sent
-        else f"{key}: the {scheme[0] if scheme else ''} target did not accept it, or did not answer"
-    )
+    fault = f"the {scheme[0] if scheme else ''} target did not accept it, or did not answer"
+    return None if is_sent else f"{key}: {fault}"

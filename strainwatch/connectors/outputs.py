@@ -47,9 +47,8 @@ def write_table(table: pl.LazyFrame, target: Path) -> None:
 def _inert(table: pl.LazyFrame) -> pl.LazyFrame:
     names = table.collect_schema().names()
     quoted = {name: f"'{name}" for name in names if name.startswith(_FORMULA_STARTS)}
-    return table.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@\t\r])", "'$1")).rename(
-        quoted
-    )
+    cells = pl.col(pl.String).str.replace(r"^([=+\-@\t\r])", "'$1")
+    return table.with_columns(cells).rename(quoted)
 
 
 def refuse_to_overwrite_input(site: Site, target: Path) -> None:
@@ -57,15 +56,10 @@ def refuse_to_overwrite_input(site: Site, target: Path) -> None:
     if not target.exists():
         return
     resolved = target.resolve()
-    patterns = [
-        each
-        for source in site.sources.values()
-        for each in source.path
-        if not each.startswith(S3_SCHEME)
-    ]
-    is_input = any(
-        target.samefile(site.folder / path) for path, _, _ in list_matches(patterns, site.folder)
-    )
+    patterns = [each for source in site.sources.values() for each in source.path]
+    local = [each for each in patterns if not each.startswith(S3_SCHEME)]
+    inputs = list_matches(local, site.folder)
+    is_input = any(target.samefile(site.folder / path) for path, _, _ in inputs)
     is_stored = resolved.is_relative_to((site.folder / site.site.store).resolve())
     if is_input or is_stored or target.samefile(site.path):
         raise UsageError(f"{target} is one of the site's own files. Choose another name.")

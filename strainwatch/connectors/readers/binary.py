@@ -109,13 +109,12 @@ def read_records(
     has_stamps: bool,
 ) -> Iterator[tuple[NDArray[np.int64], NDArray[np.void]]]:
     """The whole records within a span of bytes that no earlier pass has read, with their places."""
-    count, rest = divmod(len(span), dtype.itemsize)
-    step, blanks = max(BLOCK_BYTES // dtype.itemsize, 2), 0
+    width = dtype.itemsize
+    count, rest = divmod(len(span), width)
+    step, blanks = max(BLOCK_BYTES // width, 2), 0
     for first in range(file.state.get("records", 0), count, step):
         index = np.arange(first, min(first + step, count))
-        data = read_exactly(
-            stream, span.start + first * dtype.itemsize, len(index) * dtype.itemsize
-        )
+        data = read_exactly(stream, span.start + first * width, len(index) * width)
         records = np.frombuffer(data, dtype)
         if has_stamps:
             # Space that was set aside and never written. Only a first stamp can truly be 0.

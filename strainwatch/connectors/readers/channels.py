@@ -1,6 +1,7 @@
 """From named arrays to timed rows, for the formats that hold channels and not one table.
 
 A channel gets its times from a time channel of its length, in its group or one above, or else
+from typing import NamedTuple
 from its start and step.
 """
 
@@ -48,6 +49,10 @@ class NamedArray:
     is_time: bool = False
     # True where its start and step go before any time channel.
     is_waveform: bool = False
+
+    @property
+    def is_clock(self) -> bool:
+        return self.is_time or (is_time_name(self.path.rpartition("/")[2]) and not self.is_waveform)
 
 
 @dataclass(frozen=True)
@@ -135,8 +140,7 @@ def _find_tables(
         is_wanted = not settings.datasets or is_chosen(each.path, settings.datasets)
         if each in clocks or not (each.count and is_wanted):
             continue
-        own = _own_clocks(each, clocks, settings, is_cut)
-        if own:
+        if own := _own_clocks(each, clocks, settings, is_cut):
             count = min(member.count for member in (each, *own))
             table = _Table(own, count, None, own[0].start or each.start, ())
         else:
@@ -148,19 +152,13 @@ def _find_tables(
 
 def find_clocks(channels: list[NamedArray], settings: ReadSettings) -> list[NamedArray]:
     if settings.time_column is None:
-        return [
-            each
-            for each in channels
-            if each.is_time or (is_time_name(each.path.rpartition("/")[2]) and not each.is_waveform)
-        ]
+        return [each for each in channels if each.is_clock]
     clocks = []
     by_name = {name: each for each in channels for name in (each.path, each.name)}
     for name in filter(None, settings.time_column):
         if (found := find_column(name.lstrip("/"), by_name)) is None:
-            raise NeedsSetting(
-                f"it has no {name!r}, which time_column names.{suggest(name, by_name)}",
-                "time_column",
-            )
+            fault = f"it has no {name!r}, which time_column names.{suggest(name, by_name)}"
+            raise NeedsSetting(fault, "time_column")
         clocks.append(by_name[found])
     return clocks
 
@@ -215,9 +213,8 @@ def _read_table(
             index = done + np.arange(frame.height)
             run = np.searchsorted(firsts, index, "right") - 1
             times = offsets_ns[run] + ticks_ns(index - firsts[run], table.step_ns)
-            yield count_from(
-                start, numbers_and_text(Rows(frame, times, track=track)), file, reading
-            )
+            rows = numbers_and_text(Rows(frame, times, track=track))
+            yield count_from(start, rows, file, reading)
             done += frame.height
 
 

@@ -15,19 +15,8 @@ from strainwatch.connectors import limits
 from strainwatch.connectors.files import InputFile
 from strainwatch.connectors.readers.text.cells import ColumnTypes
 from strainwatch.connectors.readers.text.header import Cells, find_layout
-from strainwatch.connectors.readers.time.columns import (
-    TimePlan,
-    is_time_name,
-    plan_time,
-    require_column,
-    stamp_texts,
-)
-from strainwatch.connectors.readers.time.starts import (
-    Start,
-    parse_start,
-    start_in_header,
-    stated_start,
-)
+from strainwatch.connectors.readers.time import columns, starts
+from strainwatch.connectors.readers.time.columns import TimePlan, require_column
 from strainwatch.connectors.readers.time.timing import Timing, has_values
 from strainwatch.connectors.reading import CannotResume, NeedsSetting, Reading, Rows
 from strainwatch.schemas.errors import InputError
@@ -83,24 +72,22 @@ def read_columns(
     del first
     saved = file.state.get("time")
     try:
-        plan = TimePlan(**saved) if saved else plan_time(frame, reading.units, settings)
+        plan = TimePlan(**saved) if saved else columns.plan_time(frame, reading.units, settings)
     except NeedsSetting as doubt:
         if file.needs_time or settings.time_column:
             raise
         plan = TimePlan("rate")
         reading.note(f"The rows are taken as they stand, as {doubt}")
 
-    def find_start() -> Start | None:
-        start = stated_start(settings, file.name)
-        if start is None:
-            text = start_in_header(above, needs_clock=plan.kind != "time of day")
-            return parse_start(text, settings, file.name) if text else None
-        return start
+    def find_start() -> starts.Start | None:
+        if start := starts.stated_start(settings, file.name):
+            return start
+        text = starts.start_in_header(above, needs_clock=plan.kind != "time of day")
+        return starts.parse_start(text, settings, file.name) if text else None
 
     def timed(plan: TimePlan, batches: Iterator[Rows]) -> Iterator[Rows]:
-        return map(
-            _missing_as_nan, Timing(plan, file, settings, reading, find_start).apply(batches)
-        )
+        timing = Timing(plan, file, settings, reading, find_start)
+        return map(_missing_as_nan, timing.apply(batches))
 
     groups = _time_groups(frame.columns, plan) if settings.time_column is None else []
     long = None if groups else _find_long(frame, plan, settings, reading)
@@ -138,7 +125,7 @@ def _missing_as_nan(rows: Rows) -> Rows:
 
 def _time_groups(names: list[str], plan: TimePlan) -> list[list[str]]:
     """Split a table that repeats its time column (time, a, time, b) into a group for each."""
-    if len(plan.columns) != 1 or plan.columns[0] != names[0] or not is_time_name(names[0]):
+    if len(plan.columns) != 1 or plan.columns[0] != names[0] or not columns.is_time_name(names[0]):
         return []
     stems = [re.sub(r"[\W\d_]", "", name) for name in names]
     groups: list[list[str]] = []
@@ -167,20 +154,15 @@ def _find_long(
         return channel, values
     for name in sorted(schema, key=lambda name: (name in numeric, not _CHANNEL.fullmatch(name))):
         others = values or [each for each in numeric if each != name]
-        is_named = is_channel_name(name)
+        cells, is_named = frame[name], is_channel_name(name)
         if name in numeric:
-            is_label = (
-                is_named
-                and (frame[name] % 1 == 0).all()
-                and frame[name].n_unique() < frame.height
-                and (values or _takes_turns(frame, name, plan))
-            )
+            is_code = is_named and (cells % 1 == 0).all() and cells.n_unique() < frame.height
+            is_label = is_code and (values or _takes_turns(frame, name, plan))
         elif _CHANNEL.fullmatch(name):
-            is_label = len(others) == 1 or frame[name].n_unique() > 1
+            is_label = len(others) == 1 or cells.n_unique() > 1
         else:
-            is_label = (is_named and values) or (
-                (is_named or len(schema) == 2) and _takes_turns(frame, name, plan)
-            )
+            may_label = is_named or len(schema) == 2
+            is_label = (is_named and values) or (may_label and _takes_turns(frame, name, plan))
         if is_label and others:
             if not _takes_turns(frame, name, plan):
                 reading.note(
@@ -206,7 +188,7 @@ def _by_channel(
 ) -> Iterator[Rows]:
     seen: set[str] = set()
     for rows in batches:
-        labels = stamp_texts(rows.columns, [channel]).str.strip_chars().alias("label")
+        labels = columns.stamp_texts(rows.columns, [channel]).str.strip_chars().alias("label")
         if labels.has_nulls():
             raise InputError(f"{rows.place(labels.is_null().arg_max() or 0)}{channel!r} is empty.")
         seen.update(labels.unique().head(limits.COLUMNS + 1))
@@ -215,9 +197,8 @@ def _by_channel(
                 f"{channel!r} names more channels than the limit of {limits.COLUMNS:,}. If the "
                 'table has one column for each channel, set channel_column = "".'
             )
-        units = next(
-            (c for c in rows.columns if _UNIT.fullmatch(c.name) and c.dtype == pl.String), None
-        )
+        texts = (cells for cells in rows.columns if cells.dtype == pl.String)
+        units = next((cells for cells in texts if _UNIT.fullmatch(cells.name)), None)
         readings = replace(rows, columns=rows.columns[values])
         for group in labels.to_frame().with_row_index("row").partition_by("label"):
             label, places = group["label"][0], group["row"].to_numpy()

@@ -87,6 +87,5 @@ def _spread(part: Rows, times: Times) -> list[pl.Series]:
     # Rows that the track does not have point at a null after its own.
     index = np.full(len(times), len(part), np.uint32)
     index[places] = own
-    return [
-        cells.clone().append(pl.Series([None], dtype=cells.dtype))[index] for cells in part.columns
-    ]
+    padded = (cells.clone().append(pl.Series([None], dtype=cells.dtype)) for cells in part.columns)
+    return [cells[index] for cells in padded]

@@ -179,16 +179,13 @@ class Connection:
             return Refused(
                 f"the broker refused the TLS handshake ({error.reason}). Check cert_file and key_file."
             )
-        if isinstance(error, OSError) and not isinstance(
-            error, ssl.SSLError | ConnectionResetError
-        ):
+        is_hang_up = isinstance(error, ssl.SSLError | ConnectionResetError)
+        if isinstance(error, OSError) and not is_hang_up:
             return Disconnected(f"cannot connect ({error.strerror or error}).")
-        doubt = (
-            "takes TLS, and whether it needs cert_file" if self._access.tls else "needs mqtts://"
-        )
-        return Disconnected(
-            f"the broker hung up or did not answer. Check whether this port {doubt}."
-        )
+        has_tls = self._access.tls is not None
+        doubt = "takes TLS, and whether it needs cert_file" if has_tls else "needs mqtts://"
+        fault = f"the broker hung up or did not answer. Check whether this port {doubt}."
+        return Disconnected(fault)
 
     def _on_connect(self, _client: Any, _data: Any, flags: Any, answer: Any, _more: Any) -> None:
         self.had_session, self._answer = flags.session_present, answer

@@ -49,17 +49,14 @@ class Inbox:
         """Hold the inbox's lock, which ends with its process at the latest."""
         if not self.folder.is_dir():
             write_durably(self.folder / "listener.lock", b"")
-        lock = FileLock(self.folder / "listener.lock")
         try:
-            lock.acquire(blocking=False)
+            held = FileLock(self.folder / "listener.lock").acquire(blocking=False)
         except Timeout:
             raise StrainwatchError(
                 f"source {self._name!r}: another listener is using {self.folder}. Stop that one first."
             ) from None
-        try:
+        with held:
             yield
-        finally:
-            lock.release()
 
     def read_session(self) -> dict[str, Any]:
         """Read the session's client id and filters, making the session if there is none.
@@ -106,13 +103,8 @@ class Inbox:
             record = {"set_aside": count, "time_ns": time.time_ns(), "last": self._last_reason}
             self._journal.append(to_line(record))
             self._reported, self._reported_s = self.set_aside, time.monotonic()
-            log.warning(
-                "%s: set aside %s in %s, the last %s",
-                self._name,
-                plural(count, "message"),
-                self.folder / SET_ASIDE_NAME,
-                self._last_reason,
-            )
+            aside = f"{plural(count, 'message')} in {self.folder / SET_ASIDE_NAME}"
+            log.warning("%s: set aside %s, the last %s", self._name, aside, self._last_reason)
 
     def _put_aside(self, lines: list[bytes]) -> None:
         path = self.folder / SET_ASIDE_NAME

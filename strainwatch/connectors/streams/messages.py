@@ -170,9 +170,8 @@ def _by_channel(fields: dict[str, Any], topic: str, sensor: str) -> dict[str, An
             )
         if not isinstance(name, str | None):
             raise InputError(f"its 'channel' is {_shown(name)}, not a name in quotes.")
-        fields = {
-            (sensor or topic.rpartition("/")[2]) if name is None else prefix + name: fields[key]
-        }
+        channel = (sensor or topic.rpartition("/")[2]) if name is None else prefix + name
+        fields = {channel: fields[key]}
     elif prefix:
         fields = {prefix + name: value for name, value in fields.items()}
     if not 0 < len(fields) <= limits.COLUMNS:

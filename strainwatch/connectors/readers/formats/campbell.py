@@ -18,27 +18,13 @@ from strainwatch.schemas.times import SECOND_NS
 
 _1990_S = 631_152_000
 _MISSING_LONG = -(2**31)
-_TYPES: dict[str, Any] = {
-    **dict.fromkeys(("IEEE4", "IEEE4L"), "<f4"),
-    **dict.fromkeys(("IEEE8", "IEEE8L"), "<f8"),
-    "IEEE4B": ">f4",
-    "IEEE8B": ">f8",
-    "FP2": ">u2",
-    "ULONG": "<u4",
-    "LONG": "<i4",
-    "USHORT": "<u2",
-    "SHORT": "<i2",
-    "UINT2": ">u2",
-    "INT2": ">i2",
-    "UINT4": ">u4",
-    "INT4": ">i4",
-    "BOOL": "u1",
-    "BOOL2": "u2",
-    "BOOL4": "u4",
-    "BOOL8": "u1",
-    "SECNANO": ("<u4", 2),
-    "NSEC": (">u4", 2),
-}
+_SINGLES = {"IEEE4": "<f4", "IEEE4L": "<f4", "IEEE4B": ">f4", "FP2": ">u2"}
+_DOUBLES = {"IEEE8": "<f8", "IEEE8L": "<f8", "IEEE8B": ">f8"}
+_SIGNED = {"SHORT": "<i2", "LONG": "<i4", "INT2": ">i2", "INT4": ">i4"}
+_UNSIGNED = {"USHORT": "<u2", "ULONG": "<u4", "UINT2": ">u2", "UINT4": ">u4"}
+_TRUTHS = {"BOOL": "u1", "BOOL2": "u2", "BOOL4": "u4", "BOOL8": "u1"}
+_STAMPS = {"SECNANO": ("<u4", 2), "NSEC": (">u4", 2)}
+_TYPES: dict[str, Any] = {**_SINGLES, **_DOUBLES, **_SIGNED, **_UNSIGNED, **_TRUTHS, **_STAMPS}
 
 
 def read_header(stream: IO[bytes], count: int) -> tuple[list[list[str]], int]:
@@ -70,10 +56,8 @@ class Fields:
         self.dtype = np.dtype([(f"f{i}", _dtype(kind)) for i, kind in enumerate(self.types)])
 
     def columns(self, records: NDArray[np.void]) -> pl.DataFrame:
-        return pl.DataFrame(
-            _column(name, kind, records[f"f{index}"])
-            for index, (name, kind) in enumerate(zip(self.names, self.types, strict=True))
-        )
+        fields = enumerate(zip(self.names, self.types, strict=True))
+        return pl.DataFrame(_column(name, kind, records[f"f{i}"]) for i, (name, kind) in fields)
 
 
 def stamps_ns(seconds: NDArray[Any], fraction_ns: NDArray[Any]) -> Times:
@@ -98,7 +82,7 @@ def _column(name: str, kind: str, values: NDArray[Any]) -> pl.Series:
         return as_column(name, -(values != 0).astype(np.int8))
     if kind in ("LONG", "INT4"):
         return as_column(name, np.where(values == _MISSING_LONG, np.nan, values))
-    if kind in ("SECNANO", "NSEC"):
+    if kind in _STAMPS:
         times = pl.Series(name, stamps_ns(values[:, 0], values[:, 1])).cast(pl.Datetime("ns"))
         return times.cast(pl.String).str.replace(r"\.?0*$", "")
     return as_column(name, values)

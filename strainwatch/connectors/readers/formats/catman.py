@@ -12,16 +12,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from strainwatch.connectors.files import InputFile
-from strainwatch.connectors.readers.binary import (
-    Header,
-    as_column,
-    cut_short,
-    damaged,
-    open_sized,
-    read_exactly,
-    serial_ns,
-    ticks_ns,
-)
+from strainwatch.connectors.readers import binary
+from strainwatch.connectors.readers.binary import Header, as_column, cut_short, damaged
 from strainwatch.connectors.readers.text.header import make_layout
 from strainwatch.connectors.readers.time.columns import is_time_name
 from strainwatch.connectors.readers.time.starts import Start, stated_start
@@ -65,7 +57,7 @@ class _CatmanChannel:
     def read(self, stream: IO[bytes], rows: range) -> NDArray[np.floating]:
         assert self.dtype is not None
         width = self.dtype.itemsize
-        data = read_exactly(stream, self.at + rows.start * width, len(rows) * width)
+        data = binary.read_exactly(stream, self.at + rows.start * width, len(rows) * width)
         values = np.frombuffer(data, self.dtype)
         if width == 2:
             values = values * self.level + self.lowest
@@ -77,7 +69,7 @@ def read(file: InputFile, settings: ReadSettings) -> Reading:
 
 
 def _batches(file: InputFile, settings: ReadSettings, reading: Reading) -> Iterator[Rows]:
-    with open_sized(file) as (stream, size):
+    with binary.open_sized(file) as (stream, size):
         channels = _read_channels(stream, size, reading)
         measured = [each for each in channels if not each.is_time]
         layout = make_layout([each.name for each in measured], [each.unit for each in measured])
@@ -98,7 +90,7 @@ def _batches(file: InputFile, settings: ReadSettings, reading: Reading) -> Itera
                 if clock and clock.is_used:
                     times = clock.logged_ns(stream, rows)
                 else:
-                    times = ticks_ns(np.arange(rows.start, rows.stop), step_ns)
+                    times = binary.ticks_ns(np.arange(rows.start, rows.stop), step_ns)
                     times = times + (clock.first_ns if clock else 0)
                 track = first.name if len(tracks) > 1 else None
                 if is_utc:
@@ -107,7 +99,7 @@ def _batches(file: InputFile, settings: ReadSettings, reading: Reading) -> Itera
                 times = times - (clock.first_ns if clock and clock.is_unix else 0)
                 start = stated_start(settings, file.name)
                 if start is None and first.start_days:
-                    start = Start(serial_ns(first.start_days), is_utc=False)
+                    start = Start(binary.serial_ns(first.start_days), is_utc=False)
                 yield count_from(start, Rows(columns, times, track=track), file, reading)
 
 
@@ -171,10 +163,8 @@ def _step_ns(channel: _CatmanChannel, settings: ReadSettings) -> float:
         return channel.step_ns
     if settings.sample_rate_hz:
         return SECOND_NS / settings.sample_rate_hz
-    raise NeedsSetting(
-        f"{channel.name!r} has neither a time channel nor a step. Set sample_rate_hz.",
-        "sample_rate_hz",
-    )
+    fault = f"{channel.name!r} has neither a time channel nor a step. Set sample_rate_hz."
+    raise NeedsSetting(fault, "sample_rate_hz")
 
 
 def _ranges(count: int, width: int) -> Iterator[range]:
@@ -194,7 +184,7 @@ class _Clock:
     def logged_ns(self, stream: IO[bytes], rows: range) -> Times:
         # A float holds a Unix time to a quarter of a microsecond.
         values, unit_ns = self.channel.read(stream, rows), UNIT_NS[self.channel.unit]
-        return ticks_ns(values, unit_ns, 1000 if self.is_unix else 1)
+        return binary.ticks_ns(values, unit_ns, 1000 if self.is_unix else 1)
 
     def is_even(self, stream: IO[bytes], step_ns: float) -> bool:
         """Whether it keeps to the step, but for its own rounding."""

@@ -21,6 +21,7 @@ from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
 
 _MISSING = -1_000_000
+_AS_NAN = pl.col(pl.Float64).fill_null(np.nan).replace(_MISSING, np.nan)
 # Lines about each channel, with the blank one below them.
 _HEADER_LINES = 30
 
@@ -93,9 +94,8 @@ def _tracks(
     for text in set(stated.values()) - {""}:
         # catman follows the computer's region, and those that write dots put the day first.
         order = "DMY" if "." in text[:6] else None
-        starts[text] = stated_start(settings, file.name) or parse_start(
-            text, settings, file.name, order
-        )
+        given = stated_start(settings, file.name)
+        starts[text] = given or parse_start(text, settings, file.name, order)
     done = 0
     for rows in batches:
         for clock, names in groups:
@@ -109,13 +109,11 @@ def _tracks(
             else:
                 step_ns = _step_ns(names[0], steps.get(names[0], ""), settings)
                 time_ns = np.round((done + np.arange(len(rows))) * step_ns).astype(np.int64)
-            frame = frame.with_columns(
-                pl.col(pl.Float64).fill_null(np.nan).replace(_MISSING, np.nan)
+            part = replace(
+                rows, columns=frame.with_columns(_AS_NAN), time_ns=time_ns, track=names[0]
             )
-            part = replace(rows, columns=frame, time_ns=time_ns, track=names[0])
-            start = starts.get(stated.get(clock or names[0], "")) or stated_start(
-                settings, file.name
-            )
+            own = stated.get(clock or names[0], "")
+            start = starts.get(own) or stated_start(settings, file.name)
             yield count_from(start, part.take(is_sampled.to_numpy()), file, reading)
         done += len(rows)
     for clock, _ in groups:

@@ -5,12 +5,8 @@ from collections.abc import Iterator
 from strainwatch.connectors import limits
 from strainwatch.connectors.files import InputFile
 from strainwatch.connectors.readers.table import read_columns
-from strainwatch.connectors.readers.text.dialect import (
-    SPACES,
-    SplitLines,
-    find_separator,
-    split_line,
-)
+from strainwatch.connectors.readers.text import dialect
+from strainwatch.connectors.readers.text.dialect import SplitLines, split_line
 from strainwatch.connectors.readers.text.header import COMMENT, Layout, find_layout, trim
 from strainwatch.connectors.readers.text.lines import Block, Text
 from strainwatch.connectors.readers.text.parser import Parser
@@ -63,9 +59,8 @@ def _explain_no_rows(
         return
     has_names = [any(map(is_time_name, split_line(line, separator))) for line in written]
     is_untimed = not file.needs_time or settings.start_time or settings.time_in_name
-    if len(lines) > _LONGEST_BARE_HEADER or not (
-        any(has_names) or is_untimed or settings.time_column
-    ):
+    may_be_header = any(has_names) or is_untimed or settings.time_column
+    if len(lines) > _LONGEST_BARE_HEADER or not may_be_header:
         raise InputError(
             f"no row of numbers is found in its first {plural(min(len(lines + last), limits.HEADER_LINES), 'line')}. "
             "If it is a table, set separator; if it is no logger's file, narrow the source's path."
@@ -75,9 +70,9 @@ def _explain_no_rows(
 
 
 def _find_layout(lines: list[str], settings: ReadSettings) -> tuple[str, Layout | None]:
-    separator = find_separator(lines, settings)
+    separator = dialect.find_separator(lines, settings)
     rows = SplitLines(lines, separator)
-    return separator, find_layout(rows, settings.header_line, is_spaced=separator == SPACES)
+    return separator, find_layout(rows, settings.header_line, is_spaced=separator == dialect.SPACES)
 
 
 def read_body(

@@ -40,11 +40,8 @@ def _batches(file: InputFile, settings: ReadSettings, reading: Reading) -> Itera
                 if settings.sheet or _is_table(cells):
                     tables[item.name] = cells
     if len(tables) > 1:
-        raise NeedsSetting(
-            f"it has tables on several sheets. Set sheet to one of {listed(list(tables))}.",
-            "sheet",
-            tuple(tables),
-        )
+        fault = f"it has tables on several sheets. Set sheet to one of {listed(list(tables))}."
+        raise NeedsSetting(fault, "sheet", tuple(tables))
     if not tables:
         reading.note("No sheet has a table of numbers.")
     for cells in tables.values():
@@ -53,9 +50,8 @@ def _batches(file: InputFile, settings: ReadSettings, reading: Reading) -> Itera
 
 def _check_named(sheet: str | None, names: list[str]) -> None:
     if sheet and sheet.casefold() not in map(str.casefold, names):
-        raise InputError(
-            f"it has no sheet {sheet!r}.{suggest(sheet, names) or f' It has {listed(names)}.'}"
-        )
+        mend = suggest(sheet, names) or f" It has {listed(names)}."
+        raise InputError(f"it has no sheet {sheet!r}.{mend}")
 
 
 def _cells(sheet: Sheet, decimal: str) -> pl.DataFrame:

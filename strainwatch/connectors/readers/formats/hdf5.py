@@ -14,21 +14,11 @@ from numpy.typing import NDArray
 
 from strainwatch.connectors import limits
 from strainwatch.connectors.files import InputFile, check_values
+from strainwatch.connectors.readers import channels
 from strainwatch.connectors.readers.binary import as_column, on_disk
-from strainwatch.connectors.readers.channels import (
-    NamedArray,
-    group_of,
-    is_chosen,
-    listed,
-    read_channels,
-)
-from strainwatch.connectors.readers.native.arrays import (
-    Array,
-    Contents,
-    Facts,
-    list_hdf5,
-    slice_hdf5,
-)
+from strainwatch.connectors.readers.channels import NamedArray, is_chosen, listed
+from strainwatch.connectors.readers.native import arrays
+from strainwatch.connectors.readers.native.arrays import Array, Contents, Facts
 from strainwatch.connectors.readers.native.process import decoded
 from strainwatch.connectors.readers.time.columns import is_time_name, time_unit, unix_unit
 from strainwatch.connectors.readers.time.starts import Start, parse_start, stated_start
@@ -52,9 +42,9 @@ def read(file: InputFile, settings: ReadSettings) -> Reading:
 
 def _batches(file: InputFile, settings: ReadSettings, reading: Reading) -> Iterator[Rows]:
     with on_disk(file) as path:
-        [contents] = decoded(list_hdf5, path, size=file.size)
-        channels = find_channels(contents, path, file, settings, reading)
-        yield from read_channels(channels, file, settings, reading)
+        [contents] = decoded(arrays.list_hdf5, path, size=file.size)
+        found = find_channels(contents, path, file, settings, reading)
+        yield from channels.read_channels(found, file, settings, reading)
 
 
 def find_channels(
@@ -70,7 +60,7 @@ def find_channels(
         raise InputError(f"{name!r} cannot be read: {reason}. Save it as a plain array.")
     check_values(sum(math.prod(each.shape) for each in contents.arrays), path.stat().st_size)
     clocks = [each for each in contents.arrays if is_time_name(each.path.rpartition("/")[2])]
-    channels = []
+    found = []
     for array in contents.arrays:
         axis = _time_axis(array, clocks)
         count = array.shape[axis]
@@ -86,24 +76,22 @@ def find_channels(
                 name = "/".join(filter(None, [array.path, key])) + f"({index + 1})" * (width > 1)
                 pieces = partial(blocks.pieces, key, index, own)
                 own_unit = "" if key else unit
-                channels.append(NamedArray(name, name, count, pieces, own_unit, step_ns, start))
-    if not channels and (names := [n for facts in contents.facts.values() for n in facts]):
+                found.append(NamedArray(name, name, count, pieces, own_unit, step_ns, start))
+    if not found and (names := [n for facts in contents.facts.values() for n in facts]):
         reading.note(f"It has only single values: {listed(names)}.")
-    return channels
+    return found
 
 
 def _time_axis(array: Array, clocks: list[Array]) -> int:
     """Choose the time axis: as long as a time dataset, else able to grow, else the longer."""
-    time_lengths = {max(c.shape) for c in clocks if array.path.startswith(group_of(c.path))}
-    return max(
-        range(len(array.shape)),
-        key=lambda axis: (
-            array.shape[axis] > 1,
-            array.shape[axis] in time_lengths,
-            axis == array.growing_axis,
-            array.shape[axis],
-        ),
-    )
+    time_lengths = {
+        max(c.shape) for c in clocks if array.path.startswith(channels.group_of(c.path))
+    }
+    ranks = [
+        (length > 1, length in time_lengths, axis == array.growing_axis, length)
+        for axis, length in enumerate(array.shape)
+    ]
+    return ranks.index(max(ranks))
 
 
 def _describe(
@@ -139,7 +127,7 @@ def _describe(
 def _slice(array: Array, path: Path, size: int, where: tuple[slice, ...]) -> NDArray[Any]:
     if array.values is not None:
         return array.values[where]
-    [values] = decoded(slice_hdf5, path, array.path, where, size=size)
+    [values] = decoded(arrays.slice_hdf5, path, array.path, where, size=size)
     return values
 
 

@@ -1,8 +1,8 @@
 """The journals that `strainwatch listen` writes, whose samples come in any order, some twice."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import IO, Any
 
 import numpy as np
@@ -70,13 +70,8 @@ def read(file: InputFile, settings: ReadSettings) -> Reading:
         raise CannotResume
     state["offset"] += content.size
     state["last_ns"] = max([state.get("last_ns", -1), *(int(each.times[-1]) for each in tracks)])
-    reading.batches = _batches(tracks, conflicts)
+    reading.batches = chain(join_tracks([iter([track]) for track in tracks]), conflicts)
     return reading
-
-
-def _batches(tracks: list[Rows], conflicts: list[Rows]) -> Iterator[Rows]:
-    yield from join_tracks([iter([track]) for track in tracks])
-    yield from conflicts
 
 
 def _read_records(stream: IO[bytes]) -> _Content:
@@ -116,10 +111,8 @@ def _without_repeats(name: str, channel: _StreamChannel) -> tuple[Rows, Rows]:
         f"{to_iso(time_ns[differs.argmax()])}, and the first to arrive stays. Check the publisher's "
         "clock, that its stamps are fine enough, and that no two sensors share the name."
     )
-    return (
-        Rows(pl.DataFrame({name: values[is_first]}), time_ns[is_first]),
-        Rows(pl.DataFrame({name: others["value"]}), others["time"].to_numpy(), reason),
-    )
+    kept = Rows(pl.DataFrame({name: values[is_first]}), time_ns[is_first])
+    return kept, Rows(pl.DataFrame({name: others["value"]}), others["time"].to_numpy(), reason)
 
 
 def _note_losses(content: _Content, reading: Reading) -> None:

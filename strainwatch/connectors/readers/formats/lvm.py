@@ -27,9 +27,7 @@ _LONGEST_BARE_HEADER = 30
 
 
 def read(file: InputFile, settings: ReadSettings) -> Reading:
-    reading = Reading("lvm", iter(()))
-    reading.batches = _Measurement(file, settings, reading).batches()
-    return reading
+    return Reading.of("lvm", lambda reading: _Measurement(file, settings, reading).batches())
 
 
 @dataclass
@@ -83,9 +81,8 @@ class _Measurement:
         for name, unit in layout.units.items():
             self.reading.state_unit(name, unit)
         if self.layout is None or layout.names != self.layout.names:
-            settings = self.settings.model_copy(
-                update={"text_columns": (*self.settings.text_columns, "Comment")}
-            )
+            texts = (*self.settings.text_columns, "Comment")
+            settings = self.settings.model_copy(update={"text_columns": texts})
             self.layout = layout
             self.parser = Parser(layout, self.separator, settings, self.reading, {})
 
@@ -145,9 +142,7 @@ class _Measurement:
         if (is_untimed := is_sampled & times.is_null()).any():
             raise InputError(f"{rows.place(is_untimed.arg_max() or 0)}the time is missing.")
         names = [name, "Comment"] if column == 1 and "Comment" in frame else [name]
-        part = replace(
-            rows, columns=frame[names], time_ns=times.fill_null(0).to_numpy(), track=name
-        )
-        return count_from(
-            self._start(column), part.take(is_sampled.to_numpy()), self.file, self.reading
-        )
+        time_ns = times.fill_null(0).to_numpy()
+        part = replace(rows, columns=frame[names], time_ns=time_ns, track=name)
+        sampled = part.take(is_sampled.to_numpy())
+        return count_from(self._start(column), sampled, self.file, self.reading)

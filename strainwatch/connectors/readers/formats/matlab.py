@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -29,16 +30,14 @@ _GRAIN_NS = 100_000
 def read(file: InputFile, settings: ReadSettings) -> Reading:
     is_hdf5 = file.head.startswith(b"MATLAB 7.3")
     import_extra("h5py" if is_hdf5 else "scipy", "hdf5", InputError)
-    reading = Reading("matlab", iter(()))
-    reading.batches = _batches(file, settings, reading, is_hdf5=is_hdf5)
-    return reading
+    return Reading.of("matlab", _batches, list_hdf5 if is_hdf5 else load_matlab, file, settings)
 
 
 def _batches(
-    file: InputFile, settings: ReadSettings, reading: Reading, *, is_hdf5: bool
+    decoder: Callable[..., Any], file: InputFile, settings: ReadSettings, reading: Reading
 ) -> Iterator[Rows]:
     with on_disk(file) as path:
-        [contents] = decoded(list_hdf5 if is_hdf5 else load_matlab, path, size=file.size)
+        [contents] = decoded(decoder, path, size=file.size)
         channels = find_channels(contents, path, file, settings, reading)
         if not (settings.time_unit or settings.start_time or settings.time_in_name):
             for clock in filter(_has_datenums, find_clocks(channels, settings)):

@@ -49,10 +49,8 @@ def _batches(file: InputFile, settings: ReadSettings, reading: Reading) -> Itera
         footer = _footer(path)
         if footer.left_out:
             reading.note(f"Left out {listed(footer.left_out)}: lists and structs are not read.")
-        layout = make_layout(
-            list(footer.columns), [footer.units.get(n, "") for n in footer.columns]
-        )
-        reading.units.update(layout.units)
+        units = [footer.units.get(name, "") for name in footer.columns]
+        reading.units.update(make_layout(list(footer.columns), units).units)
         if not footer.parts:
             folders = file.path.absolute().parent.parts[::-1] if file.path else ()
             keys = _keys(list(takewhile(lambda name: "=" in name, folders))[::-1], footer)
@@ -115,10 +113,9 @@ def _listed_parts(index: Path, footer: Footer, reading: Reading) -> Iterator[_Pa
             lacking.append(name)
         else:
             yield _Part(path, path.stat().st_size, own, _keys(list(relative.parts[:-1]), footer))
-    found = (
-        p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.suffix in PART_SUFFIXES
-    )
-    if unlisted := sorted(set(found) - {name.replace("\\", "/") for name in footer.parts}):
+    files = (path for path in folder.rglob("*") if path.suffix in PART_SUFFIXES)
+    found = {path.relative_to(folder).as_posix() for path in files}
+    if unlisted := sorted(found - {name.replace("\\", "/") for name in footer.parts}):
         reading.note(f"Left out, as {DATASET_INDEX} does not list them: {listed(unlisted)}.")
     if lacking:
         reading.has_unread_end = True
@@ -132,9 +129,8 @@ def _in_time_order(parts: list[_Part], settings: ReadSettings) -> list[_Part]:
     columns = parts[0].footer.columns
     named = [find_column(name, columns) or name for name in settings.time_column or ()]
     typed = [name for name, is_time in columns.items() if is_time]
-    times = named or sorted(
-        [*typed, *filter(is_time_name, columns)], key=lambda n: not is_time_name(n)
-    )
+    likely = sorted([*typed, *filter(is_time_name, columns)], key=lambda n: not is_time_name(n))
+    times = named or likely
     spans = []
     for part in parts:
         if not times or times[0] not in part.footer.columns:

@@ -6,7 +6,7 @@ import struct
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 from typing import IO, Any
@@ -156,19 +156,12 @@ def _describe(
         start, restarts = Start(runs[0][1], True), [(i, ns - runs[0][1]) for i, ns in runs[1:]]
     else:
         start, restarts = None, [(0, offset_ns)]
+    name = f"{channel.group_name}/{channel.name}" if is_twin else channel.name
     path = f"{channel.group_name}/{channel.name.replace('/', '∕')}"
-    return NamedArray(
-        f"{channel.group_name}/{channel.name}" if is_twin else channel.name,
-        path,
-        len(channel),
-        partial(_pieces, channel),
-        str(properties.get("unit_string") or properties.get("NI_UnitDescription") or "").strip(),
-        step_ns,
-        start,
-        tuple(restarts),
-        is_time=channel.dtype.kind == "M",
-        is_waveform=bool(start and step_ns),
-    )
+    unit = str(properties.get("unit_string") or properties.get("NI_UnitDescription") or "").strip()
+    array = NamedArray(name, path, len(channel), partial(_pieces, channel), unit, step_ns, start)
+    is_time, is_waveform = channel.dtype.kind == "M", bool(start and step_ns)
+    return replace(array, restarts=tuple(restarts), is_time=is_time, is_waveform=is_waveform)
 
 
 def _runs(stated: list[tuple[int, int]], step_ns: float) -> list[tuple[int, int]]:

@@ -35,21 +35,18 @@ def read(file: InputFile, settings: ReadSettings) -> Reading:
     # The logger quotes its text, which may well be digits, and never a number.
     cells = lines[first].split(separator)
     if len(cells) == len(layout.names) and not all(cell.startswith('"') for cell in cells):
-        quoted = [
-            name
-            for name, cell in zip(layout.names, cells, strict=True)
-            if cell.startswith('"')
-            and cell.strip('"').upper() not in ("NAN", "INF", "-INF", "")
-            and "," not in cell
-        ]
+        quoted = [name for name, cell in zip(layout.names, cells, strict=True) if _is_text(cell)]
         settings = settings.model_copy(update={"text_columns": (*settings.text_columns, *quoted)})
     if settings.channel_column is None:
         settings = settings.model_copy(update={"channel_column": ""})
-    batches = note_restarts(
-        read_body(text, layout, separator, file, settings, reading), file, reading
-    )
-    reading.batches = read_columns(batches, file, settings, reading)
+    batches = read_body(text, layout, separator, file, settings, reading)
+    reading.batches = read_columns(note_restarts(batches, file, reading), file, settings, reading)
     return reading
+
+
+def _is_text(cell: str) -> bool:
+    is_number = "," in cell or cell.strip('"').upper() in ("NAN", "INF", "-INF", "")
+    return cell.startswith('"') and not is_number
 
 
 def note_restarts(batches: Iterator[Rows], file: InputFile, reading: Reading) -> Iterator[Rows]:

@@ -30,9 +30,8 @@ def _batches(file: InputFile, settings: ReadSettings, reading: Reading) -> Itera
         fields = Fields(names, units, types)
         has_stamps = names[:2] == _STAMP and fields.types[:2] == ["ULONG", "ULONG"]
         reading.units.update(fields.units)
-        blocks = read_records(
-            stream, range(start, size), fields.dtype, file, reading, has_stamps=has_stamps
-        )
+        span = range(start, size)
+        blocks = read_records(stream, span, fields.dtype, file, reading, has_stamps=has_stamps)
         if not has_stamps:
             batches = (Rows(fields.columns(records), None) for _, records in blocks)
             wide = settings.model_copy(update={"channel_column": settings.channel_column or ""})

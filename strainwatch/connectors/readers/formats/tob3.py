@@ -28,16 +28,8 @@ from strainwatch.schemas.words import plural
 
 _HEAD_BYTES, _FOOT_BYTES = 12, 4
 _IS_EMPTY, _IS_SPLIT = 0x4000, 0x8000
-_UNIT_NS = {
-    "NSEC": 1,
-    "USEC": 1000,
-    "MSEC": 10**6,
-    "SEC": SECOND_NS,
-    "MIN": MINUTE_NS,
-    "HR": HOUR_NS,
-    "HOUR": HOUR_NS,
-    "DAY": DAY_NS,
-}
+_UNIT_NS = {"NSEC": 1, "USEC": 1000, "MSEC": 10**6, "SEC": SECOND_NS}
+_UNIT_NS |= {"MIN": MINUTE_NS, "HR": HOUR_NS, "HOUR": HOUR_NS, "DAY": DAY_NS}
 # Records at even steps: the frame they are in, their place in the file, and the first's stamp.
 _RUN = np.dtype([(name, np.int64) for name in ("frame", "at", "count", "time_ns", "record")])
 Runs = NDArray[np.void]
@@ -79,11 +71,8 @@ def _batches(file: InputFile, reading: Reading) -> Iterator[Rows]:
 def _parse_header(lines: list[list[str]]) -> _CardTable:
     if lines[0][:1] == ["TOB2"]:
         raise InputError("this is TOB2, which is not read. Convert it to TOA5 or TOB1.")
-    match = re.fullmatch(
-        r"(\d{1,9}) *([A-Z]+),(\d{1,7}),\d+,(\d{1,5}),SEC(\d{0,3})([MUN]SEC)",
-        ",".join(cell.strip().upper() for cell in lines[1][1:6]),
-        re.ASCII,
-    )
+    pattern = r"(\d{1,9}) *([A-Z]+),(\d{1,7}),\d+,(\d{1,5}),SEC(\d{0,3})([MUN]SEC)"
+    match = re.fullmatch(pattern, ",".join(cell.strip().upper() for cell in lines[1][1:6]), re.A)
     if not match or match[2] not in _UNIT_NS:
         raise damaged("its second line does not give the interval, frame size and resolution")
     step_ns, tick_ns = int(match[1]) * _UNIT_NS[match[2]], int(match[5] or 1) * _UNIT_NS[match[6]]

@@ -9,15 +9,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from strainwatch.connectors.files import InputFile
-from strainwatch.connectors.readers.binary import (
-    Header,
-    as_column,
-    damaged,
-    open_sized,
-    read_records,
-    serial_ns,
-    ticks_ns,
-)
+from strainwatch.connectors.readers import binary
+from strainwatch.connectors.readers.binary import Header, damaged, ticks_ns
 from strainwatch.connectors.readers.text.header import make_layout
 from strainwatch.connectors.readers.time.starts import Start, stated_start
 from strainwatch.connectors.readers.time.timing import count_from
@@ -52,7 +45,7 @@ def read(file: InputFile, settings: ReadSettings) -> Reading:
 
 
 def _batches(file: InputFile, settings: ReadSettings, reading: Reading) -> Iterator[Rows]:
-    with open_sized(file) as (stream, size):
+    with binary.open_sized(file) as (stream, size):
         header = Header(stream, size)
         header.order = ">" if header.number("B") else "<"
         if (version := header.number("H")) != _VERSION:
@@ -75,16 +68,15 @@ def _batches(file: InputFile, settings: ReadSettings, reading: Reading) -> Itera
         # Some loggers announce a checksum and write none.
         if has_checksum and (size - header.at - _CHECKSUM_BYTES) % dtype.itemsize == 0:
             size -= _CHECKSUM_BYTES
-        start_ns = serial_ns(start * day_factor)
+        start_ns = binary.serial_ns(start * day_factor)
         if not (has_stamps or rate_hz > 0):
             raise damaged("it has neither stamps nor a rate")
 
         span = range(header.at, size)
-        for index, rows in read_records(stream, span, dtype, file, reading, has_stamps=has_stamps):
-            columns = pl.DataFrame(
-                as_column(name, variables[i].values(rows[str(i)]))
-                for i, name in enumerate(layout.names)
-            )
+        blocks = binary.read_records(stream, span, dtype, file, reading, has_stamps=has_stamps)
+        for index, rows in blocks:
+            values = (each.values(rows[str(i)]) for i, each in enumerate(variables))
+            columns = pl.DataFrame(list(map(binary.as_column, layout.names, values)))
             if has_stamps:
                 yield Rows(columns, start_ns + ticks_ns(rows["stamp"], tick_s * SECOND_NS))
             else:

@@ -160,10 +160,7 @@ def load_matlab(path: Path) -> Iterator[Contents]:
             contents.add_fact(owner, name, value)
         elif value.size:
             # MATLAB saves whole doubles in the smallest type that fits, which varies by file.
-            value = (
-                value.astype(np.float64)
-                if value.dtype.kind in "iu" and value.itemsize < 8
-                else value
-            )
+            if value.dtype.kind in "iu" and value.itemsize < 8:
+                value = value.astype(np.float64)
             contents.add(Array(where, value.shape, value.dtype, values=value))
     yield contents

@@ -86,10 +86,8 @@ def _plain(values: Any, pandas_type: str | None) -> Any:
     if types.is_integer(kind) or types.is_floating(kind):
         return values
     if "binary" in str(kind):
-        return pa.array(
-            [(each and each.decode(errors="replace")) or None for each in values.to_pylist()],
-            pa.string(),
-        )
+        decoded = [(each and each.decode(errors="replace")) or None for each in values.to_pylist()]
+        return pa.array(decoded, pa.string())
     # By its digits, a decimal becomes the nearest float.
     texts = values.cast(pa.string())
     return texts.cast(pa.float64()) if types.is_decimal(kind) else texts

@@ -7,17 +7,17 @@ import atexit
 import faulthandler
 import os
 import pickle
-import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from subprocess import DEVNULL, PIPE, Popen
 from typing import IO, Any, TypeVar
 
 from strainwatch.connectors import limits
 from strainwatch.schemas.errors import InputError
 
 Item = TypeVar("Item")
-_idle: list["subprocess.Popen[bytes]"] = []
+_idle: list[Popen[bytes]] = []
 
 
 def decoded(decoder: Callable[..., Iterator[Item]], *arguments: Any, size: int) -> Iterator[Item]:
@@ -46,28 +46,20 @@ def decoded(decoder: Callable[..., Iterator[Item]], *arguments: Any, size: int) 
         raise content
 
 
-def _take_process() -> "subprocess.Popen[bytes]":
+def _take_process() -> Popen[bytes]:
     with suppress(IndexError):
         # One that has ended, or that belongs to the process we were forked from, has a status.
         while (process := _idle.pop()).poll() is not None:
             _stop(process)
         return process
-    environment = {
-        **os.environ,
-        "PYTHONPATH": os.pathsep.join(filter(None, sys.path)),
-        # A file must not make HDF5 load a plugin.
-        "HDF5_PLUGIN_PRELOAD": "::",
-    }
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        env=environment,
-    )
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    # A file must not make HDF5 load a plugin.
+    environment["HDF5_PLUGIN_PRELOAD"] = "::"
+    command = [sys.executable, "-P", "-m", __name__]
+    return Popen(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, env=environment)
 
 
-def _stop(process: "subprocess.Popen[bytes]") -> None:
+def _stop(process: Popen[bytes]) -> None:
     with suppress(OSError), process:
         process.kill()
 

@@ -135,14 +135,10 @@ class ColumnTypes:
         return replace(rows, columns=frame.with_columns(columns))
 
     def _find_decimal(self, cells: pl.DataFrame) -> None:
-        marked = [
-            column.filter(column.str.contains(r"^\S*\d[.,]\d[\d.,eE+-]*$")) for column in cells
-        ]
-        samples = [
-            [*some.head(500), *column.drop_nulls().head(500)]
-            for some, column in zip(marked, cells, strict=True)
-            if len(some)
-        ]
+        samples = []
+        for column in cells:
+            if len(marked := column.filter(column.str.contains(r"^\S*\d[.,]\d[\d.,eE+-]*$"))):
+                samples.append([*marked.head(500), *column.drop_nulls().head(500)])
         self.decimal = find_decimal(samples, self._separator, self._settings.may_group_thousands)
         if self.decimal == "?":
             example = next(c for s in samples for c in s if _MAYBE_THOUSANDS.fullmatch(c))
@@ -158,8 +154,7 @@ class ColumnTypes:
         numbers, is_text = self._parse(cells)
         kind = self.kinds.get(name)
         is_number = numbers.is_not_nan().fill_null(False)
-        has_text = is_text.any()
-        has_number = is_number.any()
+        has_text, has_number = is_text.any(), is_number.any()
         if not (has_text or kind == "text"):
             if has_number:
                 self.kinds[name] = "number"
@@ -180,9 +175,8 @@ class ColumnTypes:
         is_text = numbers.is_null() & cells.is_not_null()
         if is_text.any():
             odd = cells.filter(is_text).unique()
-            odd = odd.filter(
-                odd.str.contains(r"^[-+−]?[\d.,]") | odd.str.to_lowercase().is_in(self._missing)
-            )
+            is_missing = odd.str.to_lowercase().is_in(self._missing)
+            odd = odd.filter(odd.str.contains(r"^[-+−]?[\d.,]") | is_missing)
             known = {cell: value for cell in odd if (value := self._spelled(cell)) is not None}
             if known:
                 spelled = cells.replace_strict(known, default=None, return_dtype=pl.Float64)
@@ -214,11 +208,8 @@ class ColumnTypes:
         cell = cells[index][:40]
         start = f"{rows.place(index)}column {cells.name!r} has {cell!r}"
         if kind_of(cell) == "number" and self._spelled(cell) is None:
-            return NeedsSetting(
-                f"{start}, but the decimal mark is taken to be {self.decimal!r}. Mend the cell, "
-                "or set decimal.",
-                "decimal",
-            )
+            fault = f"{start}, but the decimal mark is taken to be {self.decimal!r}"
+            return NeedsSetting(f"{fault}. Mend the cell, or set decimal.", "decimal")
         return NeedsSetting(
             f"{start}, and so mixes numbers and text. If the text means that a reading is missing, "
             "add it to missing_text; if the column holds no readings, add it to text_columns.",

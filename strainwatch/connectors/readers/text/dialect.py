@@ -39,10 +39,8 @@ def join_quoted(lines: list[str], separator: str) -> list[str]:
             count = next((n for n, each in enumerate(following, 1) if each.count('"') % 2), 0)
             # Rows between two stray quotes must not vanish into a cell.
             inner = [each.partition('"')[0] for each in following[:count]]
-            if count and all(
-                kind_of(each.partition(separator)[0]) == "text" or separator not in each
-                for each in inner
-            ):
+            starts = (each.partition(separator)[0] for each in inner if separator in each)
+            if count and all(kind_of(start) == "text" for start in starts):
                 lines[index] = " ".join(each.rstrip("\r") for each in [line, *following[:count]])
                 lines[index + 1 : index + 1 + count] = [""] * count
     return lines

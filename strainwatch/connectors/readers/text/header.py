@@ -127,13 +127,10 @@ def _body_kinds(rows: Sequence[Cells], start: int) -> list[Kind]:
     body: list[Kind] = []
     for index in range(max(widths, key=lambda width: (widths[width] > 1, width), default=0)):
         seen = [kinds[index] for kinds in found if index < len(kinds)]
-        kind: Kind = max(("number", "stamp", "text", "missing"), key=lambda k: _votes(k, seen))
-        body.append(kind)
+        votes: dict[Kind, float] = {kind: seen.count(kind) for kind in ("number", "stamp", "text")}
+        votes["missing"] = 0.5
+        body.append(max(votes, key=lambda kind: votes[kind]))
     return body
-
-
-def _votes(kind: Kind, seen: list[Kind]) -> float:
-    return 0.5 if kind == "missing" else seen.count(kind)
 
 
 def _is_data(row: Cells, body: list[Kind]) -> bool:
@@ -184,16 +181,10 @@ def _find_names(
         fits = len(trim(cells)) == len(body) or (len(cells) >= len(body) and not is_spaced)
         kinds = [kind_of(cell) for cell in cells]
         if fits or not is_comment:
-            ranks.append(
-                (
-                    fits and "stamp" not in kinds and not cells[0].endswith((":", "=")),
-                    any(is_time_name(cell) and not _UNIT.fullmatch(cell) for cell in cells[:3]),
-                    not is_comment,
-                    "number" not in kinds,
-                    not _is_units(cells),
-                    index,
-                )
-            )
+            is_whole = fits and "stamp" not in kinds and not cells[0].endswith((":", "="))
+            has_time = any(is_time_name(cell) and not _UNIT.fullmatch(cell) for cell in cells[:3])
+            is_words, is_units = "number" not in kinds, _is_units(cells)
+            ranks.append((is_whole, has_time, not is_comment, is_words, not is_units, index))
     return max(ranks, default=(-1,))[-1]
 
 

@@ -16,12 +16,10 @@ BLOCK_BYTES = 8 << 20
 _HEAD_BYTES = 1 << 17
 _MOST_HEAD_BYTES = 32 << 20
 _HEAD_LINES = limits.HEADER_LINES + 50
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
 # What a memory card or DOS leaves after the last line.
 _PADDING = b"\0\x1a"
 _CONTROLS = bytes({*range(32)} - {*b"\t\n\r\f\x1a"})
@@ -53,10 +51,7 @@ class Text:
                 "the logger's software as delimited text."
             )
         self._ends_with_cr = b"\r" in head.rstrip() and b"\n" not in head
-
-    @property
-    def can_resume(self) -> bool:
-        return self._file.path is not None and not self._wide
+        self.can_resume = file.path is not None and not self._wide
 
     def head(self) -> tuple[list[str], list[str]]:
         """Read enough lines to see the header and some rows, and apart any last one without a newline."""
@@ -75,10 +70,9 @@ class Text:
             rest = b""
             for chunk, is_last in self._chunks(stream, size or BLOCK_BYTES):
                 cut = chunk.rfind(b"\n") + 1
-                is_whole = not rest and cut == len(chunk)
-                data = (
-                    chunk if is_whole else b"".join([rest, memoryview(chunk)[:cut]]) if cut else b""
-                )
+                data = chunk
+                if rest or cut < len(chunk):
+                    data = b"".join([rest, memoryview(chunk)[:cut]]) if cut else b""
                 rest = chunk[cut:] if cut else rest + chunk
                 del chunk
                 if not rest.strip(_PADDING):
@@ -114,9 +108,8 @@ class Text:
             return data.decode(self._encoding or "utf-8").encode()
         except UnicodeError:
             if self._encoding and errors == "strict":
-                raise NeedsSetting(
-                    f"it is not {self._encoding}. Change encoding.", "encoding"
-                ) from None
+                fault = f"it is not {self._encoding}. Change encoding."
+                raise NeedsSetting(fault, "encoding") from None
         return b"\n".join(map(_line_to_utf8, data.split(b"\n")))
 
 
@@ -131,8 +124,8 @@ def _line_to_utf8(line: bytes) -> bytes:
 
 def _wide_encoding(head: bytes, stated: str | None) -> str | None:
     """The encoding, if it is one in which a newline is more than a byte."""
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
+    for encoding, marks in _MARKS.items():
+        if head.startswith(marks):
             return encoding
     start = head[:64]
     if len(start) > 3 and start.strip(b"\0"):

@@ -50,8 +50,7 @@ class Parser:
             frame = self._parse_regular(data, line_count, self._separator, self._width)
         if frame is None:
             data, lines = self._tidy(data.decode(), first_line)
-            width = len(self._layout.names)
-            frame = self._parse_regular(data, len(lines), "\t", width)
+            frame = self._parse_regular(data, len(lines), "\t", len(self._layout.names))
         if frame is None:
             frame = _read_csv(data, "\t", dict.fromkeys(self._layout.names, pl.String), False)
         rows = Rows(frame, None, lines=lines)
@@ -72,10 +71,9 @@ class Parser:
         schema = {name: pl.String if types.is_text(name) else pl.Float64 for name in names}
         if not line_count:
             return pl.DataFrame(schema=schema)
+        padded = schema | dict.fromkeys(spare, pl.String)
         try:
-            frame = _read_csv(
-                data, separator, schema | dict.fromkeys(spare, pl.String), types.decimal == ","
-            )
+            frame = _read_csv(data, separator, padded, types.decimal == ",")
         except pl.exceptions.PolarsError:
             return None
         if frame.height != line_count or any(frame[name].count() for name in spare):
@@ -126,9 +124,8 @@ class Parser:
         count = len(filled) if len(filled) > width else len(cells)
         fault = f"line {number} has {plural(count, 'field')} where {width} are expected"
         if not self._settings.skip_bad_lines:
-            raise InputError(
-                f"{fault}: {line.strip()[:60]!r}. Mend it, or set skip_bad_lines = true."
-            )
+            shown = line.strip()[:60]
+            raise InputError(f"{fault}: {shown!r}. Mend it, or set skip_bad_lines = true.")
         self._reading.note(f"{fault}, and is left out.")
         return None
 
@@ -136,9 +133,8 @@ class Parser:
         """Whether a line is a comment, or has words where a row would start with a number or a stamp."""
         if COMMENT.match(line):
             return not is_overflow(filled)
-        is_alone = len(filled) == 1 or (
-            self._separator == SPACES and len(filled) != len(self._layout.names)
-        )
+        is_sentence = self._separator == SPACES and len(filled) != len(self._layout.names)
+        is_alone = len(filled) == 1 or is_sentence
         is_word = filled[0][:1].isalpha() and kind_of(filled[0]) == "text"
         return is_alone and is_word and self._width > 1 and not self._starts_with_word
 
@@ -156,19 +152,12 @@ class Parser:
         `before` are the lines before it.
         """
         cells = split_line(line, self._separator)
-        if line.endswith("\r") or (len(cells) >= self._width and line.endswith('"')):
+        is_closed = len(cells) >= self._width and line.endswith('"')
+        if line.endswith("\r") or is_closed or len(cells) > len(self._layout.names):
             return True
-        if len(cells) > len(self._layout.names):
-            return True
-        recent = [
-            split_line(each, self._separator)
-            for each in before[-8192:].decode(errors="ignore").split("\n")[1:-1]
-        ]
-        column = [
-            row[-1]
-            for row in [*self._layout.sample, *recent]
-            if len(row) == self._width == len(cells) and row != cells
-        ]
+        recent = before[-8192:].decode(errors="ignore").split("\n")[1:-1]
+        rows = [*self._layout.sample, *(split_line(each, self._separator) for each in recent)]
+        column = [row[-1] for row in rows if len(row) == self._width == len(cells) and row != cells]
         endings = {_ending(cell) for cell in column if kind_of(cell) == "number"}
         if len(column) < 2 or not any(endings) or kind_of(cells[-1]) != "number":
             return None

@@ -32,9 +32,8 @@ def check_table(reading: Reading) -> None:
     for name, stated in reading.units.items():
         named = split_unit(name)[1] or re.split(r"[ _]", name)[-1]
         # A last letter, as in point_c, is mostly no unit.
-        is_unit = find_unit(named) and (
-            len(named) > 1 or (named == "m" and quantity_of(stated) != "stress")
-        )
+        is_metres = named == "m" and quantity_of(stated) != "stress"
+        is_unit = find_unit(named) and (len(named) > 1 or is_metres)
         is_same = find_unit(named) == find_unit(stated) or _words(name).endswith(_words(stated))
         if (is_unit and not is_same) or (_MULTIPLE.search(stated) and stated != named):
             raise InputError(

@@ -16,16 +16,9 @@ import numpy as np
 from strainwatch.connectors.readers.time.jumps import hold_jumps, usual_step_ns
 from strainwatch.connectors.reading import NeedsSetting, Reading, Rows, Times
 from strainwatch.connectors.spool import Spool
+from strainwatch.schemas import times
 from strainwatch.schemas.reading import ReadSettings, parse_zone
-from strainwatch.schemas.times import (
-    DAY_NS,
-    EARLIEST_NS,
-    LATEST_NS,
-    MINUTE_NS,
-    SECOND_NS,
-    to_datetime,
-    to_iso,
-)
+from strainwatch.schemas.times import DAY_NS, EARLIEST_NS, LATEST_NS, MINUTE_NS, SECOND_NS, to_iso
 
 # The earliest and the latest time that each row's stamp can mean.
 Meanings = Callable[[Rows], tuple[Times, Times]]
@@ -98,9 +91,8 @@ class Clock:
         """Hold the stamps that the zone does not have."""
         for rows in batches:
             if rows.time_ns is None:
-                raise NeedsSetting(
-                    "the rows have no times. Set start_time and sample_rate_hz.", "start_time"
-                )
+                fault = "the rows have no times. Set start_time and sample_rate_hz."
+                raise NeedsSetting(fault, "start_time")
             if not self.reading.is_utc and self.settings.timezone is None:
                 raise NeedsSetting(
                     f"the stamps ({_wall(rows.times[0])}) do not state their offset from UTC. Set "
@@ -196,17 +188,16 @@ class Clock:
             yield from (replace(rows, held=reason) for rows in spool.drain())
             return
         for rows in spool.drain():
-            times = rows.times + twice.shift_ns * (np.arange(len(rows)) >= early_count)
+            time_ns = rows.times + twice.shift_ns * (np.arange(len(rows)) >= early_count)
             early_count -= len(rows)
-            state["last_ns"] = int(times[-1])
-            yield replace(rows, time_ns=times)
+            state["last_ns"] = int(time_ns[-1])
+            yield replace(rows, time_ns=time_ns)
 
     def _count_early(
         self, twice: _Twice, before_ns: int | None, next_ns: int | None, step_ns: int
     ) -> int | None:
         """How many rows belong to the clock's first pass, or None where nothing tells."""
-        shift_ns = twice.shift_ns
-        lowest_ns = twice.lowest_step_ns
+        shift_ns, lowest_ns = twice.shift_ns, twice.lowest_step_ns
         if lowest_ns <= 0 and lowest_ns + shift_ns <= max(shift_ns / 2, 1.5 * step_ns):
             return twice.lowest_at
         gap_in = LATEST_NS if before_ns is None else twice.first_ns - before_ns
@@ -240,7 +231,7 @@ def _offsets_ns(wall_ns: Times, zone: tzinfo) -> tuple[Times, Times]:
     """The offsets from UTC before and after any change that is near each wall-clock time."""
 
     def offsets(time_ns: int) -> list[int]:
-        wall = to_datetime(time_ns).replace(tzinfo=zone)
+        wall = times.to_datetime(time_ns).replace(tzinfo=zone)
         found = (wall.replace(fold=fold).utcoffset() or timedelta() for fold in (0, 1))
         return [int(offset.total_seconds()) * SECOND_NS for offset in found]
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 import numpy as np
 import polars as pl
@@ -90,9 +91,8 @@ def plan_time(frame: pl.DataFrame, units: dict[str, str], settings: ReadSettings
     is_number = len(columns) == 1 and _numbers(cells) is not None
     for text in texts.head(1 if is_number else 100):
         is_compact = re.fullmatch(r"(19|20)\d\d(0\d|1[0-2])[0-3]\d(\d{4}|\d{6}(\.\d+)?)?", text)
-        if (not is_number or (is_compact and not settings.time_unit)) and (
-            match := match_stamp(text)
-        ):
+        may_be_stamp = not is_number or (is_compact and not settings.time_unit)
+        if may_be_stamp and (match := match_stamp(text)):
             orders = ["YMD"] if len(columns) > 2 else date_orders(text, settings.date_order)
             return TimePlan("stamp", columns, has_offset=bool(match["zone"]), orders=orders)
         if match := re.fullmatch(CLOCK, text):
@@ -108,12 +108,9 @@ def plan_time(frame: pl.DataFrame, units: dict[str, str], settings: ReadSettings
 
 
 def require_column(name: str, frame: pl.DataFrame, setting: str) -> str:
-    found = find_column(name, frame.columns)
-    if found is None:
-        raise NeedsSetting(
-            f"it has no column {name!r}, which {setting} names.{suggest(name, frame.columns)}",
-            setting,
-        )
+    if (found := find_column(name, frame.columns)) is None:
+        fault = f"it has no column {name!r}, which {setting} names.{suggest(name, frame.columns)}"
+        raise NeedsSetting(fault, setting)
     return found
 
 
@@ -144,19 +141,14 @@ def _find_columns(frame: pl.DataFrame, units: dict[str, str]) -> list[str]:
     texts = {name: text for name, text in texts.items() if name in named or not text.isdigit()}
     dated = {name: match for name, text in texts.items() if (match := match_stamp(text))}
     clocks = [name for name, text in texts.items() if text and name not in dated]
-    dates = [
-        name
-        for name, match in dated.items()
-        if not match["hour"] or (clocks and re.search(_MIDNIGHT, texts[name]))
-    ]
+    midnights = [name for name in dated if clocks and re.search(_MIDNIGHT, texts[name])]
+    dates = [name for name, match in dated.items() if not match["hour"] or name in midnights]
     stamps = [name for name in dated if name not in dates]
     if dates and clocks and not (stamps and stamps[0] in named):
         return [dates[0], clocks[0]]
     running = [name for name in named if _is_running(frame[name], name, units)]
-    parts = [
-        next((name for name in names if re.fullmatch(f"(?i){part}s?", name)), "") for part in _PARTS
-    ]
-    parts = parts[: [*parts, ""].index("")]
+    fits = (next(filter(re.compile(f"(?i){part}s?").fullmatch, names), "") for part in _PARTS)
+    parts = list(takewhile(bool, fits))
     if stamps and (stamps[0] in named or not (running or dates)):
         return stamps[:1]
     if len(parts) >= 3:

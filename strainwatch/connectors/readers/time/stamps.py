@@ -30,14 +30,9 @@ STAMP = (
     rf"(?:{_FULL}|\d{{8}}[T_ -]\d\d:?\d\d:?\d\d(?:\.\d+)?(?:Z|[+-][\d:]+)?"
     r"|\d\d?\d?\d?[-/.]\d\d[-/.]\d\d\d?\d?[T_ ]\d\d[-.]\d\d[-.]\d\d(?:\.\d+)?)"
 )
-_MONTHS = {
-    name: number
-    for number, names in enumerate(
-        ("jan", "feb", "mar mär mrz", "apr", "may mai mei", "jun", "jul", "aug", "sep", "oct okt", "nov", "dec dez"),
-        start=1,
-    )
-    for name in names.split()
-}  # fmt: skip
+_ENGLISH = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTHS = {name: number for number, name in enumerate(_ENGLISH, 1)}
+_MONTHS |= {"mär": 3, "mrz": 3, "mai": 5, "mei": 5, "okt": 10, "dez": 12}
 _USUAL = re.compile(
     r"(\d{4}|\d\d)([-/.])\d\d\2(\d{4}|\d\d)([T ])\d\d:\d\d:\d\d(?:\.\d+)?"
     r"(?P<zone>Z|(?P<hours>[+-]\d\d):?(?P<minutes>\d\d)|)",
@@ -49,8 +44,7 @@ _RANGE_US = (-8_520_336_000_000_000, 7_258_118_400_000_000)
 
 
 def _standard(text: str) -> str:
-    match = re.match(_COMPACT, text)
-    if match:
+    if match := re.match(_COMPACT, text):
         year, month, day, hour, minute, second = match.groups("00")
         return f"{year}-{month}-{day} {hour}:{minute}:{second}{text[match.end() :]}"
     return re.sub(_DASHED, r"\1:\2:\3", text)
@@ -103,9 +97,8 @@ def _each_second_once(texts: pl.Series, first: re.Match[str]) -> tuple[pl.Series
     is_worthwhile = len(texts) > 2000 and 1 <= places <= 9 and not texts.has_nulls()
     if not is_worthwhile or not (texts.str.len_bytes() == width).all():
         return texts, None, None
-    cells = (
-        np.frombuffer(texts.str.join("").cast(pl.Binary).item(), np.uint8).reshape(-1, width).copy()
-    )
+    joined = texts.str.join("").cast(pl.Binary).item()
+    cells = np.frombuffer(joined, np.uint8).reshape(-1, width).copy()
     fractions = cells[:, digits] - np.uint8(ord("0"))
     if fractions.max() > 9:
         return texts, None, None
@@ -119,9 +112,8 @@ def _each_second_once(texts: pl.Series, first: re.Match[str]) -> tuple[pl.Series
 def _parse_usual(texts: pl.Series, order: str, first: re.Match[str]) -> pl.Series:
     """Parse the stamps spelled like the first. Polars is several times faster without fractions."""
     date = first[2].join("%" + code for code in order.replace("M", "m").replace("D", "d"))
-    offset_min = int(first["hours"] or 0) * 60 + int(
-        (first["hours"] or "+")[0] + (first["minutes"] or "0")
-    )
+    hours, minutes = first["hours"] or "+0", first["minutes"] or "0"
+    offset_min = int(hours) * 60 + int(hours[0] + minutes)
     whole = pl.first().str.slice(0, _TO_SECONDS)
     whole_us = whole.str.to_datetime(f"{date}{first[4]}%H:%M:%S", time_unit="us", strict=False)
     rest = pl.first().str.slice(_TO_SECONDS)
@@ -129,16 +121,10 @@ def _parse_usual(texts: pl.Series, order: str, first: re.Match[str]) -> pl.Serie
     is_alike = rest.str.contains(rf"^(\.[0-9]+)?{re.escape(first['zone'])}$")
     # A two-digit year gets through "%Y" as one in antiquity.
     is_alike &= whole_us.to_physical().is_between(*_RANGE_US)
-    times = whole_us.to_physical() * 1000 + (fraction_s * SECOND_NS).round().cast(
-        pl.Int64, strict=False
-    )
-    return (
-        texts.to_frame()
-        .lazy()
-        .select(pl.when(is_alike).then(times - offset_min * MINUTE_NS))
-        .collect(engine="in-memory")
-        .to_series()
-    )
+    fraction_ns = (fraction_s * SECOND_NS).round().cast(pl.Int64, strict=False)
+    times = whole_us.to_physical() * 1000 + fraction_ns - offset_min * MINUTE_NS
+    parsed = texts.to_frame().lazy().select(pl.when(is_alike).then(times))
+    return parsed.collect(engine="in-memory").to_series()
 
 
 def parse_with_format(texts: pl.Series, pattern: str) -> pl.Series:
@@ -166,9 +152,8 @@ def _time_of_day_ns() -> pl.Expr:
     zone = pl.col("zone").str.extract_groups(r"([+-])(\d\d?):?(\d\d)?$").struct
     offset = zone[1].cast(pl.Int64) * 60 + zone[2].cast(pl.Int64).fill_null(0)
     offset = pl.when(zone[0] == "-").then(-offset).otherwise(offset).fill_null(0)
-    return pl.when(is_sound).then(
-        ((hour * 60 + minute - offset) * 60 + second) * SECOND_NS + fraction
-    )
+    seconds = (hour * 60 + minute - offset) * 60 + second
+    return pl.when(is_sound).then(seconds * SECOND_NS + fraction)
 
 
 def parse_times_of_day(texts: pl.Series) -> pl.Series:
@@ -214,9 +199,6 @@ def ambiguous_date(text: str, orders: list[str], place: str = "") -> NeedsSettin
         time_ns = parse_stamps(pl.Series([text]), order, bool(match and match["zone"]))[0]
         date = datetime(1970, 1, 1) + timedelta(microseconds=(time_ns or 0) // 1000)
         readings.append(f'"{order}" ({date.day} {date:%B %Y})')
-    return NeedsSetting(
-        f"{place}the order of day and month in {text!r} is ambiguous. Set date_order to "
-        f"{' or '.join(readings)}.",
-        "date_order",
-        tuple(orders),
-    )
+    fault = f"{place}the order of day and month in {text!r} is ambiguous"
+    mend = f"Set date_order to {' or '.join(readings)}"
+    return NeedsSetting(f"{fault}. {mend}.", "date_order", tuple(orders))

@@ -7,21 +7,15 @@ from datetime import UTC, datetime
 
 import polars as pl
 
-from strainwatch.connectors.readers.time.stamps import (
-    CLOCK,
-    STAMP,
-    ambiguous_date,
-    date_orders,
-    match_stamp,
-    narrow_by_name,
-    parse_stamps,
-)
+from strainwatch.connectors.readers.time import stamps
+from strainwatch.connectors.readers.time.stamps import CLOCK, STAMP, date_orders, match_stamp
 from strainwatch.connectors.reading import NeedsSetting
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.times import to_ns
 
 _DIGITS = {"Y": r"\d{4}", "j": r"\d{3}", "f": r"\d{1,6}"}
+_LABELLED = re.compile(r"\W*([^\W\d][\w ./()]*?)\s*[:= ]\s*(\d.*?|[A-Z][a-z]{2} .*?)\s*")
 _IN_NAME = re.compile(
     r"(?<!\d)(?:19|20)\d\d(\D?)\d\d(\D?)\d\d(\D{0,2})\d\d(\D?)\d\d(?:(\D?)\d\d)?(?!\d)"
 )
@@ -35,11 +29,8 @@ class Start:
 
 def stated_start(settings: ReadSettings, file_name: str) -> Start | None:
     """The start that the site file gives, which goes before the file's own."""
-    if settings.time_in_name:
-        start = _time_in_name(settings.time_in_name, file_name)
-    elif settings.start_time:
-        start = settings.start_time
-    else:
+    pattern = settings.time_in_name
+    if (start := _time_in_name(pattern, file_name) if pattern else settings.start_time) is None:
         return None
     return Start(to_ns(start if start.tzinfo else start.replace(tzinfo=UTC)), bool(start.tzinfo))
 
@@ -56,9 +47,8 @@ def _time_in_name(pattern: str, file_name: str) -> datetime:
             continue
         if 1700 <= start.year <= 2200:
             return start
-    raise NeedsSetting(
-        f"the name {file_name!r} has no time like time_in_name = {pattern!r}.", "time_in_name"
-    )
+    fault = f"the name {file_name!r} has no time like time_in_name = {pattern!r}."
+    raise NeedsSetting(fault, "time_in_name")
 
 
 def name_pattern(file_name: str) -> str | None:
@@ -76,13 +66,14 @@ def parse_start(
     """Parse a start from a header. `order` is the format's own order of day and month, if any."""
     match = match_stamp(text)
     is_utc = bool(match and match["zone"])
-    orders = narrow_by_name(date_orders(text, settings.date_order or order), text, file_name)
-    times = {each: parse_stamps(pl.Series([text]), each, is_utc)[0] for each in orders}
+    orders = date_orders(text, settings.date_order or order)
+    orders = stamps.narrow_by_name(orders, text, file_name)
+    times = {each: stamps.parse_stamps(pl.Series([text]), each, is_utc)[0] for each in orders}
     times = {each: time_ns for each, time_ns in times.items() if time_ns is not None}
     if not times:
         raise InputError(f"the start {text[:60]!r} in the header is no time. Set start_time.")
     if len(set(times.values())) > 1:
-        raise ambiguous_date(text, list(times))
+        raise stamps.ambiguous_date(text, list(times))
     return Start(times.popitem()[1], is_utc)
 
 
@@ -90,10 +81,7 @@ def start_in_header(above: Sequence[Sequence[str]], needs_clock: bool) -> str | 
     """The text of a line such as "Start time: ...", or of two such as "Date" and "Time"."""
     date = clock = None
     for row in above:
-        labelled = re.fullmatch(
-            r"\W*([^\W\d][\w ./()]*?)\s*[:= ]\s*(\d.*?|[A-Z][a-z]{2} .*?)\s*", " ".join(row)
-        )
-        if not labelled:
+        if not (labelled := _LABELLED.fullmatch(" ".join(row))):
             continue
         label, value = labelled.groups()
         is_start = re.search(r"(?i)start|begin|\bt0\b|first sample", label)

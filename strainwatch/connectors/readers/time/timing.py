@@ -18,15 +18,8 @@ from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.times import DAY_NS, HOUR_NS, MINUTE_NS, SECOND_NS
 
-UNIT_NS = {
-    "ns": 1,
-    "us": 1000,
-    "ms": 10**6,
-    "s": SECOND_NS,
-    "min": MINUTE_NS,
-    "h": HOUR_NS,
-    "d": DAY_NS,
-}
+UNIT_NS = {"ns": 1, "us": 1000, "ms": 10**6, "s": SECOND_NS}
+UNIT_NS |= {"min": MINUTE_NS, "h": HOUR_NS, "d": DAY_NS}
 _SAYS_UTC = re.compile(r"(?i)(?<![a-z])utc(?![a-z]| ?[-+])")
 _EXCEL_1970_DAYS = 25_569
 # Leaves room to add a start without overflow.
@@ -39,9 +32,8 @@ def elapsed_ns(numbers: pl.Series, unit_ns: int, grain_ns: int = 1) -> pl.Series
         whole = numbers.str.strip_chars().cast(pl.Int64, strict=False)
         is_whole = whole.null_count() == numbers.null_count()
         numbers = whole if is_whole else numbers.cast(pl.Float64, strict=False)
-    numbers = numbers.set(
-        ~(numbers.cast(pl.Float64).abs() < _LONGEST_NS / unit_ns).fill_null(True), None
-    )
+    is_in_reach = (numbers.cast(pl.Float64).abs() < _LONGEST_NS / unit_ns).fill_null(True)
+    numbers = numbers.set(~is_in_reach, None)
     if numbers.dtype.is_integer():
         return numbers.cast(pl.Int64) * unit_ns
     numbers = numbers.cast(pl.Float64)
@@ -94,9 +86,8 @@ class Timing:
     def _from_rate(self, rows: Rows) -> Rows:
         rate_hz = self.settings.sample_rate_hz
         if self.file.needs_time and self.start is None:
-            raise _no_start(
-                self.file.name, "it has no time column, so needs sample_rate_hz and a start"
-            )
+            fault = "it has no time column, so needs sample_rate_hz and a start"
+            raise _no_start(self.file.name, fault)
         if rate_hz is None:
             if self.file.needs_time:
                 raise NeedsSetting("it has no time column. Set sample_rate_hz.", "sample_rate_hz")
@@ -127,9 +118,8 @@ class Timing:
         if plan.kind == "elapsed":
             rows = self._with_times(rows, elapsed_ns(cells, UNIT_NS[plan.unit]))
             return count_from(self.start, rows, self.file, self.reading)
-        return self._on_days(
-            self._with_times(rows, stamps.parse_times_of_day(cells.cast(pl.String)))
-        )
+        times_of_day = stamps.parse_times_of_day(cells.cast(pl.String))
+        return self._on_days(self._with_times(rows, times_of_day))
 
     def _parse_as_stated(self, rows: Rows) -> pl.Series:
         pattern = (self.settings.time_format or "").replace(".%f", "%.f")
@@ -175,11 +165,8 @@ class Timing:
                 plan.orders = [o for o in plan.orders if parsed[o].null_count() == fewest]
                 times = parsed[plan.orders[0]]
                 if len(plan.orders) > 1:
-                    differs = (
-                        pl.DataFrame(parsed)
-                        .select(pl.any_horizontal(pl.col(o) != times for o in plan.orders[1:]))
-                        .to_series()
-                    )
+                    others = (pl.col(order) != times for order in plan.orders[1:])
+                    differs = pl.DataFrame(parsed).select(pl.any_horizontal(others)).to_series()
                     if not spool and differs.any():
                         index = differs.arg_max() or 0
                         example = texts[index], rows.place(index)
@@ -188,9 +175,8 @@ class Timing:
                         continue
                 for earlier in spool.drain():
                     texts = stamp_texts(earlier.columns, plan.columns)
-                    yield self._with_times(
-                        earlier, stamps.parse_stamps(texts, plan.orders[0], plan.has_offset)
-                    )
+                    settled = stamps.parse_stamps(texts, plan.orders[0], plan.has_offset)
+                    yield self._with_times(earlier, settled)
                 yield self._with_times(rows, times)
             if spool:
                 raise stamps.ambiguous_date(example[0], plan.orders, example[1])
@@ -231,7 +217,6 @@ def has_values(frame: pl.DataFrame) -> np.ndarray:
     """Which rows have anything in them."""
     found = np.zeros(frame.height, bool)
     for cells in frame:
-        found |= (
-            (cells.fill_nan(None) if cells.dtype.is_float() else cells).is_not_null().to_numpy()
-        )
+        values = cells.fill_nan(None) if cells.dtype.is_float() else cells
+        found |= values.is_not_null().to_numpy()
     return found
