@@ -9,15 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from strainwatch.arguments import checks_call, naming_mistakes
+from strainwatch.dams import presentation
 from strainwatch.dams.events import History, find_episodes
 from strainwatch.dams.limits import Limits
-from strainwatch.dams.presentation import (
-    NO_COMPRESSION_LIMIT,
-    NO_DATA,
-    NO_STATIC_STRESS,
-    place_json,
-    with_times,
-)
+from strainwatch.dams.presentation import NO_DATA, NO_STATIC_STRESS, place_json, with_times
 from strainwatch.dams.records import HOLE, Records
 from strainwatch.dams.scan import Scanner, stress_at
 from strainwatch.schemas.dam import Criteria, Place, check_opposites
@@ -27,6 +22,7 @@ from strainwatch.schemas.times import SECOND_NS
 # As for a logger: one lost row is a gap, and jitter is not.
 GAP_STEPS = 1.75
 _LATEST_S = 4e9
+_HOLES = "Values or rows are missing. No time is counted there, and a peak may be lost."
 
 
 @dataclass(frozen=True)
@@ -144,15 +140,13 @@ def _warnings(
         if np.isnan(totals[name]).all():
             own = [NO_DATA]
         elif (history.scan.spells["kind"] == HOLE).any():
-            own.append(
-                "Values or rows are missing. No time is counted there, and a peak may be lost."
-            )
+            own.append(_HOLES)
         for warning in own:
             names_by_warning.setdefault(warning, []).append(name)
     for warning, names in names_by_warning.items():
         yield f"{'Every point' if len(names) == len(totals) > 1 else ', '.join(names)}: {warning}"
     if limits.allowable_compression_mpa is None:
-        yield NO_COMPRESSION_LIMIT
+        yield presentation.NO_COMPRESSION_LIMIT
 
 
 def _to_ns(time_s: Records) -> Records:

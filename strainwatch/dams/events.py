@@ -6,18 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from strainwatch.dams import records
 from strainwatch.dams.limits import Limits
-from strainwatch.dams.records import (
-    COVER,
-    HOLE,
-    LOAD,
-    SWAY,
-    Records,
-    Scan,
-    combine,
-    in_order,
-    run_starts,
-)
+from strainwatch.dams.records import COVER, HOLE, LOAD, SWAY, Records, Scan, combine, in_order
 from strainwatch.dams.verdict import Seen, judge, known
 from strainwatch.schemas.dam import Place
 from strainwatch.schemas.times import EARLIEST_NS, MINUTE_NS, SECOND_NS
@@ -62,16 +53,13 @@ def find_episodes(
     points = {name: _Point(name, history) for name, history in histories.items()}
     episodes = []
     for is_dynamic in (False, True):
-        loads = in_order(
-            np.concatenate([each.spells[LOAD, is_dynamic] for each in points.values()])
-        )
-        firsts = run_starts(loads["start_ns"], loads["end_ns"], limits.gap_ns(is_dynamic))
+        own = [point.spells[LOAD][is_dynamic].records for point in points.values()]
+        loads = in_order(np.concatenate(own))
+        firsts = records.run_starts(loads["start_ns"], loads["end_ns"], limits.gap_ns(is_dynamic))
         for start_ns, end_ns in combine(loads, firsts)[["start_ns", "end_ns"]].tolist():
             if start_ns < from_ns:
                 continue
-            seen = {
-                name: point.seen(start_ns, end_ns, is_dynamic) for name, point in points.items()
-            }
+            seen = {name: each.seen(start_ns, end_ns, is_dynamic) for name, each in points.items()}
             event = judge(seen, limits, is_dynamic)
             rows = [row for each in points.values() for row in each.rows(seen[each.name], limits)]
             rows.sort(key=lambda row: row["start_ns"])
@@ -92,28 +80,25 @@ class _Timeline:
         return self.records[first : self._starts_ns.searchsorted(end_ns, side="right")]
 
 
+def _timelines(found: Records) -> dict[bool, _Timeline]:
+    """Split records by whether they are dynamic."""
+    return {kind: _Timeline(found[found["is_dynamic"] == kind]) for kind in (False, True)}
+
+
 class _Point:
     def __init__(self, name: str, history: History) -> None:
         self.name, self._history = name, history
         spells, excursions, edges = history.scan
-        self.spells = {
-            (kind, is_dynamic): spells[
-                (spells["kind"] == kind) & (spells["is_dynamic"] == is_dynamic)
-            ]
-            for kind in (LOAD, SWAY, COVER, HOLE)
-            for is_dynamic in (False, True)
-        }
-        self._spells = {key: _Timeline(each) for key, each in self.spells.items()}
-        self._excursions = {
-            kind: _Timeline(excursions[excursions["is_dynamic"] == kind]) for kind in (False, True)
-        }
+        kinds = (LOAD, SWAY, COVER, HOLE)
+        self.spells = {kind: _timelines(spells[spells["kind"] == kind]) for kind in kinds}
+        self._excursions = _timelines(excursions)
         spans_ns = [(each.start_ns, each.end_ns) for each in history.suspicions]
         self._flagged_ns = np.array(spans_ns, np.int64).reshape(-1, 2).T
         self._last_row_ns = int(edges["time_ns"][-1]) if len(edges) else None
 
     def seen(self, start_ns: int, end_ns: int, is_dynamic: bool) -> Seen:
         def spells(kind: int, is_dynamic: bool, margin_ns: int = 0) -> Records:
-            return self._spells[kind, is_dynamic].during(start_ns - margin_ns, end_ns + margin_ns)
+            return self.spells[kind][is_dynamic].during(start_ns - margin_ns, end_ns + margin_ns)
 
         loads, cover = spells(LOAD, is_dynamic), spells(COVER, is_dynamic)
         stressed = np.concatenate([loads, spells(SWAY, is_dynamic)])
@@ -156,9 +141,7 @@ class _Point:
                 "start_kind": _kind(each["is_start_cut"], others, start_ns),
                 "end_kind": _kind(each["is_end_cut"], others, end_ns),
                 "is_open": bool(each["is_end_cut"]) and end_ns == self._last_row_ns,
-                "is_suspect": any(
-                    not is_removed for _, is_removed in self._flags(start_ns, end_ns)
-                ),
+                "is_suspect": not all(removed for _, removed in self._flags(start_ns, end_ns)),
             }
 
 

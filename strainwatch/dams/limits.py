@@ -41,9 +41,8 @@ class Limits:
     def of(cls, given: Criteria) -> Self:
         fc_mpa = given.compressive_strength_mpa or 0.0
         is_raphael = given.tensile_strength_rule == "raphael"
-        ft_mpa = given.tensile_strength_mpa or _tidy(
-            0.324 * fc_mpa ** (2 / 3) if is_raphael else fc_mpa / 10
-        )
+        derived_mpa = _tidy(0.324 * fc_mpa ** (2 / 3) if is_raphael else fc_mpa / 10)
+        ft_mpa = given.tensile_strength_mpa or derived_mpa
         dynamic_mpa = _tidy(_DYNAMIC_INCREASE * fc_mpa / _EARTHQUAKE_SAFETY[given.earthquake])
         static_mpa = _tidy(fc_mpa / _STATIC_SAFETY[given.static_load])
         return cls(
@@ -64,6 +63,11 @@ class Limits:
     @property
     def highest_tension_mpa(self) -> float:
         return self.ratio_limit * self.tensile_strength_mpa
+
+    @property
+    def crushing_mpa(self) -> float:
+        """The allowable compression, or infinity where it is not checked."""
+        return self.allowable_compression_mpa or np.inf
 
     @property
     def ratios(self) -> NDArray[np.float64]:

@@ -1,6 +1,5 @@
 """Scanning one point's stress: window by window, and then across the windows' borders."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -86,9 +85,8 @@ class Scanner:
         """Join consecutive scans into one. Any cuts give the same records."""
         edges = scans.edges
         time_ns, stress_mpa = edges["time_ns"], edges["stress_mpa"]
-        spells, excursions, bands_ns = self._records(
-            time_ns, stress_mpa, edges["is_shaken"], edges["is_pending"]
-        )
+        is_shaken, is_pending = edges["is_shaken"], edges["is_pending"]
+        spells, excursions, bands_ns = self._records(time_ns, stress_mpa, is_shaken, is_pending)
 
         def opposite(at_ns: Records) -> Records:
             return edges["opposite_mpa"][time_ns.searchsorted(at_ns)]
@@ -99,19 +97,14 @@ class Scanner:
         spells = records.join_spells(spells, self.limits)
         bands = spells[spells["kind"] == BAND]
         excursions = np.concatenate([scans.excursions, excursions])
-        excursions = records.join_excursions(
-            excursions, bands["start_ns"], bands["end_ns"], self.limits
-        )
+        bands_ns = bands["start_ns"], bands["end_ns"]
+        excursions = records.join_excursions(excursions, *bands_ns, self.limits)
         return Scan(spells[spells["kind"] != BAND], excursions, edges[-1:])
 
     def _snapped(self, stress_mpa: Records) -> Records:
         limits = self.limits
-        for level_mpa in (
-            limits.tensile_strength_mpa,
-            limits.allowable_tension_mpa,
-            limits.highest_tension_mpa,
-            -(limits.allowable_compression_mpa or math.inf),
-        ):
+        tensions_mpa = limits.tensile_strength_mpa, limits.allowable_tension_mpa
+        for level_mpa in (*tensions_mpa, limits.highest_tension_mpa, -limits.crushing_mpa):
             low_mpa, high_mpa = level_mpa - _ROUNDING_MPA, level_mpa + _ROUNDING_MPA
             if (is_on := (stress_mpa > low_mpa) & (stress_mpa < high_mpa)).any():
                 stress_mpa = np.where(is_on, level_mpa, stress_mpa)
@@ -134,9 +127,8 @@ class Scanner:
         is_linked = find_links(time_ns, stress_mpa, is_shaken, self.breaks_ns, self.gap_steps)
         spells = self._coverage(time_ns, is_linked, is_own)
         band_mpa = limits.allowable_tension_mpa - limits.hysteresis_mpa
-        is_notable = (stress_mpa > min(band_mpa, limits.tensile_strength_mpa)) | (
-            stress_mpa < -(limits.allowable_compression_mpa or math.inf)
-        )
+        is_notable = stress_mpa > min(band_mpa, limits.tensile_strength_mpa)
+        is_notable |= stress_mpa < -limits.crushing_mpa
         is_notable[:-1] |= is_notable[1:] & is_linked[:-1]
         rows = np.flatnonzero(is_own & (is_notable | is_shaken))
         if not len(rows):
@@ -158,11 +150,9 @@ class Scanner:
     def _coverage(self, time_ns: Records, is_linked: Records, is_own: Records) -> list[Records]:
         """Find the spells of cover and of holes. Dynamic cover needs rows that can show an earthquake."""
         is_covered = (is_own & is_linked)[:-1]
+        is_fast = np.diff(time_ns) <= FAST_STEP_NS
         found = []
-        for is_dynamic, marks in (
-            (False, is_covered),
-            (True, is_covered & (np.diff(time_ns) <= FAST_STEP_NS)),
-        ):
+        for is_dynamic, marks in ((False, is_covered), (True, is_covered & is_fast)):
             ends_ns = time_ns[np.flatnonzero(np.diff(marks, prepend=False, append=False))]
             found.append(self._spells(COVER, is_dynamic, ends_ns[::2], ends_ns[1::2])[0])
         at = np.flatnonzero((is_own & ~is_linked)[:-1])
@@ -180,15 +170,11 @@ class Scanner:
     def _loads(self, cells: Cells, is_shaken: Records, steps_ns: Records) -> list[Records]:
         limits = self.limits
         tension_mpa = min(limits.tensile_strength_mpa, limits.allowable_tension_mpa)
-        compression_mpa = limits.allowable_compression_mpa or math.inf
-        is_pulled, is_crushed = cells.high_mpa > tension_mpa, cells.low_mpa < -compression_mpa
+        is_pulled, is_crushed = cells.high_mpa > tension_mpa, cells.low_mpa < -limits.crushing_mpa
         start_ns, end_ns = cells.above(tension_mpa)
         if is_crushed.any():
-            crushed_ns = cells.mirrored().above(compression_mpa)
-            start_ns, end_ns = (
-                np.minimum(start_ns, crushed_ns[0]),
-                np.maximum(end_ns, crushed_ns[1]),
-            )
+            from_ns, to_ns = cells.mirrored().above(limits.crushing_mpa)
+            start_ns, end_ns = np.minimum(start_ns, from_ns), np.maximum(end_ns, to_ns)
         found = []
         # Crushing is judged however slowly it comes.
         for kind, is_dynamic, is_member, span_ns in (

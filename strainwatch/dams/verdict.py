@@ -1,9 +1,8 @@
 """Judging one event by count, ratio, cumulative duration, area and compression."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -43,9 +42,6 @@ class Seen:
         """Give a field of the spell, or NaN, which passes no limit, where there is no spell."""
         return math.nan if self.spell is None else float(self.spell[field])
 
-    def has_flag(self, flag: tuple[str, bool]) -> bool:
-        return flag in self.flags
-
     @property
     def durations_s(self) -> Records:
         return np.zeros(LEVELS) if self.spell is None else self.spell["above_ns"] / SECOND_NS
@@ -67,9 +63,7 @@ def judge(seen: Mapping[str, Seen], limits: Limits, is_dynamic: bool) -> dict[st
         return None
     share = _overstressed_share(seen, limits)
     if not is_dynamic:
-        failures = {
-            name: [each for each in own if each == "ratio"] for name, own in failures.items()
-        }
+        failures = {name: ["ratio"] if "ratio" in own else [] for name, own in failures.items()}
     found = {each for own in failures.values() for each in own}
     if is_dynamic and share is not None and share > limits.area_limit:
         found.add("area")
@@ -103,7 +97,7 @@ def _failures(point: Seen, limits: Limits) -> Iterator[str]:
     # Time above the last level is the ratio's matter.
     if (point.durations_s > limits.limit_line_s)[:-1].any():
         yield "duration"
-    if -point.value("lowest_mpa") > (limits.allowable_compression_mpa or math.inf):
+    if -point.value("lowest_mpa") > limits.crushing_mpa:
         yield "compression"
 
 
@@ -122,9 +116,8 @@ def _overstressed_share(
                 overstressed.add(spot)
     if not whole_m2:
         return None
-    return round(
-        math.fsum(whole_m2[spot] for spot in overstressed) / math.fsum(whole_m2.values()), 12
-    )
+    overstressed_m2 = math.fsum(whole_m2[spot] for spot in overstressed)
+    return round(overstressed_m2 / math.fsum(whole_m2.values()), 12)
 
 
 def _entry(point: Seen, limits: Limits, failed: list[str]) -> dict[str, Any]:
@@ -138,51 +131,45 @@ def _entry(point: Seen, limits: Limits, failed: list[str]) -> dict[str, Any]:
         "cumulative_duration_s": float(point.durations_s[0]),
         "durations_s": point.durations_s.tolist(),
     }
-    return {
-        **(measured if point.has_data else dict.fromkeys(measured)),
-        "failed": failed,
-        "has_gap": point.has_gap,
-    }
+    figures = measured if point.has_data else dict.fromkeys(measured)
+    return {**figures, "failed": failed, "has_gap": point.has_gap}
 
 
 def _warnings(seen: Mapping[str, Seen], limits: Limits, is_dynamic: bool) -> Iterator[str]:
-    def where(holds: Callable[[Seen], Any], sentence: str) -> Iterator[str]:
-        if names := [name for name, point in seen.items() if holds(point)]:
+    flags = sorted({flag for point in seen.values() for flag in point.flags})
+    remarks = [_remarks(point, limits, is_dynamic, flags) for point in seen.values()]
+    for sentence in remarks[0]:
+        if names := [name for name, holds in zip(seen, remarks, strict=True) if holds[sentence]]:
             yield f"{', '.join(names)}: {sentence}."
-
-    if not is_dynamic:
-        yield from where(
-            lambda point: _is_past_ratio(point, limits),
-            f"sustained tension passes the ratio limit of {limits.ratio_limit:g}",
-        )
-    yield from where(
-        lambda point: point.is_slow,
-        "sampling is too slow to show an earthquake, or for the duration criterion",
-    )
-    lacking = "no data fast enough to show an earthquake" if is_dynamic else "no data"
-    yield from where(lambda point: not point.has_data, f"{lacking}, so not judged")
-    yield from where(
-        lambda point: point.has_data and point.has_gap,
-        "data are missing, or cut by a break. No time is counted there, and a peak may be lost",
-    )
-    yield from where(
-        lambda point: point.is_open, "still past the level where the data end, so this may grow"
-    )
-    for kind, is_removed in sorted({flag for point in seen.values() for flag in point.flags}):
-        sentence = f"readings {'were removed' if is_removed else 'are flagged'} as {kind}"
-        sentence += ", so the true peak may be higher" if is_removed or kind == "clipped" else ""
-        yield from where(partial(Seen.has_flag, flag=(kind, is_removed)), sentence)
     if is_dynamic:
-        yield from where(
-            lambda point: point.excursions["is_start_cut"].any(),
-            "already past the allowable where its data or the shaking start",
-        )
-        yield from where(
-            lambda point: point.in_sustained_tension,
-            "in sustained tension around this time. Only the time while it is shaken counts here",
-        )
         yield from _sampling_warning(seen)
         yield from _face_warnings(seen, limits)
+
+
+def _remarks(
+    point: Seen, limits: Limits, is_dynamic: bool, flags: list[tuple[str, bool]]
+) -> dict[str, bool]:
+    """All that may be said of a point, in the order in which it is told, and whether it holds."""
+    ratio = f"sustained tension passes the ratio limit of {limits.ratio_limit:g}"
+    lacking = "no data fast enough to show an earthquake" if is_dynamic else "no data"
+    gap = "data are missing, or cut by a break. No time is counted there, and a peak may be lost"
+    holds = {
+        ratio: not is_dynamic and _is_past_ratio(point, limits),
+        "sampling is too slow to show an earthquake, or for the duration criterion": point.is_slow,
+        f"{lacking}, so not judged": not point.has_data,
+        gap: point.has_data and point.has_gap,
+        "still past the level where the data end, so this may grow": point.is_open,
+    }
+    for kind, is_removed in flags:
+        sentence = f"readings {'were removed' if is_removed else 'are flagged'} as {kind}"
+        sentence += ", so the true peak may be higher" if is_removed or kind == "clipped" else ""
+        holds[sentence] = (kind, is_removed) in point.flags
+    if is_dynamic:
+        is_cut = bool(point.excursions["is_start_cut"].any())
+        holds["already past the allowable where its data or the shaking start"] = is_cut
+        slow = "in sustained tension around this time. Only the time while it is shaken counts here"
+        holds[slow] = point.in_sustained_tension
+    return holds
 
 
 def _sampling_warning(seen: Mapping[str, Seen]) -> Iterator[str]:
