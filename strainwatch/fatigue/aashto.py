@@ -85,13 +85,9 @@ def evaluate(
         raise UsageError(f"the AASHTO evaluation is for categories A to E', not {rule.curve.name}")
     options = settings.aashto
     tabulated = RESISTANCE_FACTORS[rule.curve.name][LEVELS.index(options.level)]
-    result = Evaluation(
-        options.level,
-        options.resistance_factor or tabulated,
-        options.partial_load_factor or (1.0 if options.level == "mean" else 0.85),
-        *_limits_mpa(rule),
-        retained_cycles,
-    )
+    resistance = options.resistance_factor or tabulated
+    load = options.partial_load_factor or (1.0 if options.level == "mean" else 0.85)
+    result = Evaluation(options.level, resistance, load, *_limits_mpa(rule), retained_cycles)
     if last_sample_ns is None or not covered_s > 0:
         return result
     if not retained_cycles:
@@ -99,19 +95,13 @@ def evaluate(
         return replace(result, verdict="no-ranges-retained", maximum_range_mpa=largest_mpa)
 
     effective_mpa = result.partial_load_factor * (cube_sum_mpa3 / retained_cycles) ** (1 / 3)
-    maximum_mpa = max(
-        largest_effective_range_mpa or 0, options.maximum_range_factor * effective_mpa
-    )
+    expected_mpa = options.maximum_range_factor * effective_mpa
+    maximum_mpa = max(largest_effective_range_mpa or 0, expected_mpa)
     yearly = retained_cycles / covered_s * YEAR_S
-    result = replace(
-        result,
-        verdict="infinite-life",
-        cycles_per_year=yearly,
-        effective_range_mpa=effective_mpa,
-        maximum_range_mpa=maximum_mpa,
-    )
+    result = replace(result, effective_range_mpa=effective_mpa, maximum_range_mpa=maximum_mpa)
+    result = replace(result, cycles_per_year=yearly)
     if maximum_mpa <= result.threshold_mpa:
-        return result
+        return replace(result, verdict="infinite-life")
 
     available = result.resistance_factor * float(rule.curve.endurance(effective_mpa))
     result = replace(result, verdict="finite-life", available_cycles=available)
@@ -124,14 +114,9 @@ def evaluate(
     remaining = _remaining_years((available - used) / yearly, growth, options.traffic_cap_ratio)
     weight = options.load_path_factor * options.redundancy_factor * options.importance_factor
     index = weight * remaining / max(age + remaining, 100)
-    return replace(
-        result,
-        age_years=age,
-        used_cycles=used,
-        remaining_years=remaining,
-        serviceability_index=index,
-        rating=next((word for lowest, word in RATINGS if index >= lowest), "critical"),
-    )
+    rating = next((word for lowest, word in RATINGS if index >= lowest), "critical")
+    result = replace(result, age_years=age, used_cycles=used, remaining_years=remaining)
+    return replace(result, serviceability_index=index, rating=rating)
 
 
 def _limits_mpa(rule: DamageRule) -> tuple[float, float]:

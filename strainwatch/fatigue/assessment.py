@@ -93,6 +93,7 @@ class Assessment:
             "endurance_cycles": self.rule.curve.endurance(self.effective_ranges_mpa).tolist(),
             "damage": self.band_damage.tolist(),
         }
+        rows = zip(*columns.values(), strict=True)
         return {
             "damage": self.damage,
             "miner_sum": float(self.miner_terms.sum()),
@@ -108,7 +109,5 @@ class Assessment:
             "max_range_mpa": float(bands.ranges_mpa[bands.counts > 0].max()),
             **self.rule.describe(),
             "warnings": self.warnings,
-            "bands": [
-                dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
-            ],
+            "bands": [dict(zip(columns, row, strict=True)) for row in rows],
         }

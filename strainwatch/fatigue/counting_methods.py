@@ -6,14 +6,8 @@ import numpy as np
 
 from strainwatch.fatigue.kernels import kernel
 from strainwatch.fatigue.rainflow import count_cycles, turning_points
-from strainwatch.fatigue.residue import (
-    CountedCycles,
-    ResidueRule,
-    as_loop,
-    check_choice,
-    cycles_between,
-)
-from strainwatch.fatigue.series import as_series, checked_gate
+from strainwatch.fatigue.residue import CountedCycles, ResidueRule, as_loop, cycles_between
+from strainwatch.fatigue.series import as_series, check_choice, checked_gate
 
 CountingMethod = Literal["four-point", "three-point", "reservoir"]
 
@@ -49,9 +43,8 @@ def count_history(
     levels = series[points]
     if method == "reservoir":
         valleys = 2 * np.argsort(levels[1::2], kind="stable") + 1
-        return cycles_between(
-            series, points[_water_levels(levels, valleys)], points[valleys], 1.0, gate
-        )
+        rims = _water_levels(levels, valleys)
+        return cycles_between(series, points[rims], points[valleys], 1.0, gate)
     one, other, counts = np.empty_like(points), np.empty_like(points), np.empty_like(levels)
     found = _three_point(levels, repeating, one, other, counts)
     return cycles_between(series, points[one[:found]], points[other[:found]], counts[:found], gate)

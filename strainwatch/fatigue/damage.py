@@ -88,11 +88,9 @@ class DamageRule:
         cycles = counts[self.undefined(ranges_mpa, means_mpa)].sum()
         if not cycles:
             return []
-        reason = (
-            "their mean reaches the ultimate strength, so each counts as a failure"
-            if self.settings.ultimate_strength_mpa is not None
-            else "they are wholly compressive, so they keep their full range"
-        )
+        reason = "they are wholly compressive, so they keep their full range"
+        if self.settings.ultimate_strength_mpa is not None:
+            reason = "their mean reaches the ultimate strength, so each counts as a failure"
         return [f"The mean-stress correction has no value for {cycles:,g} cycles: {reason}."]
 
     def _correct(self, ranges: Floats, means_mpa: ArrayLike | None) -> Floats:
@@ -163,10 +161,9 @@ class DamageRule:
 
 def impossible_range(range_mpa: float) -> list[str]:
     """Give a warning if a range is beyond any structural steel."""
-    told = f"No structure survives a range of {figure(range_mpa)} MPa."
-    return (
-        [f"{told} Check the unit, and the record for a sensor fault."] if range_mpa > 2000 else []
-    )
+    mend = "Check the unit, and the record for a sensor fault."
+    told = f"No structure survives a range of {figure(range_mpa)} MPa. {mend}"
+    return [told] if range_mpa > 2000 else []
 
 
 def _thickness_factor(curve: Curve, resistance: Resistance) -> float:

@@ -81,15 +81,11 @@ def _dnv(table: Mapping[str, tuple[float, ...]], environment: str) -> dict[str, 
 
 
 def _bs7608(deviations: float) -> dict[str, Curve]:
-    return {
-        label: replace(
-            _line(log_c - deviations * sd, m),
-            slopes=(m, m + 2),
-            knee_cycles=(1e7,),
-            deviations_below_mean=deviations,
-        )
-        for label, (log_c, m, sd) in tables.BS7608.items()
-    }
+    curves = {}
+    for label, (log_c, m, sd) in tables.BS7608.items():
+        line = replace(_line(log_c - deviations * sd, m), deviations_below_mean=deviations)
+        curves[label] = replace(line, slopes=(m, m + 2), knee_cycles=(1e7,))
+    return curves
 
 
 def _numbered(shape: Callable[[float], Curve], ranges_mpa: Iterable[float]) -> dict[str, Curve]:
@@ -99,15 +95,12 @@ def _numbered(shape: Callable[[float], Curve], ranges_mpa: Iterable[float]) -> d
 def _second_generation(
     suffix: str, covers: str, shape: Callable[[float], Curve], examples: Iterable[float]
 ) -> Family:
-    return Family(
-        f"EN1993-2025{suffix}",
-        "EN 1993-1-9",
-        "2025",
-        covers,
-        _numbered(shape, examples),
-        lambda label: shape(float(label)) if re.fullmatch(_NUMBER, label) else None,
-        note="Any category is taken: read it from the standard. The shape rests on one source.",
-    )
+    def open_class(label: str) -> Curve | None:
+        return shape(float(label)) if re.fullmatch(_NUMBER, label) else None
+
+    classes = _numbered(shape, examples)
+    note = "Any category is taken: read it from the standard. The shape rests on one source."
+    return Family(f"EN1993-2025{suffix}", "EN 1993-1-9", "2025", covers, classes, open_class, note)
 
 
 _DNV_ENVIRONMENTS = (

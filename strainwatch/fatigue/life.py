@@ -5,6 +5,7 @@ not measured, in gaps and before monitoring, is charged at that rate and never t
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
@@ -120,6 +121,7 @@ class Life:
     def as_json(self) -> dict[str, Any]:
         settings = self.settings
         design_rate, measured_rate = settings.design_damage_per_year, self.damage_per_year
+        ratio = measured_rate / design_rate if design_rate and measured_rate is not None else None
         interval = None
         if remaining := self.remaining_interval_years:
             interval = {
@@ -135,9 +137,7 @@ class Life:
             "damage_per_year": measured_rate,
             "present_damage_per_year": self.present_damage_per_year,
             "design_damage_per_year": design_rate,
-            "measured_to_design_ratio": (
-                measured_rate / design_rate if design_rate and measured_rate is not None else None
-            ),
+            "measured_to_design_ratio": ratio,
             "traffic_growth_percent": settings.traffic_growth_percent,
             "damage_measured": self.damage_measured,
             "damage_in_gaps": self.damage_in_gaps,
@@ -219,7 +219,7 @@ def estimate_life(
     )
     verdict, remaining_years = _judge(life)
     life = replace(life, verdict=verdict, remaining_years=remaining_years)
-    return replace(life, warnings=_warnings(life, interval))
+    return replace(life, warnings=tuple(_warnings(life, interval)))
 
 
 def _growth(settings: LifeSettings) -> float:
@@ -266,35 +266,26 @@ def _judge(life: Life) -> tuple[Verdict, float | None]:
     return "meets-design-life" if enough else "short-of-design-life", remaining_years
 
 
-def _warnings(life: Life, interval: bool) -> tuple[str, ...]:
+def _warnings(life: Life, interval: bool) -> Iterator[str]:
     settings = life.settings
     remaining, needed = life.remaining_interval_years, life.design_years_left
-    found = {
-        f"The record covers only {figure(life.covered_days)} days, under "
-        f"{settings.short_record_days:g}: it may not be typical of the traffic.": (
-            life.covered_days < settings.short_record_days * (1 - 1e-6)
-        ),
-        "No damaging cycle was measured. That gives no rate, and does not show an infinite life.": (
-            life.verdict == "no-damage-measured"
-        ),
-        "Damage before monitoring is taken as 0. Set in_service or damage_before.": (
-            settings.in_service is None and settings.damage_before is None
-        ),
-        "The design life is counted from the first sample. Set in_service.": (
-            settings.in_service is None and needed is not None
-        ),
-        "The design life has already run out.": needed is not None and needed < 0,
-        f"An interval needs samples in at least {FEWEST_BLOCKS} {settings.resample_block}s.": (
-            interval and life.damage_per_year and life.rate_interval is None
-        ),
-        "The end of the design life lies within the interval of the remaining life.": (
-            remaining and needed is not None and remaining[0] < needed <= remaining[1]
-        ),
-        "fatigue_limit_holds is set, but a range has reached the constant-amplitude limit.": (
-            settings.fatigue_limit_holds and life.under_fatigue_limit is False
-        ),
-    }
-    return tuple(warning for warning, applies in found.items() if applies)
+    if life.covered_days < settings.short_record_days * (1 - 1e-6):
+        days = f"{figure(life.covered_days)} days, under {settings.short_record_days:g}"
+        yield f"The record covers only {days}: it may not be typical of the traffic."
+    if life.verdict == "no-damage-measured":
+        yield "No damaging cycle was measured. That gives no rate, and does not show an infinite life."
+    if settings.in_service is None and settings.damage_before is None:
+        yield "Damage before monitoring is taken as 0. Set in_service or damage_before."
+    if settings.in_service is None and needed is not None:
+        yield "The design life is counted from the first sample. Set in_service."
+    if needed is not None and needed < 0:
+        yield "The design life has already run out."
+    if interval and life.damage_per_year and life.rate_interval is None:
+        yield f"An interval needs samples in at least {FEWEST_BLOCKS} {settings.resample_block}s."
+    if remaining and needed is not None and remaining[0] < needed <= remaining[1]:
+        yield "The end of the design life lies within the interval of the remaining life."
+    if settings.fatigue_limit_holds and life.under_fatigue_limit is False:
+        yield "fatigue_limit_holds is set, but a range has reached the constant-amplitude limit."
 
 
 def _finite(years: float | None) -> float | None:

@@ -60,22 +60,15 @@ def model_3(lorries_per_year: float, second_lorry_m: float | None = None) -> Tra
     if not SECOND_LORRY_NEAREST_M <= second_lorry_m <= 10_000:
         raise UsageError(f"the second lorry follows at {SECOND_LORRY_NEAREST_M} to 10,000 m")
     spacings = MODEL_3.spacings_m
-    pair = Lorry(
-        "model 3 pair",
-        (*spacings, second_lorry_m - sum(spacings), *spacings),
-        MODEL_3.axle_loads_kn + (SECOND_LORRY_AXLE_KN,) * 4,
-        MODEL_3.wheel_types * 2,
-    )
-    return {pair: lorries_per_year}
+    both_m = (*spacings, second_lorry_m - sum(spacings), *spacings)
+    loads_kn = MODEL_3.axle_loads_kn + (SECOND_LORRY_AXLE_KN,) * 4
+    return {Lorry("model 3 pair", both_m, loads_kn, MODEL_3.wheel_types * 2): lorries_per_year}
 
 
 def model_4(lorries_per_year: float, mix_percent: Sequence[float]) -> Traffic:
     shares = checked_percentages(mix_percent, len(MODEL_4), "lorry")
-    return {
-        lorry: lorries_per_year * share / 100
-        for lorry, share in zip(MODEL_4, shares, strict=True)
-        if share
-    }
+    mix = zip(MODEL_4, shares, strict=True)
+    return {lorry: lorries_per_year * share / 100 for lorry, share in mix if share}
 
 
 def wheel_counts(traffic: Traffic) -> dict[Wheel, float]:

@@ -1,12 +1,12 @@
 """What the points that no closed cycle took are worth. Needs no compiled code."""
 
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Any, Literal
 
 import numpy as np
 
-from strainwatch.fatigue.series import as_series, checked_gate
-from strainwatch.schemas.errors import UsageError, suggest
+from strainwatch.fatigue.series import as_series, check_choice, checked_gate
+from strainwatch.schemas.errors import UsageError
 
 ResidueRule = Literal["half", "repeated"]
 
@@ -31,14 +31,6 @@ def cycles_between(
     starts, ends = np.minimum(one, other)[kept], np.maximum(one, other)[kept]
     means = 0.5 * (values[starts] + values[ends])
     return CountedCycles(ranges[kept], means, np.full(len(kept), counts)[kept], starts, ends)
-
-
-def check_choice(what: str, choice: str, choices: Any) -> None:
-    """Refuse a name that the Literal type `choices` does not list."""
-    known = get_args(choices)
-    if choice not in known:
-        hint = suggest(str(choice), known)
-        raise UsageError(f"unknown {what} {choice!r}; use one of {', '.join(known)}.{hint}")
 
 
 def as_loop(values: np.ndarray) -> np.ndarray:

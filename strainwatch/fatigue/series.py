@@ -1,12 +1,12 @@
-"""What the counting functions accept: a series of any common kind, and a gate."""
+"""What the counting functions accept: a series of any common kind, a gate and named choices."""
 
 import math
 from numbers import Real
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
-from strainwatch.schemas.errors import UsageError
+from strainwatch.schemas.errors import UsageError, suggest
 
 
 def as_series(values: Any) -> np.ndarray:
@@ -19,7 +19,8 @@ def as_series(values: Any) -> np.ndarray:
         if array.dtype.kind not in "biufO":
             raise TypeError(f"found {array.dtype}")
         if array.dtype.kind == "O":
-            array = _from_objects(array)
+            numbers = [_as_number(value) for value in array.flat]
+            array = np.array(numbers, dtype=np.float64).reshape(array.shape)
     except (TypeError, ValueError, OverflowError) as error:
         raise UsageError(f"values must be one series of real numbers: {error}") from error
     if array.ndim != 1:
@@ -32,11 +33,6 @@ def as_series(values: Any) -> np.ndarray:
     series = series.view()
     series.flags.writeable = False
     return series
-
-
-def _from_objects(array: np.ndarray) -> np.ndarray:
-    numbers = [_as_number(value) for value in array.flat]
-    return np.array(numbers, dtype=np.float64).reshape(array.shape)
 
 
 def _as_number(value: Any) -> float:
@@ -54,6 +50,14 @@ def refuse_infinity(extremes: np.ndarray, series: np.ndarray, offset: int = 0) -
             f"the value at position {offset + np.isinf(series).argmax()} is infinite. "
             "Replace it with NaN to bridge it as a gap."
         )
+
+
+def check_choice(what: str, choice: str, choices: Any) -> None:
+    """Refuse a name that the Literal type `choices` does not list."""
+    known = get_args(choices)
+    if choice not in known:
+        hint = suggest(str(choice), known)
+        raise UsageError(f"unknown {what} {choice!r}; use one of {', '.join(known)}.{hint}")
 
 
 def checked_gate(gate: Any) -> float:

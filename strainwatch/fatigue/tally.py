@@ -14,17 +14,8 @@ from strainwatch.schemas.times import DAY_NS
 
 # Both are stored as bytes in the catalog, so their layout is part of the store's format.
 POINT = np.dtype([("time_ns", "<i8"), ("stress_mpa", "<f8"), ("is_suspect", "?")])
-CYCLE = np.dtype(
-    [
-        ("start_ns", "<i8"),
-        ("end_ns", "<i8"),
-        ("start_mpa", "<f8"),
-        ("end_mpa", "<f8"),
-        ("count", "<f8"),
-        ("damage", "<f8"),
-        ("is_suspect", "?"),
-    ]
-)
+_ENDS = [("start_ns", "<i8"), ("end_ns", "<i8"), ("start_mpa", "<f8"), ("end_mpa", "<f8")]
+CYCLE = np.dtype([*_ENDS, ("count", "<f8"), ("damage", "<f8"), ("is_suspect", "?")])
 Records = NDArray[Any]
 
 # Bins serve the figures only, and are part of the store's format too. The lower edge is closed.

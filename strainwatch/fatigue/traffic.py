@@ -32,16 +32,13 @@ def wheel_bands(
         raise UsageError(
             f"no stress is given for wheel {', '.join(missing)}. A wheel's load is half its axle's"
         )
-    return _gather(
-        [
-            (abs(stress), count * share, stress / 2, f"wheel {wheel}{place}")
-            for wheel, count in counts.items()
-            for stress, (share, place) in zip(
-                stresses_mpa[wheel], _places(shares_percent, len(stresses_mpa[wheel])), strict=True
-            )
-            if not (ignore_compression and stress < 0)
-        ]
-    )
+    bands: list[Band] = []
+    for wheel, count in counts.items():
+        places = _places(shares_percent, len(stresses_mpa[wheel]))
+        for stress, (share, place) in zip(stresses_mpa[wheel], places, strict=True):
+            if not (ignore_compression and stress < 0):
+                bands.append((abs(stress), count * share, stress / 2, f"wheel {wheel}{place}"))
+    return _gather(bands)
 
 
 def influence_bands(
@@ -59,13 +56,9 @@ def influence_bands(
         for line, (share, place) in zip(lines_mpa_per_kn, places, strict=True):
             history = passage(lorry, positions_m, line)
             cycles = count_history(history, "reservoir", gate=_ROUNDING_MPA)
-            bands += sorted(
-                (
-                    (range_mpa, passages * share, mean_mpa, lorry.name + place)
-                    for range_mpa, mean_mpa in zip(cycles.ranges, cycles.means, strict=True)
-                ),
-                reverse=True,
-            )
+            largest_first = sorted(zip(cycles.ranges, cycles.means, strict=True), reverse=True)
+            for range_mpa, mean_mpa in largest_first:
+                bands.append((range_mpa, passages * share, mean_mpa, lorry.name + place))
     return _gather(bands)
 
 

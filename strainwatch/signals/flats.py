@@ -62,9 +62,8 @@ def find_flat_tops(
     is_clipped = None
     found = _steep_plateaus(values, logged, time_ns, borders, min_flank)
     for start, stop, context_start, context_stop in found.reshape(-1, 4).tolist():
-        flank = min(
-            abs(values[start - 2] - values[start - 1]), abs(values[stop + 1] - values[stop])
-        )
+        before, after = values[start - 2] - values[start - 1], values[stop + 1] - values[stop]
+        flank = min(abs(before), abs(after))
         if _is_cut_off(values[context_start:context_stop], values[start], flank):
             is_clipped = np.zeros(len(values), bool) if is_clipped is None else is_clipped
             is_clipped[start:stop] = True

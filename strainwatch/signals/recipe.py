@@ -15,6 +15,8 @@ from strainwatch.schemas.units import find_unit, quantity_of, stress_per_unit_mp
 from strainwatch.signals import limits
 from strainwatch.signals.weights import channel_weights
 
+_UNDATED_MASKS = {"missing_values", "status_column", "good_status", "sample_rate_hz"}
+
 
 @dataclass(frozen=True)
 class Input:
@@ -31,18 +33,14 @@ class Input:
     def settings_between(self, start_ns: int, end_ns: int) -> dict[str, Any]:
         channel, masks = self.channel, self.masks
         undated = channel.model_dump(mode="json", exclude={"calibrations", "exclude", "breaks"})
+        calibrations = _within(channel.calibrations, start_ns, end_ns)
         return {
             **undated,
-            **masks.model_dump(
-                mode="json",
-                include={"missing_values", "status_column", "good_status", "sample_rate_hz"},
-            ),
+            **masks.model_dump(mode="json", include=_UNDATED_MASKS),
             "name": self.name,
             "min_jump": self.min_jump,
             "max_gap_ns": self.max_gap_ns,
-            "calibrations": _within(channel.calibrations, start_ns, end_ns)
-            if channel.calibrations
-            else None,
+            "calibrations": calibrations if channel.calibrations else None,
             "exclude": _within(masks.exclude + channel.exclude, start_ns, end_ns),
         }
 
@@ -75,14 +73,12 @@ class Recipe:
         limit_mpa = settings.yield_strength_mpa
         if limit_mpa is not None:
             limit_mpa *= 1.5 / math.sqrt(3) if settings.is_shear else 1.5
-        return cls(
-            inputs,
-            tuple(tuple(w * scale for w, scale in zip(row, scales, strict=True)) for row in rows),
-            _all_breaks_ns(inputs, settings.breaks),
-            settings.static_stress_mpa or 0.0,
-            settings.low_pass_hz,
-            limit_mpa,
+        weights = tuple(
+            tuple(w * each for w, each in zip(row, scales, strict=True)) for row in rows
         )
+        breaks_ns = _all_breaks_ns(inputs, settings.breaks)
+        static_mpa = settings.static_stress_mpa or 0.0
+        return cls(inputs, weights, breaks_ns, static_mpa, settings.low_pass_hz, limit_mpa)
 
     @classmethod
     def for_channel(
@@ -155,18 +151,10 @@ def _gather(
                 f"and there is none.{suggest(channel.source, sources)}"
             )
         is_apart = name in thermometers and channel.source != channels[names[0]].source
-        max_gap_s = channel.max_gap_s or (
-            limits.TEMPERATURE_GAP_S if is_apart else limits.INTERPOLATION_GAP_S
-        )
-        inputs.append(
-            Input(
-                name,
-                channel,
-                sources[channel.source],
-                limits.min_jump(channel, modulus_mpa),
-                round(max_gap_s * SECOND_NS),
-            )
-        )
+        usual_gap_s = limits.TEMPERATURE_GAP_S if is_apart else limits.INTERPOLATION_GAP_S
+        max_gap_ns = round((channel.max_gap_s or usual_gap_s) * SECOND_NS)
+        min_jump = limits.min_jump(channel, modulus_mpa)
+        inputs.append(Input(name, channel, sources[channel.source], min_jump, max_gap_ns))
     return tuple(inputs)
 
 

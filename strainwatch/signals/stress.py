@@ -58,16 +58,9 @@ def make_stress(recipe: Recipe, series: Mapping[str, Series], start_ns: int, end
     if recipe.static_stress_mpa:
         stress_mpa = stress_mpa + recipe.static_stress_mpa
     masked, is_valid = _count_masked(cleaned, inside)
-    return Stress(
-        axis.time_ns,
-        stress_mpa,
-        inside,
-        axis.step_ns,
-        _covered_inside_ns(axis, inside, is_valid),
-        masked,
-        _list_flags(recipe, cleaned, axis.time_ns, inside),
-        notes,
-    )
+    inside_ns = _covered_inside_ns(axis, inside, is_valid)
+    flags = _list_flags(recipe, cleaned, axis.time_ns, inside)
+    return Stress(axis.time_ns, stress_mpa, inside, axis.step_ns, inside_ns, masked, flags, notes)
 
 
 def _status_notes(recipe: Recipe, series: Mapping[str, Series]) -> tuple[str, ...]:
@@ -107,11 +100,9 @@ def _interpolated(
         max_gap_ns, breaks_ns = item.max_gap_ns, tuple(map(to_ns, item.channel.breaks))
 
     def move(values: Values, rows: Marks | slice) -> Values:
-        time_ns = axis.time_ns[rows]
+        time_ns = read_only(axis.time_ns[rows])
         is_crossable = crossable(time_ns, max_gap_ns, breaks_ns)
-        return interpolate(
-            read_only(wanted_ns), read_only(time_ns), read_only(values[rows]), is_crossable
-        )
+        return interpolate(read_only(wanted_ns), time_ns, read_only(values[rows]), is_crossable)
 
     moved = Cleaned(move(own.values, used))
     for kind, marks in own.flags.items():

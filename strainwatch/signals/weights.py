@@ -38,8 +38,7 @@ def _rosette_weights(rosette: Rosette, poisson: float) -> list[list[float]]:
     if rosette.direction_deg is not None:
         double = math.radians(2 * rosette.direction_deg)
         shear = [-math.sin(double) / 2, math.sin(double) / 2, math.cos(double)]
-        rows = (
-            np.array([shear if rosette.stress == "shear" else _along(rosette.direction_deg)]) @ rows
-        )
+        wanted = shear if rosette.stress == "shear" else _along(rosette.direction_deg)
+        rows = np.array([wanted]) @ rows
     # The last bits differ between linear-algebra libraries and must not reach a fingerprint.
     return (rows.round(12) + 0.0).tolist()
