@@ -73,10 +73,9 @@ class Count:
     @property
     def counting(self) -> str:
         """The method, gate and residue rule in words."""
-        return (
-            f"{self.request.method} counting, gate {self.request.gate_mpa:g} MPa, "
-            f"residue rule {self.request.residue_rule}"
-        )
+        request = self.request
+        gate = f"gate {request.gate_mpa:g} MPa"
+        return f"{request.method} counting, {gate}, residue rule {request.residue_rule}"
 
     def __repr__(self) -> str:
         figures = (
@@ -122,10 +121,9 @@ def count_record(paths: Sequence[Path], settings: ReadSettings, request: Request
             raise
         counts, errors = [], []
         for order in doubt.choices:
+            ordered = settings.model_copy(update={"date_order": order})
             try:
-                counts.append(
-                    _count(paths, settings.model_copy(update={"date_order": order}), request)
-                )
+                counts.append(_count(paths, ordered, request))
             except InputError as error:
                 errors.append(error)
         if not counts:

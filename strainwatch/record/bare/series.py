@@ -132,7 +132,7 @@ class FileSeries:
     def _load(self, file: _File, spool: Spool) -> bool:
         """Read a file's column into the spool, and return whether it has samples."""
         names: dict[str, None] = {}
-        digest, column, last_ns = sha256(), None, None
+        digest, column = sha256(), None
         try:
             needs_time = self.settings.timezone is not None
             reading = read_input(file.path, self.settings, needs_time=needs_time)
@@ -146,14 +146,13 @@ class FileSeries:
                 if found is None or found not in rows.columns:
                     continue
                 rows = _sampled(rows, column := found)
-                if len(rows) and rows.time_ns is not None:
-                    file.first_ns = int(rows.times[0]) if last_ns is None else file.first_ns
-                    self._survey_stamps(file, rows, last_ns)
-                    last_ns = file.last_ns = int(rows.times[-1])
-                if len(rows):
-                    digest.update(np.ascontiguousarray(_as_samples(rows)[1]).data)
-                    spool.add(Rows(rows.columns, rows.time_ns), str(file.index))
-                    file.digest, file.count = digest.digest(), file.count + len(rows)
+                if not len(rows):
+                    continue
+                if rows.time_ns is not None:
+                    self._survey_stamps(file, rows)
+                digest.update(np.ascontiguousarray(_as_samples(rows)[1]).data)
+                spool.add(Rows(rows.columns, rows.time_ns), str(file.index))
+                file.digest, file.count = digest.digest(), file.count + len(rows)
         except InputError as error:
             error.args = (f"{file.path}: {error}",)
             raise
@@ -169,17 +168,18 @@ class FileSeries:
             )
         notes = reading.notes if file.digest else [*reading.notes, "It has no rows of samples."]
         self.notes += [f"{file.path}: {note}" for note in notes]
-        if last_ns is not None:
+        if file.rows_at_last_stamp:
             is_utc = reading.is_utc or needs_time
             file.clock = "relative" if reading.is_relative else "utc" if is_utc else "wall"
         return bool(file.digest)
 
-    def _survey_stamps(self, file: _File, rows: Rows, last_ns: int | None) -> None:
-        """Note how many rows share a stamp, and where the time goes back."""
-        steps_ns = np.diff(rows.times, prepend=rows.times[0] if last_ns is None else last_ns)
-        sizes = np.diff(
-            np.flatnonzero(steps_ns), prepend=-file.rows_at_last_stamp, append=len(rows)
-        )
+    def _survey_stamps(self, file: _File, rows: Rows) -> None:
+        """Note the file's span, how many rows share a stamp, and where the time goes back."""
+        if not file.rows_at_last_stamp:
+            file.first_ns = file.last_ns = int(rows.times[0])
+        steps_ns, file.last_ns = np.diff(rows.times, prepend=file.last_ns), int(rows.times[-1])
+        firsts = np.flatnonzero(steps_ns)
+        sizes = np.diff(firsts, prepend=-file.rows_at_last_stamp, append=len(rows))
         file.rows_per_stamp = max(file.rows_per_stamp, int(sizes.max()))
         file.rows_at_last_stamp = int(sizes[-1])
         if (is_back := steps_ns < 0).any():
@@ -211,10 +211,8 @@ def _go_on(files: list[_File]) -> bool:
 def _sampled(rows: Rows, column: str) -> Rows:
     cells = rows.columns[column]
     if not cells.dtype.is_numeric():
-        example = cells.drop_nulls().head(1).to_list()
-        raise InputError(
-            f"column {column!r} holds text, such as {example[0] if example else ''!r}."
-        )
+        example = next(iter(cells.drop_nulls().head(1)), "")
+        raise InputError(f"column {column!r} holds text, such as {example!r}.")
     # Float32 stays, as it is compared with a tolerance.
     cells = cells if cells.dtype == pl.Float32 else cells.cast(pl.Float64)
     rows = Rows(cells.to_frame(), rows.time_ns, lines=rows.lines)
@@ -256,8 +254,10 @@ def _sweep(files: list[_File], spool: Spool) -> Iterator[Samples]:
         if parts:
             # Where all files have the same stamps, none has any between another's.
             stamps = [time_ns for time_ns, _ in parts.values()]
-            if len(parts) < len(cursors) or not all(map(_share_stamps, stamps, stamps[1:])):
-                _refuse_zipped(cursors)
+            is_shared = len(parts) == len(cursors) and all(map(_share_stamps, stamps, stamps[1:]))
+            runs = (cursor.as_run(1, _CONTEXT_ROWS) for cursor in cursors)
+            if not is_shared and (pair := find_zipped(list(runs))):
+                raise _overlap_error(pair[0].path, pair[1].path, "has other stamps at a like rate")
             time_ns, values = _merged(parts, rows_per_stamp)
             yield time_ns, values.astype(np.float64, copy=False)
         cursors = [cursor for cursor in cursors if cursor.rows_left]
@@ -274,11 +274,8 @@ def _merged(parts: dict[_Cursor, _Part], rows_per_stamp: int) -> _Part:
     merging = [first]
     for cursor, (own_ns, own) in others:
         # An exact repeat of whole stamps adds nothing, and is much quicker to see than to merge.
-        if (
-            not is_one_stamp
-            and np.array_equal(own_ns, time_ns)
-            and own.tobytes() == values.tobytes()
-        ):
+        is_aligned = not is_one_stamp and np.array_equal(own_ns, time_ns)
+        if is_aligned and own.tobytes() == values.tobytes():
             cursor.file.repeats += len(own)
         else:
             merging.append(cursor)
@@ -293,13 +290,6 @@ def _merged(parts: dict[_Cursor, _Part], rows_per_stamp: int) -> _Part:
         kept_rows = int((frame[INPUT_ID] == cursor.file.index).sum())
         cursor.file.repeats += len(parts[cursor][0]) - kept_rows
     return frame[TIME].to_numpy(), frame["reading"].to_numpy()
-
-
-def _refuse_zipped(cursors: list[_Cursor]) -> None:
-    if len(cursors) > 1 and (
-        pair := find_zipped([each.as_run(1, _CONTEXT_ROWS) for each in cursors])
-    ):
-        raise _overlap_error(pair[0].path, pair[1].path, "has other stamps at a like rate")
 
 
 def _refuse_unplaced(files: list[_File]) -> None:
