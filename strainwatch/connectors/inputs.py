@@ -84,8 +84,7 @@ def _timed(
     batches: Iterator[Rows], file: InputFile, settings: ReadSettings, reading: Reading
 ) -> Iterator[Rows]:
     def to_utc(batches: Iterator[Rows], state: dict[str, Any]) -> Iterator[Rows]:
-        clock = Clock(settings, reading, file.name, state)
-        return clock.to_utc(batches, needs_time=file.needs_time)
+        return Clock(file, settings, reading, state).to_utc(batches)
 
     batches = filter(len, batches)
     first = next(batches, None)

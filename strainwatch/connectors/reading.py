@@ -48,12 +48,9 @@ class Rows:
         if columns.width:
             is_mask = not isinstance(which, slice) and which.dtype == bool
             columns = columns.filter(np.asarray(which)) if is_mask else columns[which]
-        return replace(
-            self,
-            columns=columns,
-            time_ns=None if self.time_ns is None else self.time_ns[which],
-            lines=None if self.lines is None else self.lines[which],
-        )
+        time_ns = None if self.time_ns is None else self.time_ns[which]
+        lines = None if self.lines is None else self.lines[which]
+        return replace(self, columns=columns, time_ns=time_ns, lines=lines)
 
     def place(self, index: int) -> str:
         """The start of a message about a row: its line, if the format has lines."""

@@ -14,15 +14,13 @@ import polars as pl
 from numpy.typing import NDArray
 
 from strainwatch.connectors.files import InputFile, plain_file
-from strainwatch.connectors.readers.time.timing import elapsed_ns
+from strainwatch.connectors.readers.time.timing import SERIAL_1970_DAYS, elapsed_ns
 from strainwatch.connectors.reading import Reading, Rows, Times, Unfinished
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.times import DAY_NS
 from strainwatch.schemas.words import plural
 
 BLOCK_BYTES = 8 << 20
-# Spreadsheets and many loggers count days from 30 December 1899.
-_SERIAL_1970_DAYS = 25_569
 
 
 def damaged(fault: str) -> InputError:
@@ -154,7 +152,7 @@ def serial_ns(days: float) -> int:
     """Convert days since 1899 to a time, to the millisecond, as a float holds little more."""
     if not 0 <= days < 100_000:
         raise damaged(f"its start, day {days:g}, is no date")
-    return round((days - _SERIAL_1970_DAYS) * (DAY_NS / 1e6)) * 1_000_000
+    return round((days - SERIAL_1970_DAYS) * (DAY_NS / 1e6)) * 1_000_000
 
 
 def ticks_ns(ticks: NDArray[Any], tick_ns: float, grain_ns: int = 1) -> Times:

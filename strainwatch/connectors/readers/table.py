@@ -15,7 +15,7 @@ from strainwatch.connectors import limits
 from strainwatch.connectors.files import InputFile
 from strainwatch.connectors.readers.text.cells import ColumnTypes
 from strainwatch.connectors.readers.text.header import Cells, find_layout
-from strainwatch.connectors.readers.time import columns, starts
+from strainwatch.connectors.readers.time import columns
 from strainwatch.connectors.readers.time.columns import TimePlan, require_column
 from strainwatch.connectors.readers.time.timing import Timing, has_values
 from strainwatch.connectors.reading import CannotResume, NeedsSetting, Reading, Rows
@@ -79,14 +79,8 @@ def read_columns(
         plan = TimePlan("rate")
         reading.note(f"The rows are taken as they stand, as {doubt}")
 
-    def find_start() -> starts.Start | None:
-        if start := starts.stated_start(settings, file.name):
-            return start
-        text = starts.start_in_header(above, needs_clock=plan.kind != "time of day")
-        return starts.parse_start(text, settings, file.name) if text else None
-
     def timed(plan: TimePlan, batches: Iterator[Rows]) -> Iterator[Rows]:
-        timing = Timing(plan, file, settings, reading, find_start)
+        timing = Timing(plan, file, settings, reading, above)
         return map(_missing_as_nan, timing.apply(batches))
 
     groups = _time_groups(frame.columns, plan) if settings.time_column is None else []

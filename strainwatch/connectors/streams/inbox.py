@@ -36,8 +36,7 @@ class Message(NamedTuple):
 class Inbox:
     def __init__(self, name: str, source: Source, folder: Path) -> None:
         self.folder = folder
-        self.taken = 0
-        self.set_aside = 0
+        self.taken = self.set_aside = 0
         self._name, self._source = name, source
         self._journal = Journal(folder)
         self._reported = 0

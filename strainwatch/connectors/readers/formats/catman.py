@@ -15,7 +15,7 @@ from strainwatch.connectors.files import InputFile
 from strainwatch.connectors.readers import binary
 from strainwatch.connectors.readers.binary import Header, as_column, cut_short, damaged
 from strainwatch.connectors.readers.text.header import make_layout
-from strainwatch.connectors.readers.time.columns import is_time_name
+from strainwatch.connectors.readers.time.columns import is_time_name, unix_unit
 from strainwatch.connectors.readers.time.starts import Start, stated_start
 from strainwatch.connectors.readers.time.timing import UNIT_NS, count_from
 from strainwatch.connectors.readers.tracks import BATCH_CELLS
@@ -33,7 +33,6 @@ _LEVELS = 32767
 # What follows the values.
 _END_MARK = struct.pack("<H", 4001)
 _DEVICE_TIME = re.compile(r"(?i)\b(hardware|ntp|ptp|irig)[ _-]?(time|zeit)")
-_UNIX_S = (6e8, 4e9)
 
 
 @dataclass
@@ -209,8 +208,8 @@ def _find_clock(
             continue
         if has_steps and not math.isclose(each.step_ns, measured.step_ns, rel_tol=1e-5):
             continue
-        first = float(each.read(stream, range(1))[0])
-        is_unix = _UNIX_S[0] < first * UNIT_NS[each.unit] / SECOND_NS < _UNIX_S[1]
+        first_s = float(each.read(stream, range(1))[0]) * UNIT_NS[each.unit] / SECOND_NS
+        is_unix = unix_unit(np.array([first_s])) == "s"
         # Four bytes hold a Unix time to two minutes. A device that has no time logs 0 or nothing.
         if each.dtype != np.float32 if is_unix else not _DEVICE_TIME.search(each.name):
             clocks.append(_Clock(each, is_unix))

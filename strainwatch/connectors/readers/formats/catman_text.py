@@ -109,9 +109,8 @@ def _tracks(
             else:
                 step_ns = _step_ns(names[0], steps.get(names[0], ""), settings)
                 time_ns = np.round((done + np.arange(len(rows))) * step_ns).astype(np.int64)
-            part = replace(
-                rows, columns=frame.with_columns(_AS_NAN), time_ns=time_ns, track=names[0]
-            )
+            frame = frame.with_columns(_AS_NAN)
+            part = replace(rows, columns=frame, time_ns=time_ns, track=names[0])
             own = stated.get(clock or names[0], "")
             start = starts.get(own) or stated_start(settings, file.name)
             yield count_from(start, part.take(is_sampled.to_numpy()), file, reading)

@@ -84,9 +84,8 @@ def find_channels(
 
 def _time_axis(array: Array, clocks: list[Array]) -> int:
     """Choose the time axis: as long as a time dataset, else able to grow, else the longer."""
-    time_lengths = {
-        max(c.shape) for c in clocks if array.path.startswith(channels.group_of(c.path))
-    }
+    above = [each for each in clocks if array.path.startswith(channels.group_of(each.path))]
+    time_lengths = {max(each.shape) for each in above}
     ranks = [
         (length > 1, length in time_lengths, axis == array.growing_axis, length)
         for axis, length in enumerate(array.shape)

@@ -24,7 +24,8 @@ from strainwatch.schemas.columns import find_column
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
 
-_CALENDAR = re.compile(r"(?i)(.*_)?(year|quarter|month|week|day|date|hour|dt|ymd|yyyymm(dd)?)")
+_CALENDAR = r"(?i)(.*_)?(year|quarter|month|week|day|date|hour|dt|ymd|yyyymm(dd)?)"
+_is_calendar = re.compile(_CALENDAR).fullmatch
 
 
 @dataclass
@@ -81,10 +82,6 @@ def _footer(path: Path) -> Footer:
             raise Unfinished("the Parquet file has no footer. Is it still being written or copied?")
     [footer] = decoded(read_footer, path, size=size)
     return footer
-
-
-def _is_calendar(key: str) -> bool:
-    return bool(_CALENDAR.fullmatch(key))
 
 
 def _keys(folders: list[str], footer: Footer) -> dict[str, str]:

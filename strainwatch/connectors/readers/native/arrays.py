@@ -44,16 +44,13 @@ class Contents:
             self.facts.setdefault(owner, {}).setdefault(name.lower(), fact)
 
     def add(self, array: Array) -> None:
+        fields = [array.dtype[name] for name in array.dtype.names or ()]
         if len(array.shape) > 2:
             self.left_out[array.path] = "it has more than two dimensions"
-        elif all(map(_is_plain, _field_types(array.dtype))):
+        elif all(map(_is_plain, fields or [array.dtype])):
             self.arrays.append(array)
         else:
             self.left_out[array.path] = "it holds neither real numbers nor text"
-
-
-def _field_types(dtype: np.dtype) -> list[np.dtype]:
-    return [dtype[name] for name in dtype.names] if dtype.names else [dtype]
 
 
 def _is_plain(dtype: np.dtype) -> bool:

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from itertools import islice
 from typing import overload
 
@@ -69,7 +69,8 @@ def find_separator(lines: list[str], settings: ReadSettings) -> str:
     """The separator that turns most of the last lines' characters into numbers and stamps."""
     if settings.separator:
         return settings.separator
-    sample = list(islice(_with_digits(reversed(lines)), 5))
+    rows = (line for line in reversed(lines) if re.search(r"\d", line) and not COMMENT.match(line))
+    sample = list(islice(rows, 5))
     text = "\n".join(sample)
     candidates = [mark for mark in "\t;|, " if mark in text]
     # A mark that runs through the header and the rows alike is not there by chance.
@@ -81,10 +82,6 @@ def find_separator(lines: list[str], settings: ReadSettings) -> str:
     if set(candidates) <= {",", SPACES} and all(len(line.split()) == 1 for line in sample[:2]):
         return _comma_or_one_column(lines, sample, settings)
     return max(candidates, key=lambda mark: _score(sample, mark))
-
-
-def _with_digits(lines: Iterable[str]) -> Iterator[str]:
-    return (line for line in lines if re.search(r"\d", line) and not COMMENT.match(line))
 
 
 def _score(sample: list[str], separator: str) -> int:

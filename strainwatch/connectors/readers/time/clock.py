@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from strainwatch.connectors.files import InputFile
 from strainwatch.connectors.readers.time.jumps import hold_jumps, usual_step_ns
 from strainwatch.connectors.reading import NeedsSetting, Reading, Rows, Times
 from strainwatch.connectors.spool import Spool
@@ -71,16 +72,16 @@ class _Twice:
 class Clock:
     """The clock of one file. `state` is JSON, and carries it into a later pass."""
 
+    file: InputFile
     settings: ReadSettings
     reading: Reading
-    file_name: str
     state: dict[str, Any]
 
-    def to_utc(self, batches: Iterator[Rows], *, needs_time: bool) -> Iterator[Rows]:
+    def to_utc(self, batches: Iterator[Rows]) -> Iterator[Rows]:
         """Convert stamps to UTC. Without `needs_time` none is held, and with no zone they stay as logged."""
         if self.state.get("jumps") is None:
             batches = oldest_first(batches, self.reading)
-        if not needs_time:
+        if not self.file.needs_time:
             return batches
         batches = self._settle(self._in_zone(batches), self._zone_meanings, "zone")
         if self.settings.clock_corrections:
@@ -183,7 +184,7 @@ class Clock:
                 f"{twice.place}the clock went through these times twice, and this file alone does "
                 f"not tell whether they start at {to_iso(twice.first_ns)} or at "
                 f"{to_iso(twice.first_ns + twice.shift_ns)}. Name the file in first_pass or in "
-                f'second_pass, as in second_pass = ["{self.file_name}"].'
+                f'second_pass, as in second_pass = ["{self.file.name}"].'
             )
             yield from (replace(rows, held=reason) for rows in spool.drain())
             return
@@ -220,7 +221,7 @@ class Clock:
         return twice.count if follows_on else None
 
     def _is_named(self, patterns: tuple[str, ...]) -> bool:
-        return any(self.file_name == each or fnmatchcase(self.file_name, each) for each in patterns)
+        return any(self.file.name == each or fnmatchcase(self.file.name, each) for each in patterns)
 
 
 def _wall(time_ns: int) -> str:

@@ -16,6 +16,11 @@ FUTURE_NS = 2 * DAY_NS
 # Up to so many rows that leap ahead and come back are wild stamps; more are a clock that was set.
 WILD_ROWS = 1000
 _UNSET_CLOCK_NS = 3650 * DAY_NS
+_IN_THE_FUTURE = (
+    "is in the future. If the logger's clock was wrong, add an entry to clock_corrections; if day "
+    "and month are swapped, set date_order."
+)
+_FAR_OFF = "is far from the stamps around it. Mend the stamp, or add an entry to clock_corrections."
 
 
 def usual_step_ns(time_ns: Times) -> int:
@@ -44,6 +49,11 @@ def hold_jumps(batches: Iterator[Rows], state: dict[str, Any]) -> Iterator[Rows]
         yield from _hold_disorder(waiting, waiting.times[:0], state)
 
 
+def _held(rows: Rows, is_held: NDArray[np.bool_], fault: str) -> Rows:
+    held = rows.take(is_held)
+    return replace(held, held=f"{held.place(0)}{to_iso(held.times[0])} {fault}")
+
+
 def _hold_future(rows: Rows) -> Generator[Rows, None, Rows]:
     """Yield what is held, and return the rest."""
     if rows.held:
@@ -52,13 +62,7 @@ def _hold_future(rows: Rows) -> Generator[Rows, None, Rows]:
     is_future = rows.times > time.time_ns() + FUTURE_NS
     if not is_future.any():
         return rows
-    index = int(is_future.argmax())
-    reason = (
-        f"{rows.place(index)}{to_iso(rows.times[index])} is in the future. If the logger's clock "
-        "was wrong, add an entry to clock_corrections; if day and month are swapped, set "
-        "date_order."
-    )
-    yield replace(rows.take(is_future), held=reason)
+    yield _held(rows, is_future, _IN_THE_FUTURE)
     return rows.take(~is_future)
 
 
@@ -67,12 +71,7 @@ def _hold_disorder(rows: Rows, ahead: Times, state: dict[str, Any]) -> Iterator[
     state.setdefault("behind", None)
     is_wild = _find_wild(state.get("latest_ns"), rows.times, ahead, step_ns)
     if is_wild.any():
-        index = int(is_wild.argmax())
-        reason = (
-            f"{rows.place(index)}{to_iso(rows.times[index])} is far from the stamps around it. "
-            "Mend the stamp, or add an entry to clock_corrections."
-        )
-        yield replace(rows.take(is_wild), held=reason)
+        yield _held(rows, is_wild, _FAR_OFF)
         rows = rows.take(~is_wild)
         if not len(rows):
             return

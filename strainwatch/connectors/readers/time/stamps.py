@@ -56,8 +56,7 @@ def match_stamp(text: str) -> re.Match[str] | None:
 
 def date_orders(text: str, stated: str | None) -> list[str]:
     """The orders of year, month and day that a stamp spelled like this one can have."""
-    match = match_stamp(text)
-    if match is None:
+    if (match := match_stamp(text)) is None:
         return [stated or "YMD"]
     first, second, third = match.group("a", "b", "c")
     if not first.isdigit():

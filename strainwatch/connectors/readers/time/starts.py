@@ -53,8 +53,7 @@ def _time_in_name(pattern: str, file_name: str) -> datetime:
 
 def name_pattern(file_name: str) -> str | None:
     """Propose a time_in_name that fits a file's name. Only a person knows if it is the start."""
-    match = _IN_NAME.search(file_name)
-    if match is None:
+    if (match := _IN_NAME.search(file_name)) is None:
         return None
     pattern = "%Y{}%m{}%d{}%H{}%M".format(*match.groups())
     return pattern if match[5] is None else f"{pattern}{match[5]}%S"

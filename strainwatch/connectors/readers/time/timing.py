@@ -1,7 +1,7 @@
 """Giving the rows of a table their times, as its TimePlan says."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from strainwatch.connectors.files import InputFile
-from strainwatch.connectors.readers.time import stamps
+from strainwatch.connectors.readers.time import stamps, starts
 from strainwatch.connectors.readers.time.columns import TimePlan, stamp_texts
 from strainwatch.connectors.readers.time.starts import Start, name_pattern
 from strainwatch.connectors.reading import NeedsSetting, Reading, Rows
@@ -21,7 +21,8 @@ from strainwatch.schemas.times import DAY_NS, HOUR_NS, MINUTE_NS, SECOND_NS
 UNIT_NS = {"ns": 1, "us": 1000, "ms": 10**6, "s": SECOND_NS}
 UNIT_NS |= {"min": MINUTE_NS, "h": HOUR_NS, "d": DAY_NS}
 _SAYS_UTC = re.compile(r"(?i)(?<![a-z])utc(?![a-z]| ?[-+])")
-_EXCEL_1970_DAYS = 25_569
+# Spreadsheets and many loggers count days from 30 December 1899.
+SERIAL_1970_DAYS = 25_569
 # Leaves room to add a start without overflow.
 _LONGEST_NS = 4.5e18
 
@@ -70,11 +71,15 @@ class Timing:
     file: InputFile
     settings: ReadSettings
     reading: Reading
-    find_start: Callable[[], Start | None]
+    # The rows over the data, which may state a start.
+    above: Sequence[Sequence[str]]
 
     @cached_property
     def start(self) -> Start | None:
-        return self.find_start()
+        if start := starts.stated_start(self.settings, self.file.name):
+            return start
+        text = starts.start_in_header(self.above, needs_clock=self.plan.kind != "time of day")
+        return starts.parse_start(text, self.settings, self.file.name) if text else None
 
     def apply(self, batches: Iterator[Rows]) -> Iterator[Rows]:
         names = [f"{name} {self.reading.units.get(name, '')}" for name in self.plan.columns]
@@ -109,7 +114,7 @@ class Timing:
         if plan.kind == "excel":
             # Rounded, as a day's fraction is written with too few digits to be exact.
             parts = (rows.columns[name].cast(pl.Float64, strict=False) for name in plan.columns)
-            days = sum(parts, pl.Series([-_EXCEL_1970_DAYS], dtype=pl.Float64))
+            days = sum(parts, pl.Series([-SERIAL_1970_DAYS], dtype=pl.Float64))
             return self._with_times(rows, elapsed_ns(days, DAY_NS, UNIT_NS["ms"]))
         if plan.kind == "unix":
             # A float holds a Unix time to a quarter of a microsecond.
@@ -201,9 +206,8 @@ class Timing:
         if is_fault.any():
             index = int(is_fault.argmax())
             text = stamp_texts(rows.columns[index : index + 1], names)[0]
-            fault = (
-                f"{text[:40]!r} is not a time like the others" if text else "the time is missing"
-            )
+            shown = text and repr(text[:40])
+            fault = f"{shown} is not a time like the others" if text else "the time is missing"
             if not self.settings.skip_bad_lines:
                 raise InputError(
                     f"{rows.place(index)}{fault}. Mend it, set date_order or time_format, or set "
