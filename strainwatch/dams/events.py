@@ -102,9 +102,8 @@ class _Point:
 
         loads, cover = spells(LOAD, is_dynamic), spells(COVER, is_dynamic)
         stressed = np.concatenate([loads, spells(SWAY, is_dynamic)])
-        is_whole = len(cover) == 1 and (
-            cover["start_ns"][0] <= start_ns and end_ns <= cover["end_ns"][0]
-        )
+        is_across = (cover["start_ns"] <= start_ns) & (end_ns <= cover["end_ns"])
+        is_whole = len(cover) == 1 and is_across[0]
         holes = spells(HOLE, False, _HOLE_MARGIN_NS) if is_dynamic else ()
         return Seen(
             self._history.place,

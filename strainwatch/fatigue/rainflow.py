@@ -1,7 +1,7 @@
 """Four-point rainflow counting that gives the same cycles however the record is cut."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -134,17 +134,11 @@ class Cycles:
                 "these counts do not follow one another, and adding them would lose cycles. "
                 "Feed the chunks to one RainflowCounter and keep every result, in order."
             )
-        return Cycles(
-            np.concatenate([part.ranges for part in parts]),
-            np.concatenate([part.means for part in parts]),
-            np.concatenate([part.starts for part in parts]),
-            np.concatenate([part.ends for part in parts]),
-            sum(part.samples for part in parts),
-            sum(part.missing for part in parts),
-            parts[0]._gate,
-            parts[0]._offset,
-            parts[-1]._open,
-        )
+        columns = ((part.ranges, part.means, part.starts, part.ends) for part in parts)
+        ranges, means, starts, ends = map(np.concatenate, zip(*columns, strict=True))
+        samples, missing = sum(part.samples for part in parts), sum(part.missing for part in parts)
+        first = replace(parts[0], ranges=ranges, means=means, starts=starts, ends=ends)
+        return replace(first, samples=samples, missing=missing, _open=parts[-1]._open)
 
 
 class RainflowCounter:
