@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from itertools import islice
 from typing import overload
 
@@ -39,10 +39,8 @@ def join_quoted(lines: list[str], separator: str) -> list[str]:
             count = next((n for n, each in enumerate(following, 1) if each.count('"') % 2), 0)
             # Rows between two stray quotes must not vanish into a cell.
             inner = [each.partition('"')[0] for each in following[:count]]
-            if count and all(
-                kind_of(each.partition(separator)[0]) == "text" or separator not in each
-                for each in inner
-            ):
+            starts = (each.partition(separator)[0] for each in inner if separator in each)
+            if count and all(kind_of(start) == "text" for start in starts):
                 lines[index] = " ".join(each.rstrip("\r") for each in [line, *following[:count]])
                 lines[index + 1 : index + 1 + count] = [""] * count
     return lines
@@ -71,7 +69,8 @@ def find_separator(lines: list[str], settings: ReadSettings) -> str:
     """The separator that turns most of the last lines' characters into numbers and stamps."""
     if settings.separator:
         return settings.separator
-    sample = list(islice(_with_digits(reversed(lines)), 5))
+    rows = (line for line in reversed(lines) if re.search(r"\d", line) and not COMMENT.match(line))
+    sample = list(islice(rows, 5))
     text = "\n".join(sample)
     candidates = [mark for mark in "\t;|, " if mark in text]
     # A mark that runs through the header and the rows alike is not there by chance.
@@ -83,10 +82,6 @@ def find_separator(lines: list[str], settings: ReadSettings) -> str:
     if set(candidates) <= {",", SPACES} and all(len(line.split()) == 1 for line in sample[:2]):
         return _comma_or_one_column(lines, sample, settings)
     return max(candidates, key=lambda mark: _score(sample, mark))
-
-
-def _with_digits(lines: Iterable[str]) -> Iterator[str]:
-    return (line for line in lines if re.search(r"\d", line) and not COMMENT.match(line))
 
 
 def _score(sample: list[str], separator: str) -> int:

@@ -1,7 +1,7 @@
 """Giving the rows of a table their times, as its TimePlan says."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from strainwatch.connectors.files import InputFile
-from strainwatch.connectors.readers.time import stamps
+from strainwatch.connectors.readers.time import stamps, starts
 from strainwatch.connectors.readers.time.columns import TimePlan, stamp_texts
 from strainwatch.connectors.readers.time.starts import Start, name_pattern
 from strainwatch.connectors.reading import NeedsSetting, Reading, Rows
@@ -18,17 +18,11 @@ from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.times import DAY_NS, HOUR_NS, MINUTE_NS, SECOND_NS
 
-UNIT_NS = {
-    "ns": 1,
-    "us": 1000,
-    "ms": 10**6,
-    "s": SECOND_NS,
-    "min": MINUTE_NS,
-    "h": HOUR_NS,
-    "d": DAY_NS,
-}
+UNIT_NS = {"ns": 1, "us": 1000, "ms": 10**6, "s": SECOND_NS}
+UNIT_NS |= {"min": MINUTE_NS, "h": HOUR_NS, "d": DAY_NS}
 _SAYS_UTC = re.compile(r"(?i)(?<![a-z])utc(?![a-z]| ?[-+])")
-_EXCEL_1970_DAYS = 25_569
+# Spreadsheets and many loggers count days from 30 December 1899.
+SERIAL_1970_DAYS = 25_569
 # Leaves room to add a start without overflow.
 _LONGEST_NS = 4.5e18
 
@@ -39,9 +33,8 @@ def elapsed_ns(numbers: pl.Series, unit_ns: int, grain_ns: int = 1) -> pl.Series
         whole = numbers.str.strip_chars().cast(pl.Int64, strict=False)
         is_whole = whole.null_count() == numbers.null_count()
         numbers = whole if is_whole else numbers.cast(pl.Float64, strict=False)
-    numbers = numbers.set(
-        ~(numbers.cast(pl.Float64).abs() < _LONGEST_NS / unit_ns).fill_null(True), None
-    )
+    is_in_reach = (numbers.cast(pl.Float64).abs() < _LONGEST_NS / unit_ns).fill_null(True)
+    numbers = numbers.set(~is_in_reach, None)
     if numbers.dtype.is_integer():
         return numbers.cast(pl.Int64) * unit_ns
     numbers = numbers.cast(pl.Float64)
@@ -78,11 +71,15 @@ class Timing:
     file: InputFile
     settings: ReadSettings
     reading: Reading
-    find_start: Callable[[], Start | None]
+    # The rows over the data, which may state a start.
+    above: Sequence[Sequence[str]]
 
     @cached_property
     def start(self) -> Start | None:
-        return self.find_start()
+        if start := starts.stated_start(self.settings, self.file.name):
+            return start
+        text = starts.start_in_header(self.above, needs_clock=self.plan.kind != "time of day")
+        return starts.parse_start(text, self.settings, self.file.name) if text else None
 
     def apply(self, batches: Iterator[Rows]) -> Iterator[Rows]:
         names = [f"{name} {self.reading.units.get(name, '')}" for name in self.plan.columns]
@@ -94,9 +91,8 @@ class Timing:
     def _from_rate(self, rows: Rows) -> Rows:
         rate_hz = self.settings.sample_rate_hz
         if self.file.needs_time and self.start is None:
-            raise _no_start(
-                self.file.name, "it has no time column, so needs sample_rate_hz and a start"
-            )
+            fault = "it has no time column, so needs sample_rate_hz and a start"
+            raise _no_start(self.file.name, fault)
         if rate_hz is None:
             if self.file.needs_time:
                 raise NeedsSetting("it has no time column. Set sample_rate_hz.", "sample_rate_hz")
@@ -118,7 +114,7 @@ class Timing:
         if plan.kind == "excel":
             # Rounded, as a day's fraction is written with too few digits to be exact.
             parts = (rows.columns[name].cast(pl.Float64, strict=False) for name in plan.columns)
-            days = sum(parts, pl.Series([-_EXCEL_1970_DAYS], dtype=pl.Float64))
+            days = sum(parts, pl.Series([-SERIAL_1970_DAYS], dtype=pl.Float64))
             return self._with_times(rows, elapsed_ns(days, DAY_NS, UNIT_NS["ms"]))
         if plan.kind == "unix":
             # A float holds a Unix time to a quarter of a microsecond.
@@ -127,9 +123,8 @@ class Timing:
         if plan.kind == "elapsed":
             rows = self._with_times(rows, elapsed_ns(cells, UNIT_NS[plan.unit]))
             return count_from(self.start, rows, self.file, self.reading)
-        return self._on_days(
-            self._with_times(rows, stamps.parse_times_of_day(cells.cast(pl.String)))
-        )
+        times_of_day = stamps.parse_times_of_day(cells.cast(pl.String))
+        return self._on_days(self._with_times(rows, times_of_day))
 
     def _parse_as_stated(self, rows: Rows) -> pl.Series:
         pattern = (self.settings.time_format or "").replace(".%f", "%.f")
@@ -175,11 +170,8 @@ class Timing:
                 plan.orders = [o for o in plan.orders if parsed[o].null_count() == fewest]
                 times = parsed[plan.orders[0]]
                 if len(plan.orders) > 1:
-                    differs = (
-                        pl.DataFrame(parsed)
-                        .select(pl.any_horizontal(pl.col(o) != times for o in plan.orders[1:]))
-                        .to_series()
-                    )
+                    others = (pl.col(order) != times for order in plan.orders[1:])
+                    differs = pl.DataFrame(parsed).select(pl.any_horizontal(others)).to_series()
                     if not spool and differs.any():
                         index = differs.arg_max() or 0
                         example = texts[index], rows.place(index)
@@ -188,9 +180,8 @@ class Timing:
                         continue
                 for earlier in spool.drain():
                     texts = stamp_texts(earlier.columns, plan.columns)
-                    yield self._with_times(
-                        earlier, stamps.parse_stamps(texts, plan.orders[0], plan.has_offset)
-                    )
+                    settled = stamps.parse_stamps(texts, plan.orders[0], plan.has_offset)
+                    yield self._with_times(earlier, settled)
                 yield self._with_times(rows, times)
             if spool:
                 raise stamps.ambiguous_date(example[0], plan.orders, example[1])
@@ -215,9 +206,8 @@ class Timing:
         if is_fault.any():
             index = int(is_fault.argmax())
             text = stamp_texts(rows.columns[index : index + 1], names)[0]
-            fault = (
-                f"{text[:40]!r} is not a time like the others" if text else "the time is missing"
-            )
+            shown = text and repr(text[:40])
+            fault = f"{shown} is not a time like the others" if text else "the time is missing"
             if not self.settings.skip_bad_lines:
                 raise InputError(
                     f"{rows.place(index)}{fault}. Mend it, set date_order or time_format, or set "
@@ -231,7 +221,6 @@ def has_values(frame: pl.DataFrame) -> np.ndarray:
     """Which rows have anything in them."""
     found = np.zeros(frame.height, bool)
     for cells in frame:
-        found |= (
-            (cells.fill_nan(None) if cells.dtype.is_float() else cells).is_not_null().to_numpy()
-        )
+        values = cells.fill_nan(None) if cells.dtype.is_float() else cells
+        found |= values.is_not_null().to_numpy()
     return found
