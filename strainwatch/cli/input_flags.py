@@ -1,18 +1,12 @@
 """The FILE arguments, and the flags on how to read them. Each is the source's key of that name."""
 
-from __future__ import annotations
-
 import argparse
-import glob
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from strainwatch.cli.resistance_flags import settings_from_flags
-from strainwatch.schemas.errors import InputError
-
-if TYPE_CHECKING:
-    from strainwatch.schemas.reading import ReadSettings
+from strainwatch.cli.flags import flag, settings_from_flags
+from strainwatch.schemas.reading import ReadSettings
 
 _FLAGS: dict[str, dict[str, Any]] = {
     "format": {"metavar": "NAME"},
@@ -47,35 +41,12 @@ def add_input_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="logger files, or their folder")
     group = parser.add_argument_group("reading the files (needed only where a message asks)")
     for key, options in _FLAGS.items():
-        group.add_argument(_flag(key), **options)
+        group.add_argument(flag(key), **options)
 
 
 def read_settings_from(arguments: argparse.Namespace) -> ReadSettings:
-    from strainwatch.schemas.reading import ReadSettings
 
     return settings_from_flags(ReadSettings, {key: getattr(arguments, key) for key in _FLAGS})
-
-
-def paths_from(arguments: argparse.Namespace) -> list[Path]:
-    from strainwatch.connectors.discovery import DATASET_INDEX
-
-    paths = []
-    for name in arguments.files:
-        if Path(name, DATASET_INDEX).is_file():
-            found = [Path(name, DATASET_INDEX)]
-        elif Path(name).is_dir():
-            found = sorted(p for p in Path(name).iterdir() if p.is_file() and p.name[0] != ".")
-        elif Path(name).exists():
-            found = [Path(name)]
-        else:
-            # A Windows shell leaves wildcards to the program.
-            found = [Path(match) for match in sorted(glob.glob(name))]  # noqa: PTH207
-        if not found:
-            raise InputError(f"{name}: no such file.")
-        if odd := [path for path in found if not path.is_file()]:
-            raise InputError(f"{odd[0]}: not a regular file. Save the data to one first.")
-        paths += found
-    return paths
 
 
 def in_flags(message: str, paths: list[Path]) -> str:
@@ -85,9 +56,5 @@ def in_flags(message: str, paths: list[Path]) -> str:
     verbatim = "|".join([r"\B'[^']*'", *(re.escape(str(p)) for p in paths if str(p) in message)])
     after = "|".join(f"(?<={words} )" for words in ("[Ss]et", "or", ",", "Without", "Change"))
     pattern = rf"{verbatim}|\b({compound})\b|(?:{after})({simple})\b(?! mark)"
-    message = re.sub(pattern, lambda m: _flag(m[0]) if m[1] or m[2] else m[0], message)
+    message = re.sub(pattern, lambda m: flag(m[0]) if m[1] or m[2] else m[0], message)
     return re.sub(r"(--[a-z-]+)( = true| =)", r"\1", message)
-
-
-def _flag(key: str) -> str:
-    return "--" + key.replace("_", "-")

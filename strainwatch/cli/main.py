@@ -1,44 +1,78 @@
-"""The entry point: finds the commands and turns errors into messages and exit statuses."""
+"""The entry point: loads the chosen command and turns errors into messages and exit statuses."""
 
 import argparse
 import logging
 import os
-import pkgutil
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from importlib import import_module
-from typing import Any
 
-from strainwatch.cli import commands
 from strainwatch.cli.output import tell
 from strainwatch.schemas.errors import StrainwatchError
 from strainwatch.schemas.version import __version__
 
 INTERRUPTED = 130
 
+# Each is the module of that name in `cli/commands`, with `add_arguments` and `run`.
+COMMANDS = {
+    "alerts": "list and acknowledge alerts, or send a test",
+    "assess": "judge a spectrum, a traffic model or a dam's computed stresses",
+    "compact": "merge the store's small files and delete unused ones",
+    "count": "count cycles and damage straight from files",
+    "curves": "list the S-N curves and the orthotropic deck details",
+    "demo": "simulate a site and monitor it",
+    "export": "write a table as Parquet or CSV",
+    "init": "write a site file from what logger files hold",
+    "ledger": "damage and equivalent ranges for any period",
+    "listen": "receive a site's MQTT messages",
+    "manifest": "list the store's files for DuckDB or pandas",
+    "report": "write the report as one HTML file",
+    "reprocess": "recompute history from the stored samples",
+    "run": "take a site's new files and update its results",
+    "serve": "monitor a site on a schedule until stopped",
+    "status": "show where everything stands",
+    "verify": "check the store's files and recount against the ledger",
+    "withdraw": "take a file's samples out of the results",
+    "replace": "let a corrected file replace what was stored, or bring back a withdrawn one",
+}
+# Those of `assess`, in `cli/assess`.
+SUBJECTS = {
+    "dam": "tensile excursions and verdicts from a dam's stress histories",
+    "spectrum": "damage and safe life from a table of stress ranges and counts",
+    "traffic": "damage and safe life under fatigue load model 3 or 4 of EN 1991-2",
+}
 
-class _CommandParser(argparse.ArgumentParser):
-    """Lets a command add its arguments only once it is chosen, where they need heavy imports."""
 
-    add_arguments_later: Callable[[argparse.ArgumentParser], None] | None = None
-
-    def parse_known_args(self, *arguments: Any, **named: Any) -> Any:
-        if add := vars(self).pop("add_arguments_later", None):
-            add(self)
-        return super().parse_known_args(*arguments, **named)
-
-
-def build_parser() -> argparse.ArgumentParser:
-    parser = _CommandParser(
+def build_parser(argv: Sequence[str] = ()) -> argparse.ArgumentParser:
+    """List every command, but import only the one that `argv` names, as some are slow to load."""
+    parser = argparse.ArgumentParser(
         prog="strainwatch",
         description="Fatigue damage of bridges and tensile excursions in dams, from logger files.",
         epilog="New here? Try: strainwatch demo",
     )
     parser.add_argument("--version", action="version", version=f"strainwatch {__version__}")
-    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in pkgutil.iter_modules(commands.__path__):
-        import_module(f"{commands.__name__}.{module.name}").add_parser(subparsers)
+    commands = _add_choices(parser, "commands", "COMMAND", COMMANDS)
+    commands["assess"].description = "Assess from a table, with no site and no store."
+    subjects = _add_choices(commands["assess"], "what to assess", "SUBJECT", SUBJECTS)
+    match [word for word in argv if not word.startswith("-")]:
+        case ["assess", name, *_] if name in subjects:
+            _load(f"assess.{name}", subjects[name])
+        case [name, *_] if name in commands and name != "assess":
+            _load(f"commands.{name}", commands[name])
     return parser
+
+
+def _add_choices(
+    parser: argparse.ArgumentParser, title: str, metavar: str, helps: dict[str, str]
+) -> dict[str, argparse.ArgumentParser]:
+    choices = parser.add_subparsers(title=title, metavar=metavar, required=True)
+    return {name: choices.add_parser(name, help=text) for name, text in helps.items()}
+
+
+def _load(module: str, parser: argparse.ArgumentParser) -> None:
+    command = import_module(f"strainwatch.cli.{module}")
+    command.add_arguments(parser)
+    parser.set_defaults(run=command.run)
 
 
 class _ToStandardError(logging.Handler):
@@ -61,9 +95,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         # A Windows pipe has a legacy code page, which lacks the engineers' symbols.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    arguments = build_parser().parse_args(argv)
+    argv = sys.argv[1:] if argv is None else argv
     _show_own_logs()
     try:
+        arguments = build_parser(argv).parse_args(argv)
         return int(arguments.run(arguments))
     except StrainwatchError as error:
         tell(f"strainwatch: {error}")

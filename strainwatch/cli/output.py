@@ -8,7 +8,7 @@ from typing import Any
 
 
 def print_json(document: Any) -> None:
-    """Strict JSON: NaN and infinity become null."""
+    """Print strict JSON: NaN and infinity become null."""
     print(json.dumps(_finite(document), indent=2, allow_nan=False))
 
 

@@ -27,7 +27,7 @@ def add_plot_flag(parser: argparse._ActionsContainer) -> None:
 
 
 def _picture(text: str) -> Path:
-    """Checked before the work, which may be long."""
+    """Check the picture's name before the work, which may be long."""
     path = Path(text)
     if path.suffix.lower() not in FORMATS:
         raise argparse.ArgumentTypeError(f"{text}: the name must end in .png, .svg or .pdf")
@@ -63,9 +63,8 @@ def plot_count(count: Count, target: Path) -> None:
     request = count.request
     parts = count.bins or [binned(np.empty(0, CYCLE))]
     bins = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
-    charts = cycle_charts(
-        DrawnSpectrum.of_bins(request.rule, bins, count.max_effective_range_mpa), SI
-    )
+    spectrum = DrawnSpectrum.of_bins(request.rule, bins, count.max_effective_range_mpa)
+    charts = cycle_charts(spectrum, SI)
     title = f"{request.column}: damage {number(count.damage)} in {count.samples:,} samples"
     save(sheet(charts, title, f"Curve {request.rule}; {count.counting}."), target)
 

@@ -27,7 +27,7 @@ def run_program() -> NoReturn:
 
 
 def _keep_freed_memory() -> None:
-    """glibc hands each freed array back to the kernel, and the next one pays for every page."""
+    """Keep glibc from handing freed arrays back to the kernel, as the next pays for every page."""
     if sys.platform == "linux" and platform.libc_ver()[0] == "glibc":
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_THRESHOLD, 16 << 20)

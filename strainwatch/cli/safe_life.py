@@ -1,18 +1,18 @@
 """What `assess spectrum` and `assess traffic` share: their flags and their printed result."""
 
-from __future__ import annotations
-
 import argparse
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
+
+from strainwatch.cli.flags import settings_from_flags
 from strainwatch.cli.output import print_json, print_table, tell
 from strainwatch.cli.plotting import add_plot_flag, plot_assessment
-from strainwatch.cli.resistance_flags import add_resistance_flags, settings_from_flags
-
-if TYPE_CHECKING:
-    from strainwatch.fatigue.assessment import Assessment
-    from strainwatch.schemas.life import LifeSettings
+from strainwatch.cli.resistance_flags import add_resistance_flags
+from strainwatch.fatigue.assessment import Assessment
+from strainwatch.schemas.life import LifeSettings
+from strainwatch.schemas.words import figure, percent
 
 MOST_PRINTED_BANDS = 100
 
@@ -30,18 +30,14 @@ def positive(text: str) -> float:
 def add_safe_life_flags(parser: argparse.ArgumentParser) -> None:
     add_resistance_flags(parser)
     group = parser.add_argument_group("result")
-    group.add_argument(
-        "--design-life-years", type=positive, metavar="YEARS", help="judge the safe life by it"
-    )
-    group.add_argument(
-        "--damage-limit", type=positive, metavar="D", help="damage that ends the life (default 1)"
-    )
-    group.add_argument("--json", action="store_true", help="print JSON")
+    add = group.add_argument
+    add("--design-life-years", type=positive, metavar="YEARS", help="judge the safe life by it")
+    add("--damage-limit", type=positive, metavar="D", help="damage that ends the life (default 1)")
+    add("--json", action="store_true", help="print JSON")
     add_plot_flag(group)
 
 
 def life_settings_from(arguments: argparse.Namespace) -> LifeSettings:
-    from strainwatch.schemas.life import LifeSettings
 
     keys = ("design_life_years", "damage_limit")
     return settings_from_flags(LifeSettings, {key: getattr(arguments, key) for key in keys})
@@ -63,9 +59,6 @@ def show(assessment: Assessment, arguments: argparse.Namespace, **more_json: Any
 
 
 def _print_bands(assessment: Assessment) -> None:
-    import numpy as np
-
-    from strainwatch.schemas.words import figure, percent
 
     bands, effective = assessment.bands, assessment.effective_ranges_mpa
     shown = np.sort(np.lexsort((effective, assessment.miner_terms))[-MOST_PRINTED_BANDS:])
@@ -88,7 +81,6 @@ def _print_bands(assessment: Assessment) -> None:
 
 
 def _summary(assessment: Assessment) -> dict[str, str]:
-    from strainwatch.schemas.words import figure
 
     rule, settings, years = assessment.rule, assessment.settings, assessment.period_years
     period = f"in {years:g} year{'' if years == 1 else 's'}"

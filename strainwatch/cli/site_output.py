@@ -3,10 +3,14 @@
 import argparse
 from typing import TYPE_CHECKING
 
+from strainwatch.analyses.plan import Plan
 from strainwatch.cli.output import print_table, tell
+from strainwatch.report.summary import status_remarks, status_tables
+from strainwatch.results.status import read_status
+from strainwatch.schemas.words import plural, when
 
 if TYPE_CHECKING:
-    from strainwatch.analyses.plan import Plan
+    # It loads Polars, which `status` does without.
     from strainwatch.flows.supervision import Outcome
 
 
@@ -15,25 +19,17 @@ def add_site(parser: argparse.ArgumentParser) -> None:
 
 
 def add_direct(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--direct", action="store_true", help="run the same steps with no Prefect server"
-    )
+    meaning = "run the same steps with no Prefect server"
+    parser.add_argument("--direct", action="store_true", help=meaning)
 
 
 def add_period(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--from",
-        dest="start",
-        metavar="TIME",
-        help="a UTC date, 2024-05-01, or a time with its offset",
-    )
+    forms = "a UTC date, 2024-05-01, or a time with its offset"
+    parser.add_argument("--from", dest="start", metavar="TIME", help=forms)
     parser.add_argument("--to", dest="end", metavar="TIME", help="the end, which is not included")
 
 
-def print_status(plan: "Plan") -> None:
-    from strainwatch.report.summary import status_remarks, status_tables
-    from strainwatch.results.status import read_status
-    from strainwatch.schemas.words import plural, when
+def print_status(plan: Plan) -> None:
 
     status = read_status(plan)
     ingested = plural(status["files"]["ingested"], "file")
@@ -55,8 +51,7 @@ def tell_outcome(outcome: "Outcome") -> None:
     tell(str(outcome))
 
 
-def finish_run(plan: "Plan", outcome: "Outcome") -> int:
-
+def finish_run(plan: Plan, outcome: "Outcome") -> int:
     tell_outcome(outcome)
     print_status(plan)
     return outcome.exit_status

@@ -14,6 +14,7 @@ from strainwatch.schemas.errors import UsageError, suggest
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.units import find_unit, quantity_of, units_contradict
 
+_FIRST_LINE = "# A strainwatch site file. Paths are relative to it. Keys: see docs/site-file.md."
 _COUNTER = re.compile(r"(?i)record|line ?(number|no)?|index|(row|sample|scan)s?( ?(no|number))?|id")
 _STATUS = re.compile(r"(?i)status|error|quality")
 _ASKS = {
@@ -21,6 +22,7 @@ _ASKS = {
     'or "UTC"',
     "start_time": "the time of the first row, such as 2024-05-01T10:00:00+02:00",
     "sample_rate_hz": "rows a second, as a number",
+    "curve": 'the detail\'s S-N curve, such as "EN1993:71"; see `strainwatch curves`',
 }
 
 
@@ -46,9 +48,7 @@ class SiteText:
     _table: str = ""
 
     def write(self, surveys: list[Survey]) -> str:
-        self.lines += [
-            "# A strainwatch site file. Paths are relative to it. Keys: see docs/site-file.md."
-        ]
+        self.lines.append(_FIRST_LINE)
         self._heading("site")
         self._set("name", self.folder.name or "My structure")
         channels: dict[str, tuple[str, str, str | None]] = {}
@@ -65,10 +65,7 @@ class SiteText:
         self._channel(chosen, *channels[chosen], is_chosen=True)
         self._detail(chosen, self.unit or channels[chosen][2])
         if len(channels) > 1:
-            self.lines += [
-                "",
-                "# The other columns. All are stored, so details can be added later.",
-            ]
+            self._comment("The other columns. All are stored, so details can be added later.")
         for name, facts in channels.items():
             if name != chosen:
                 self._channel(name, *facts, is_chosen=False)
@@ -81,18 +78,19 @@ class SiteText:
         by_column = {column: name for name, (_, column, _) in reversed(channels.items())}
         if self.column is None:
             ranks = {"strain": 0, "stress": 0, None: 1}
-            return min(
-                channels, key=lambda name: ranks.get(quantity_of(channels[name][2] or ""), 2)
-            )
+            units = {name: unit or "" for name, (_, _, unit) in channels.items()}
+            return min(units, key=lambda name: ranks.get(quantity_of(units[name]), 2))
         if (found := find_column(self.column, by_column)) is None:
-            raise UsageError(
-                f"no file has a column {self.column!r}.{suggest(self.column, by_column)}"
-            )
+            mend = suggest(self.column, by_column)
+            raise UsageError(f"no file has a column {self.column!r}.{mend}")
         return by_column[found]
 
     def _heading(self, table: str, name: str | None = None, prefix: str = "") -> None:
         self._table = table if name is None else f"{table}.{_key(name)}"
         self.lines += ["", f"{prefix}[{self._table}]"]
+
+    def _comment(self, text: str) -> None:
+        self.lines += ["", f"# {text}"]
 
     def _set(self, key: str, value: Any, comment: str = "", prefix: str = "") -> None:
         line = f"{prefix}{key} = {toml(value)}"
@@ -147,10 +145,7 @@ class SiteText:
     def _detail(self, channel: str, unit: str | None) -> None:
         quantity = quantity_of(unit or "")
         if quantity not in ("strain", "stress", None):
-            self.lines += [
-                "",
-                "# A detail needs strain or stress, or a channel calibrated to them.",
-            ]
+            self._comment("A detail needs strain or stress, or a channel calibrated to them.")
             return
         self._heading("details", channel)
         self._set("channel", channel)
@@ -159,9 +154,7 @@ class SiteText:
         if self.curve:
             self._set("curve", self.curve)
         else:
-            self._ask(
-                "curve", 'the detail\'s S-N curve, such as "EN1993:71"; see `strainwatch curves`'
-            )
+            self._ask("curve", _ASKS["curve"])
         self._set("gate_mpa", 1.0, "smaller ranges are left out")
         self._set("gamma_mf", 1.0, "partial factor on the fatigue strength")
 
@@ -187,6 +180,6 @@ def _paths(paths: list[Path], folder: Path) -> tuple[list[str], str | None]:
 def _relative(path: Path, folder: Path) -> str:
     path = path.parent.resolve() / path.name
     is_near = path.is_relative_to(folder.parent) and folder.parent != folder.parent.parent
-    return Path(
-        os.path.relpath(path, folder) if is_near or path.is_relative_to(folder) else path
-    ).as_posix()
+    if is_near or path.is_relative_to(folder):
+        path = Path(os.path.relpath(path, folder))
+    return path.as_posix()

@@ -16,7 +16,7 @@ LARGEST_VALUE = 1e15
 
 
 class SmallTable:
-    """Case and punctuation of headers are free: "Stress range (MPa)" is stress_range_mpa."""
+    """A table whose columns are found by plain names: "Stress range (MPa)" is stress_range_mpa."""
 
     def __init__(self, path: Path) -> None:
         self.path = path

@@ -27,7 +27,7 @@ _ROW_NUMBER = re.compile(r"(?i)(load |time |sub)?step|increment|frame|index|reco
 def read_histories(
     path: Path, time_column: str | None, columns: Sequence[str], unit: str | None
 ) -> tuple[Values, dict[str, Values]]:
-    """Seconds, and MPa by the name of the point, which is its header less any unit."""
+    """Read the seconds, and MPa by the name of the point, which is its header less any unit."""
     table = read_table(path).fill_nan(None)
     if table.width < 2 or table.is_empty():
         raise InputError(
@@ -57,14 +57,14 @@ def read_histories(
 
 
 def _stated_units(path: Path) -> dict[str, str]:
-    """Those of a row of units, which the table leaves out."""
+    """Read the file's row of units, which the table leaves out."""
     reading = read_input(path, ReadSettings(time_column=(), channel_column=""), needs_time=False)
     next(reading.batches, None)
     return reading.units
 
 
 def _split(header: str) -> tuple[str, str | None]:
-    """ "crown (kPa)" and "crown_kpa" are the point crown, in kPa."""
+    """Split a header into name and unit: "crown (kPa)" and "crown_kpa" are crown, in kPa."""
     if found := re.fullmatch(r"(.*?\S)\s*[(\[]([^()\[\]]+)[)\]]", header):
         unit = find_unit(found[2])
         if _TIME_NAME.fullmatch(found[1]) or unit:

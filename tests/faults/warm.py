@@ -14,6 +14,6 @@ for name in ("analyse", "details.count", "details.fold", "dams.judge"):
     import_module(f"strainwatch.analyses.{name}")
 for name in ("strainwatch.flows.launch", "strainwatch.report.summary", "pyarrow.parquet", "pandas"):
     import_module(name)
-build_parser()
+build_parser(["run"])
 apprise.Apprise().add("json://127.0.0.1")
 strainwatch.count_cycles(np.array([0.0, 2, 1, 3]))

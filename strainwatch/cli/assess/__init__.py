@@ -1,1 +1,1 @@
-"""The subcommands of `assess`: one module each, found automatically."""
+"""The subcommands of `assess`: one module each, listed in `main.SUBJECTS`."""

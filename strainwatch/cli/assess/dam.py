@@ -1,19 +1,20 @@
 """`strainwatch assess dam`: excursions and verdicts from computed stress histories."""
 
-from __future__ import annotations
-
 import argparse
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from strainwatch.analyses.dams.summary import basis, event_remarks, event_summary, ratio_text
+from strainwatch.cli.flags import flag, settings_from_flags
 from strainwatch.cli.output import print_json, print_table
 from strainwatch.cli.plotting import add_plot_flag, plot_dam
-from strainwatch.cli.resistance_flags import settings_from_flags
+from strainwatch.cli.stress_histories import read_histories
+from strainwatch.dams.analysis import DamAnalysis, assess_dam
+from strainwatch.schemas.dam import Criteria, Place, check_opposites
 from strainwatch.schemas.errors import InputError, UsageError, suggest
-
-if TYPE_CHECKING:
-    from strainwatch.dams.analysis import DamAnalysis
+from strainwatch.schemas.units import quantity_of, unit_names
+from strainwatch.schemas.words import figure
 
 # A solver changes its time step as it goes, and loses no rows.
 GAP_STEPS = 10.0
@@ -45,51 +46,31 @@ PLACES = {
 }
 
 
-def _flag(key: str) -> str:
-    return "--" + key.replace("_", "-")
-
-
-def add_parser(subparsers: Any) -> None:
-    parser = subparsers.add_parser(
-        "dam",
-        help="tensile excursions and verdicts from a dam's stress histories",
-        description="Judge stress histories, as a finite-element program exports them.",
-    )
-    parser.add_argument(
-        "file", type=Path, metavar="FILE", help="seconds in one column, a point in each other"
-    )
-    parser.add_argument("--time-column", metavar="NAME", help="default: time or t, else the first")
-    parser.add_argument(
-        "--column", action="append", default=[], metavar="NAME", help="a point (default: all)"
-    )
-    parser.add_argument(
-        "--unit", help="where the file states none (default MPa); tension is positive"
-    )
-    parser.add_argument("--json", action="store_true", help="print JSON")
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.description = "Judge stress histories, as a finite-element program exports them."
+    add = parser.add_argument
+    add("file", type=Path, metavar="FILE", help="seconds in one column, a point in each other")
+    add("--time-column", metavar="NAME", help="default: time or t, else the first")
+    add("--column", action="append", default=[], metavar="NAME", help="a point (default: all)")
+    add("--unit", help="where the file states none (default MPa); tension is positive")
+    add("--json", action="store_true", help="print JSON")
     add_plot_flag(parser)
     group = parser.add_argument_group("criteria")
     for key, (kind, text) in CRITERIA.items():
         takes = {"choices": kind} if isinstance(kind, tuple) else {"type": kind, "metavar": "X"}
-        group.add_argument(_flag(key), required=key == "type", help=text, **takes)
+        group.add_argument(flag(key), required=key == "type", help=text, **takes)
     group = parser.add_argument_group("points", "Repeat for each; a bare value is for all points.")
     for key, text in PLACES.items():
-        group.add_argument(_flag(key), action="append", default=[], metavar="POINT=X", help=text)
-    parser.set_defaults(run=run)
+        group.add_argument(flag(key), action="append", default=[], metavar="POINT=X", help=text)
 
 
 def analyse(arguments: argparse.Namespace) -> DamAnalysis:
-    from strainwatch.cli.stress_histories import read_histories
-    from strainwatch.dams.analysis import assess_dam
-    from strainwatch.schemas.dam import Criteria, Place, check_opposites
-    from strainwatch.schemas.units import quantity_of, unit_names
 
     criteria = settings_from_flags(Criteria, {key: getattr(arguments, key) for key in CRITERIA})
     if arguments.unit and quantity_of(arguments.unit) != "stress":
         raise UsageError(f"--unit: use one of {', '.join(unit_names('stress'))}")
-    path = arguments.file
-    time_s, stress_mpa = read_histories(
-        path, arguments.time_column, arguments.column, arguments.unit
-    )
+    path, unit = arguments.file, arguments.unit
+    time_s, stress_mpa = read_histories(path, arguments.time_column, arguments.column, unit)
     given = {key: _by_point(key, getattr(arguments, key), stress_mpa) for key in PLACES}
     places = {
         name: settings_from_flags(Place, {key: given[key].get(name) for key in PLACES})
@@ -118,7 +99,7 @@ def _by_point(key: str, texts: list[str], names: Iterable[str]) -> dict[str, str
             own[name] = value
         else:
             mend = suggest(name, names) or f" The points are: {', '.join(names)}."
-            raise UsageError(f"{_flag(key)}: there is no point {name!r}.{mend}")
+            raise UsageError(f"{flag(key)}: there is no point {name!r}.{mend}")
     return general | own
 
 
@@ -135,8 +116,6 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _show(dam: dict[str, Any]) -> None:
-    from strainwatch.analyses.dams.summary import basis, event_remarks, event_summary
-    from strainwatch.schemas.words import figure
 
     points, events = dam["points"], dam["events"]
     print(f"Dam: {basis(dam)}\n")
@@ -155,8 +134,6 @@ def _show(dam: dict[str, Any]) -> None:
 
 
 def _show_points(event: dict[str, Any]) -> None:
-    from strainwatch.analyses.dams.summary import ratio_text
-    from strainwatch.schemas.words import figure
 
     points = [item for item in event["points"].items() if item[1]["peak_mpa"] is not None]
     points.sort(key=lambda item: (not item[1]["failed"], -item[1]["peak_mpa"]))

@@ -1,97 +1,59 @@
 """`strainwatch assess traffic`: damage and safe life under the lorries of EN 1991-2."""
 
-from __future__ import annotations
-
 import argparse
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 from strainwatch.cli.output import print_table
-from strainwatch.cli.resistance_flags import resistance_from
+from strainwatch.cli.resistance_flags import rule_from
 from strainwatch.cli.safe_life import add_safe_life_flags, life_settings_from, positive, show
+from strainwatch.cli.small_table import SmallTable
 from strainwatch.fatigue import lorries
+from strainwatch.fatigue.assessment import Assessment, Bands
+from strainwatch.fatigue.traffic import influence_bands, wheel_bands
 from strainwatch.schemas.errors import UsageError
 
-if TYPE_CHECKING:
-    from strainwatch.cli.small_table import SmallTable
-    from strainwatch.fatigue.assessment import Bands
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.description = "Run a year of EN 1991-2 lorries over an influence line or wheel stresses."
+    _add_structure_flags(parser.add_argument_group("structure"))
+    _add_traffic_flags(parser.add_argument_group("traffic"))
+    add_safe_life_flags(parser)
 
 
-def add_parser(subparsers: Any) -> None:
-    parser = subparsers.add_parser(
-        "traffic",
-        help="damage and safe life under fatigue load model 3 or 4 of EN 1991-2",
-        description="Run a year of EN 1991-2 lorries over an influence line or wheel stresses.",
-    )
-    group = parser.add_argument_group("structure")
-    source = group.add_mutually_exclusive_group(required=True)
-    source.add_argument(
-        "--influence-line",
-        type=Path,
-        metavar="FILE",
-        help="columns position_m and stress_mpa_per_kn, the stress for 1 kN of axle load",
-    )
-    source.add_argument(
-        "--wheel-stresses",
-        type=Path,
-        metavar="FILE",
-        help="columns wheel_type, wheel_load_kn and stress_mpa; each wheel is one cycle",
-    )
-    group.add_argument(
-        "--transverse-shares",
-        type=_percentages,
-        metavar="P,P,...",
-        help="percentage of the traffic for each of several stress columns, such as 7,18,50,18,7",
-    )
-    group.add_argument(
-        "--ignore-compression", action="store_true", help="leave out compressive wheel stresses"
-    )
-    group.add_argument(
-        "--amplification",
-        type=positive,
-        default=1.0,
-        metavar="FACTOR",
-        help="multiplies every stress, as near an expansion joint (default 1)",
-    )
-    group.add_argument(
-        "--static-stress-mpa",
-        type=float,
-        metavar="S",
-        help="stress without traffic; needed where the mean matters",
-    )
-    group = parser.add_argument_group("traffic")
+def _add_structure_flags(group: argparse._ArgumentGroup) -> None:
+    add, source = group.add_argument, group.add_mutually_exclusive_group(required=True)
+    line = "columns position_m and stress_mpa_per_kn, the stress for 1 kN of axle load"
+    source.add_argument("--influence-line", type=Path, metavar="FILE", help=line)
+    wheels = "columns wheel_type, wheel_load_kn and stress_mpa; each wheel is one cycle"
+    source.add_argument("--wheel-stresses", type=Path, metavar="FILE", help=wheels)
+    shares = "percentage of the traffic for each of several stress columns, such as 7,18,50,18,7"
+    add("--transverse-shares", type=_percentages, metavar="P,P,...", help=shares)
+    add("--ignore-compression", action="store_true", help="leave out compressive wheel stresses")
+    factor = "multiplies every stress, as near an expansion joint (default 1)"
+    add("--amplification", type=positive, default=1.0, metavar="FACTOR", help=factor)
+    static = "stress without traffic; needed where the mean matters"
+    add("--static-stress-mpa", type=float, metavar="S", help=static)
+
+
+def _add_traffic_flags(group: argparse._ArgumentGroup) -> None:
     group.add_argument("--model", type=int, choices=[3, 4], default=4, help="(default 4)")
     volume = group.add_mutually_exclusive_group(required=True)
-    volume.add_argument(
-        "--category",
-        type=int,
-        choices=list(lorries.LORRIES_PER_YEAR),
-        help="2, 0.5, 0.125 or 0.05 million lorries a year in the slow lane",
-    )
+    yearly = "2, 0.5, 0.125 or 0.05 million lorries a year in the slow lane"
+    volume.add_argument("--category", type=int, choices=list(lorries.LORRIES_PER_YEAR), help=yearly)
     volume.add_argument("--lorries-per-year", type=positive, metavar="N", help="any other number")
     group.add_argument(
         "--mix",
         type=lambda text: lorries.MIXES_PERCENT.get(text.casefold()) or _percentages(text),
         help="model 4: long, medium or local, or the five lorries' percentages",
     )
-    group.add_argument(
-        "--second-lorry-m",
-        type=positive,
-        metavar="M",
-        help="model 3: a lorry with 36 kN axles follows at this distance, 40 or more",
-    )
-    add_safe_life_flags(parser)
-    parser.set_defaults(run=run)
+    second = "model 3: a lorry with 36 kN axles follows at this distance, 40 or more"
+    group.add_argument("--second-lorry-m", type=positive, metavar="M", help=second)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.cli.small_table import SmallTable
-    from strainwatch.fatigue.assessment import Assessment
-    from strainwatch.fatigue.damage import DamageRule
 
-    rule = DamageRule.from_settings(resistance_from(arguments))
-    settings = life_settings_from(arguments)
+    rule, settings = rule_from(arguments), life_settings_from(arguments)
     static_mpa = arguments.static_stress_mpa
     if rule.needs_means and static_mpa is None:
         raise UsageError("the mean stress matters here: give --static-stress-mpa, even if it is 0")
@@ -175,7 +137,6 @@ def _bands(
     shares: dict[str, float],
     arguments: argparse.Namespace,
 ) -> Bands:
-    from strainwatch.fatigue.traffic import influence_bands, wheel_bands
 
     columns = [table.numbers(name) * arguments.amplification for name in shares]
     percentages = list(shares.values())

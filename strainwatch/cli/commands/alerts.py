@@ -1,36 +1,27 @@
 import argparse
-from typing import Any
 
+from strainwatch.alerts.outbox import acknowledge, send_tests
+from strainwatch.analyses.plan import read_site
+from strainwatch.analyses.registry import load_plan
 from strainwatch.cli.output import print_json, print_table, tell
 from strainwatch.cli.site_output import add_site
+from strainwatch.report.summary import alerts_table
+from strainwatch.results.alerts import list_alerts, open_alerts
 from strainwatch.schemas.errors import UsageError
 
 
-def add_parser(subparsers: Any) -> None:
-    parser = subparsers.add_parser("alerts", help="list and acknowledge alerts, or send a test")
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_site(parser)
-    action = parser.add_mutually_exclusive_group()
-    action.add_argument(
-        "--all", action="store_true", help="list the resolved and acknowledged ones too"
-    )
-    action.add_argument("--ack", nargs="+", metavar="ID", help="acknowledge these")
-    action.add_argument(
-        "--test",
-        nargs="*",
-        metavar="RULE",
-        help="send a test to the targets of these rules, or of all",
-    )
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--all", action="store_true", help="list the resolved and acknowledged ones too")
+    add("--ack", nargs="+", metavar="ID", help="acknowledge these")
+    tested = "send a test to the targets of these rules, or of all"
+    add("--test", nargs="*", metavar="RULE", help=tested)
     parser.add_argument("--note", metavar="TEXT", help="with --ack: kept with the alert")
     parser.add_argument("--json", action="store_true", help="list all, as JSON")
-    parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.alerts.outbox import acknowledge, send_tests
-    from strainwatch.analyses.plan import read_site
-    from strainwatch.analyses.registry import load_plan
-    from strainwatch.report.summary import alerts_table
-    from strainwatch.results.alerts import list_alerts, open_alerts
 
     if arguments.note is not None and not arguments.ack:
         raise UsageError("--note goes with --ack ID")

@@ -1,41 +1,29 @@
 import argparse
-from typing import Any
 
+from strainwatch.analyses.registry import load_plan
 from strainwatch.cli.output import tell
 from strainwatch.cli.site_output import add_site
+from strainwatch.flows.compaction import compact_store
+from strainwatch.flows.runner import direct_runner
 from strainwatch.schemas.errors import UsageError
+from strainwatch.schemas.times import HOUR_NS
+from strainwatch.schemas.words import figure, plural
+from strainwatch.store.store import lock_store
 
 
-def add_parser(subparsers: Any) -> None:
-    parser = subparsers.add_parser(
-        "compact", help="merge the store's small files and delete unused ones"
-    )
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_site(parser)
-    parser.add_argument(
-        "--keep-hours",
-        type=float,
-        default=0.0,
-        metavar="H",
-        help="leave files that went out of use more recently, for a reader or a backup under way",
-    )
-    parser.set_defaults(run=run)
+    kept = "leave files that went out of use more recently, for a reader or a backup under way"
+    parser.add_argument("--keep-hours", type=float, default=0.0, metavar="H", help=kept)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.analyses.registry import load_plan
-    from strainwatch.flows.compaction import compact_store
-    from strainwatch.flows.runner import direct_runner
-    from strainwatch.schemas.times import HOUR_NS
-    from strainwatch.schemas.words import figure, plural
-    from strainwatch.store.store import lock_store
 
     if not 0 <= arguments.keep_hours <= 100_000:
         raise UsageError("--keep-hours must be between 0 and 100000")
-    plan = load_plan(arguments.site)
+    plan, keep_ns = load_plan(arguments.site), round(arguments.keep_hours * HOUR_NS)
     with lock_store(plan.site) as store:
-        done = compact_store(
-            store, plan, direct_runner(plan.site), round(arguments.keep_hours * HOUR_NS)
-        )
+        done = compact_store(store, plan, direct_runner(plan.site), keep_ns)
     for failure in done.failures:
         tell(f"strainwatch: {failure}")
     print(

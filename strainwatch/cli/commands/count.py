@@ -1,54 +1,37 @@
 """`strainwatch count`: cycles and damage straight from files, with no site and no store."""
 
-from __future__ import annotations
-
 import argparse
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 from strainwatch.cli.input_flags import add_input_flags, in_flags, read_settings_from
 from strainwatch.cli.output import print_json, print_table, tell
 from strainwatch.cli.plotting import add_plot_flag, plot_count
-from strainwatch.cli.resistance_flags import add_resistance_flags, resistance_from
+from strainwatch.cli.resistance_flags import add_resistance_flags, rule_from
+from strainwatch.connectors.discovery import named_files
+from strainwatch.record.bare.count import Count, Request, count_record
 from strainwatch.schemas.errors import InputError, UsageError
+from strainwatch.schemas.units import quantity_of
 from strainwatch.schemas.words import figure, percent
 
-if TYPE_CHECKING:
-    from strainwatch.record.bare.count import Count
 
-
-def add_parser(subparsers: Any) -> None:
-    parser = subparsers.add_parser(
-        "count",
-        help="count cycles and damage straight from files",
-        usage="%(prog)s FILE... --column C --unit U --curve K [options]",
-        description="Count one column of the files as one record, with no site and no store.",
-    )
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s FILE... --column C --unit U --curve K [options]"
+    parser.description = "Count one column of the files as one record, with no site and no store."
     add = parser.add_argument
     add("--column", required=True, metavar="C", help="its name, or its position if it has none")
     add("--unit", required=True, metavar="U", help="microstrain, strain, MPa, kPa, ksi, ...")
     add("--youngs-modulus-mpa", type=float, metavar="E", help="needed for strain (steel: 210000)")
     add("--gate-mpa", type=float, default=0.0, metavar="G", help="smallest range (default 0)")
     add("--residue", choices=["half", "repeated"], default="half", help="default half")
-    add(
-        "--method",
-        choices=["four-point", "three-point", "reservoir"],
-        default="four-point",
-        help="default four-point",
-    )
-    add(
-        "--missing-values",
-        type=_numbers,
-        action="extend",
-        metavar="X",
-        help="codes for a missing reading, as in --missing-values=-7999,9999",
-    )
+    methods = ["four-point", "three-point", "reservoir"]
+    add("--method", choices=methods, default="four-point", help="default four-point")
+    codes = "codes for a missing reading, as in --missing-values=-7999,9999"
+    add("--missing-values", type=_numbers, action="extend", metavar="X", help=codes)
     add("--json", action="store_true", help="print JSON")
     add_plot_flag(parser)
     add_resistance_flags(parser)
     add_input_flags(parser)
-    parser.set_defaults(run=run)
 
 
 def _numbers(text: str) -> list[float]:
@@ -59,17 +42,13 @@ def _numbers(text: str) -> list[float]:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.connectors.discovery import named_files
-    from strainwatch.fatigue.damage import DamageRule
-    from strainwatch.record.bare.count import Request, count_record
-    from strainwatch.schemas.units import quantity_of
 
     if quantity_of(arguments.unit) == "strain" and arguments.youngs_modulus_mpa is None:
         raise UsageError(f"{arguments.unit} needs --youngs-modulus-mpa (steel: 210000).")
     request = Request(
         arguments.column,
         arguments.unit,
-        DamageRule.from_settings(resistance_from(arguments)),
+        rule_from(arguments),
         arguments.youngs_modulus_mpa,
         arguments.gate_mpa,
         arguments.residue,

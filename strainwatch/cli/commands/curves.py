@@ -1,35 +1,25 @@
 """`strainwatch curves`: the S-N curves that can be named, and the orthotropic deck details."""
 
-from __future__ import annotations
-
 import argparse
 import json
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from strainwatch.cli.output import print_json, print_table
+from strainwatch.fatigue.curve import Curve
+from strainwatch.fatigue.families import FAMILIES, Family, find_curve, find_family
+from strainwatch.fatigue.family_tables import DECK_DETAILS
+from strainwatch.schemas.words import figure
 
-if TYPE_CHECKING:
-    from strainwatch.fatigue.curve import Curve
-    from strainwatch.fatigue.families import Family
 
-
-def add_parser(subparsers: Any) -> None:
-    parser = subparsers.add_parser(
-        "curves",
-        help="list the S-N curves and the orthotropic deck details",
-        description="List the families of S-N curves, or the constants of one family or curve.",
-    )
-    parser.add_argument(
-        "name", nargs="?", metavar="NAME", help="a family such as DNV, or a curve such as EN1993:71"
-    )
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.description = "List the families of S-N curves, or the constants of one family or curve."
+    named = "a family such as DNV, or a curve such as EN1993:71"
+    parser.add_argument("name", nargs="?", metavar="NAME", help=named)
     parser.add_argument("--json", action="store_true", help="print JSON")
-    parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.fatigue.families import FAMILIES, find_curve, find_family
-    from strainwatch.fatigue.family_tables import DECK_DETAILS
 
     name = arguments.name
     family = find_family(name) if name else None
@@ -56,7 +46,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _entry(family: Family) -> str:
-    """Plain lines, because a table would break the long names on a narrow screen."""
+    """Describe a family in plain lines, as a table would break long names on a narrow screen."""
     classes = ("any, such as " if family.open_class else "") + " ".join(family.classes)
     wrapped = textwrap.indent(textwrap.fill(classes, 74, break_on_hyphens=False), "    ")
     return f"{family.name}: {family.covers} ({family.standard}, {family.edition})\n{wrapped}"
@@ -76,7 +66,6 @@ def _describe(curve: Curve) -> dict[str, Any]:
 
 
 def _print_curves(family: Family, curves: list[Curve]) -> None:
-    from strainwatch.schemas.words import figure
 
     header = ["Curve", "At 2e6", "Slopes", "Knee, cycles", "Fatigue limit", "Cut-off", "k"]
     rows = [

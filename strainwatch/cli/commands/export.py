@@ -1,22 +1,18 @@
 import argparse
 from pathlib import Path
-from typing import Any
 
+from strainwatch.analyses.details.subject import detail_subjects
+from strainwatch.analyses.plan import read_site
+from strainwatch.analyses.registry import ANALYSES, load_plan
 from strainwatch.cli.output import tell
 from strainwatch.cli.site_output import add_period, add_site
+from strainwatch.connectors.outputs import check_table_name, refuse_to_overwrite_input, write_table
+from strainwatch.results.status import problems
+from strainwatch.results.tables import SiteTables, result_tables
 from strainwatch.schemas.errors import UsageError
 
 
-def add_parser(subparsers: Any) -> None:
-    parser = subparsers.add_parser("export", help="write a table as Parquet or CSV")
-    parser.add_arguments_later = _add_arguments
-    parser.set_defaults(run=run)
-
-
-def _add_arguments(parser: argparse.ArgumentParser) -> None:
-    from strainwatch.analyses.registry import ANALYSES
-    from strainwatch.results.tables import result_tables
-
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     nouns = {name: table.narrowed_by for name, table in result_tables(ANALYSES).items()}
     add_site(parser)
     add = parser.add_argument
@@ -31,16 +27,6 @@ def _add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.analyses.details.subject import detail_subjects
-    from strainwatch.analyses.plan import read_site
-    from strainwatch.analyses.registry import load_plan
-    from strainwatch.connectors.outputs import (
-        check_table_name,
-        refuse_to_overwrite_input,
-        write_table,
-    )
-    from strainwatch.results.status import problems
-    from strainwatch.results.tables import SiteTables
 
     check_table_name(arguments.output)
     plan, noun = load_plan(arguments.site), arguments.nouns[arguments.table]

@@ -1,43 +1,34 @@
 """`strainwatch init`: show what logger files hold, and write a site file for them."""
 
-from __future__ import annotations
-
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
-from strainwatch.cli.input_flags import add_input_flags, in_flags, paths_from, read_settings_from
+from strainwatch.cli.input_flags import add_input_flags, in_flags, read_settings_from
 from strainwatch.cli.output import print_table, tell
+from strainwatch.cli.site_text import SiteText
+from strainwatch.connectors.discovery import named_files
+from strainwatch.fatigue.families import find_curve
+from strainwatch.record.bare.survey import Survey, survey_file
 from strainwatch.schemas.errors import InputError, UsageError
+from strainwatch.schemas.reading import ReadSettings
+from strainwatch.schemas.units import stress_per_unit_mpa
 from strainwatch.schemas.words import figure, moment, plural
-
-if TYPE_CHECKING:
-    from strainwatch.record.bare.survey import Survey
-    from strainwatch.schemas.reading import ReadSettings
 
 _MOST_NOTES = 10
 
 
-def add_parser(subparsers: Any) -> None:
-    parser = subparsers.add_parser(
-        "init",
-        help="write a site file from what logger files hold",
-        usage="%(prog)s FILE... [-o SITE] [options]",
-        description="Show what the files hold, and write a commented site file for them.",
-    )
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s FILE... [-o SITE] [options]"
+    parser.description = "Show what the files hold, and write a commented site file for them."
     add = parser.add_argument
     add("-o", "--output", type=Path, default=Path("site.toml"), metavar="SITE", help="site.toml")
     add("--column", metavar="C", help="of the first detail (default: the first strain or stress)")
     add("--unit", metavar="U", help="of that column, where the files do not state it")
     add("--curve", metavar="K", help="of that detail, such as EN1993:71")
     add_input_flags(parser)
-    parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.cli.site_text import SiteText
-    from strainwatch.fatigue.families import find_curve
-    from strainwatch.schemas.units import stress_per_unit_mpa
 
     target = arguments.output / "site.toml" if arguments.output.is_dir() else arguments.output
     if target.exists():
@@ -47,15 +38,14 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.unit:
         stress_per_unit_mpa(arguments.unit, 210_000)
     settings = read_settings_from(arguments)
-    surveys, refused = _survey(paths_from(arguments), settings)
+    surveys, refused = _survey(named_files(arguments.files), settings)
     if not surveys:
         raise InputError("no file has rows of samples, so no site file is written.")
     for survey in surveys:
         _print(survey)
 
-    site = SiteText(
-        target.parent.resolve(), settings, arguments.column, arguments.unit, arguments.curve
-    )
+    folder = target.parent.resolve()
+    site = SiteText(folder, settings, arguments.column, arguments.unit, arguments.curve)
     data = site.write(surveys).encode(errors="replace")
     target.parent.mkdir(parents=True, exist_ok=True)
     with target.open("xb") as stream:
@@ -70,7 +60,6 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _survey(paths: list[Path], settings: ReadSettings) -> tuple[list[Survey], int]:
     """One survey for each set of columns, and the number of files refused."""
-    from strainwatch.record.bare.survey import survey_file
 
     surveys: dict[frozenset[str], Survey] = {}
     refused = 0
@@ -94,15 +83,12 @@ def _print(survey: Survey) -> None:
     print(f"  Format  {survey.format}, {plural(survey.rows, 'row')}")
     print(f"  Rate    {_rate(survey)}")
     print(f"  Period  {_period(survey)}\n")
-    rows = [
-        [name, column.unit or ""]
-        + (
-            [figure(column.lowest, 4), figure(column.highest, 4)]
-            if column.has_readings
-            else ["text" if column.is_text else "empty", ""]
-        )
-        for name, column in survey.columns.items()
-    ]
+    rows = []
+    for name, column in survey.columns.items():
+        extremes = ["text" if column.is_text else "empty", ""]
+        if column.has_readings:
+            extremes = [figure(column.lowest, 4), figure(column.highest, 4)]
+        rows.append([name, column.unit or "", *extremes])
     print_table("", ["Column", "Unit", "Lowest", "Highest"], rows, 2)
     for note in survey.notes[:_MOST_NOTES]:
         print(f"Note: {note}")
@@ -113,9 +99,8 @@ def _rate(survey: Survey) -> str:
         return "not known"
     if survey.rate_hz < 1:
         return f"a row every {figure(1 / survey.rate_hz)} s"
-    return f"{figure(survey.rate_hz, 4)} Hz" + (
-        ", in rows that share stamps" * survey.has_coarse_stamps
-    )
+    shared = ", in rows that share stamps" if survey.has_coarse_stamps else ""
+    return f"{figure(survey.rate_hz, 4)} Hz{shared}"
 
 
 def _period(survey: Survey) -> str:

@@ -1,27 +1,27 @@
 import argparse
 from typing import Any
 
+from strainwatch.analyses.details.status import basis_table
+from strainwatch.analyses.plan import read_site
+from strainwatch.analyses.registry import load_plan
 from strainwatch.cli.output import print_json, print_table
 from strainwatch.cli.site_output import add_period, add_site
+from strainwatch.results.ledger import period_figures
+from strainwatch.schemas.errors import UsageError, chosen
+from strainwatch.schemas.period import Period
+from strainwatch.schemas.words import figure
 
 
-def add_parser(subparsers: Any) -> None:
-    parser = subparsers.add_parser("ledger", help="damage and equivalent ranges for any period")
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_site(parser)
     parser.add_argument("--detail", metavar="D", help="default: every detail")
     add_period(parser)
     parser.add_argument("--slope", type=float, metavar="M", help="of the damage-equivalent load")
     parser.add_argument("--cycles", type=float, metavar="N", help="its reference count")
     parser.add_argument("--json", action="store_true")
-    parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.analyses.plan import read_site
-    from strainwatch.analyses.registry import load_plan
-    from strainwatch.results.ledger import period_figures
-    from strainwatch.schemas.errors import UsageError, chosen
-    from strainwatch.schemas.period import Period
 
     if 0 in (arguments.slope, arguments.cycles):
         raise UsageError("--slope and --cycles must be above 0")
@@ -38,22 +38,14 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _print(arguments: argparse.Namespace, details: dict[str, dict[str, Any]]) -> None:
-    from strainwatch.analyses.details.status import basis_table
-    from strainwatch.schemas.words import figure
 
-    keys = ("damage", "damage_residue", "cycles", "max_range_mpa", "equivalent_range_mpa")
-    rows = [
-        [
-            name,
-            *(
-                "no data" if each["damage"] is None and key == "damage" else figure(each[key])
-                for key in keys
-            ),
-            f"{figure(each['damage_equivalent_load_mpa'])} "
-            f"(m {each['equivalent_slope']:g}, N {each['equivalent_cycles']:g})",
-        ]
-        for name, each in details.items()
-    ]
+    keys = ("damage_residue", "cycles", "max_range_mpa", "equivalent_range_mpa")
+    rows = []
+    for name, each in details.items():
+        damage = "no data" if each["damage"] is None else figure(each["damage"])
+        load = figure(each["damage_equivalent_load_mpa"])
+        load += f" (m {each['equivalent_slope']:g}, N {each['equivalent_cycles']:g})"
+        rows.append([name, damage, *(figure(each[key]) for key in keys), load])
     title = f"Cycles ending from {arguments.start or 'the start'} up to {arguments.end or 'now'}"
     header = ["Detail", "Damage", "Provisional", "Cycles", "Largest, MPa", "ΔσE2, MPa", "DEL, MPa"]
     print_table(title, header, rows)

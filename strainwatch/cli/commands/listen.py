@@ -1,27 +1,22 @@
 import argparse
-from typing import Any
+import signal
+import threading
 
+from strainwatch.analyses.registry import load_plan
 from strainwatch.cli.site_output import add_site
+from strainwatch.flows.listen import listen
 
 
-def add_parser(subparsers: Any) -> None:
-    parser = subparsers.add_parser(
-        "listen",
-        help="receive a site's MQTT messages",
-        description="Keep the messages of a site's MQTT sources on disk, until stopped. "
-        "`run` and `serve` take them from there.",
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.description = (
+        "Keep the messages of a site's MQTT sources on disk, until stopped. "
+        "`run` and `serve` take them from there."
     )
     add_site(parser)
     parser.add_argument("--source", metavar="NAME", help="only this source (default: all)")
-    parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    import signal
-    import threading
-
-    from strainwatch.analyses.registry import load_plan
-    from strainwatch.flows.listen import listen
 
     site, stop = load_plan(arguments.site).site, threading.Event()
     handlers = {

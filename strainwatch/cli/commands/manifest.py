@@ -1,22 +1,19 @@
 import argparse
 from pathlib import Path
-from typing import Any
 
+from strainwatch.analyses.plan import read_site
+from strainwatch.analyses.registry import load_plan
 from strainwatch.cli.output import tell
 from strainwatch.cli.site_output import add_site
+from strainwatch.results.manifest import write_manifest
 
 
-def add_parser(subparsers: Any) -> None:
-    parser = subparsers.add_parser("manifest", help="list the store's files for DuckDB or pandas")
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_site(parser)
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
-    parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.analyses.plan import read_site
-    from strainwatch.analyses.registry import load_plan
-    from strainwatch.results.manifest import write_manifest
 
     with read_site(load_plan(arguments.site)) as data:
         write_manifest(data, arguments.output)

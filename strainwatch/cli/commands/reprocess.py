@@ -1,53 +1,46 @@
 import argparse
 import tomllib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from strainwatch.analyses.details.state import load_detail
+from strainwatch.analyses.details.subject import detail_subjects
+from strainwatch.analyses.plan import Plan, read_site
+from strainwatch.analyses.registry import load_plan
 from strainwatch.cli.output import print_json, print_table
 from strainwatch.cli.site_output import add_direct, add_period, add_site, tell_outcome
+from strainwatch.flows.launch import run_reprocess
+from strainwatch.flows.runner import direct_runner
+from strainwatch.flows.what_if import what_if
 from strainwatch.schemas.errors import UsageError
-
-if TYPE_CHECKING:
-    from strainwatch.analyses.plan import Plan
+from strainwatch.schemas.words import figure
 
 Figures = dict[str, dict[str, Any]]
 KEYS = ("curve", "damage", "cycles", "max_range_mpa")
 
 
-def add_parser(subparsers: Any) -> None:
-    parser = subparsers.add_parser("reprocess", help="recompute history from the stored samples")
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_site(parser)
     add_direct(parser)
-    parser.add_argument(
-        "--detail", action="append", metavar="D", help="may be repeated; default: everything"
-    )
+    add = parser.add_argument
+    add("--detail", action="append", metavar="D", help="may be repeated; default: everything")
     add_period(parser)
-    parser.add_argument(
-        "--dry-run", action="store_true", help="show the damage; change nothing, alert nobody"
+    add("--dry-run", action="store_true", help="show the damage; change nothing, alert nobody")
+    tried = (
+        "with --dry-run: try a detail's key without editing the site file, as in curve=EN1993:56"
     )
-    parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="with --dry-run: try a detail's key without editing the site file, as in curve=EN1993:56",
-    )
-    parser.add_argument("--json", action="store_true")
-    parser.set_defaults(run=run)
+    add("--set", action="append", default=[], metavar="KEY=VALUE", help=tried)
+    add("--json", action="store_true")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.analyses.details.subject import detail_subjects
-    from strainwatch.analyses.registry import load_plan
-    from strainwatch.flows.launch import run_reprocess
 
     if arguments.set and not arguments.dry_run:
         raise UsageError("--set goes with --dry-run. To keep a setting, put it in the site file")
     if arguments.dry_run and (arguments.start or arguments.end):
         raise UsageError("--dry-run answers for the whole record; leave out --from and --to")
     plan = load_plan(arguments.site)
-    names = [
-        each.name for name in arguments.detail or [None] for each in detail_subjects(plan, name)
-    ]
+    asked = arguments.detail or [None]
+    names = [each.name for name in asked for each in detail_subjects(plan, name)]
     if arguments.dry_run and not names:
         raise UsageError(f"{plan.site.path} has no details, and --dry-run leaves dams out")
     before, status = _figures(plan, names), 0
@@ -74,19 +67,13 @@ def run(arguments: argparse.Namespace) -> int:
     return status
 
 
-def _figures(plan: "Plan", names: list[str]) -> Figures:
-    from strainwatch.analyses.details.state import load_detail
-    from strainwatch.analyses.plan import read_site
+def _figures(plan: Plan, names: list[str]) -> Figures:
 
     with read_site(plan) as data:
         return {name: load_detail(data.connection, plan, name).figures() for name in names}
 
 
-def _tried(plan: "Plan", names: list[str], assignments: list[str]) -> Figures:
-    from strainwatch.analyses.details.subject import detail_subjects
-    from strainwatch.analyses.registry import load_plan
-    from strainwatch.flows.runner import direct_runner
-    from strainwatch.flows.what_if import what_if
+def _tried(plan: Plan, names: list[str], assignments: list[str]) -> Figures:
 
     changes = dict(map(_parse, assignments))
     plan = load_plan(plan.site.path, dict.fromkeys(names, changes))
@@ -105,14 +92,9 @@ def _parse(assignment: str) -> tuple[str, Any]:
 
 
 def _row(name: str, before: dict[str, Any], after: dict[str, Any]) -> list[str]:
-    from strainwatch.schemas.words import figure
 
     curves = " to ".join(dict.fromkeys((before["curve"], after["curve"])))
     old, new = before["damage"], after["damage"]
     change = f"{(new / old - 1) * 100:+.1f} %" if old and new is not None else "-"
-    return [
-        name,
-        curves,
-        *("no data" if each is None else figure(each, 4) for each in (old, new)),
-        change,
-    ]
+    damages = ["no data" if each is None else figure(each, 4) for each in (old, new)]
+    return [name, curves, *damages, change]

@@ -1,9 +1,14 @@
 import argparse
+import asyncio
 import re
 from datetime import timedelta
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from pydantic import ValidationError
+
+from strainwatch.analyses.registry import load_plan
 from strainwatch.cli.site_output import add_site
+from strainwatch.flows.environment import loading_prefect
 from strainwatch.schemas.errors import UsageError
 
 if TYPE_CHECKING:
@@ -13,31 +18,18 @@ DEFAULT_INTERVAL = "10m"
 UNITS_S = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
 
 
-def add_parser(subparsers: Any) -> None:
-    parser = subparsers.add_parser("serve", help="monitor a site on a schedule until stopped")
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_site(parser)
     when = parser.add_mutually_exclusive_group()
-    when.add_argument(
-        "--interval",
-        default=DEFAULT_INTERVAL,
-        metavar="TIME",
-        help=f"such as 30s, 10m, 6h or 1d; a bare number is seconds ({DEFAULT_INTERVAL})",
-    )
+    forms = f"such as 30s, 10m, 6h or 1d; a bare number is seconds ({DEFAULT_INTERVAL})"
+    when.add_argument("--interval", default=DEFAULT_INTERVAL, metavar="TIME", help=forms)
     when.add_argument("--cron", metavar="LINE", help='such as "0 6 * * *", for six every morning')
     parser.add_argument("--timezone", metavar="ZONE", help="of the cron line (UTC)")
-    parser.add_argument(
-        "--port",
-        type=int,
-        default=4200,
-        help="of the Prefect server that is started where none is configured (4200)",
-    )
-    parser.set_defaults(run=run)
+    whose = "of the Prefect server that is started where none is configured (4200)"
+    parser.add_argument("--port", type=int, default=4200, help=whose)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.analyses.registry import load_plan
-    from strainwatch.flows.environment import loading_prefect
-
     if not 1 <= arguments.port <= 65_535:
         raise UsageError("--port must be between 1 and 65535")
     if arguments.timezone and arguments.cron is None:
@@ -66,11 +58,8 @@ def _interval(text: str) -> tuple["Schedule", str]:
 
 
 def _cron(line: str, zone: str) -> tuple["Schedule", str]:
-    import asyncio
-
     from prefect.client.schemas.schedules import CronSchedule
     from prefect.server.schemas import schedules
-    from pydantic import ValidationError
 
     try:
         schedule = CronSchedule(cron=line, timezone=zone)

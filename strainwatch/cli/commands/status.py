@@ -1,20 +1,17 @@
 import argparse
-from typing import Any
 
+from strainwatch.analyses.registry import load_plan
 from strainwatch.cli.output import print_json
 from strainwatch.cli.site_output import add_site, print_status
+from strainwatch.results.status import read_status
 
 
-def add_parser(subparsers: Any) -> None:
-    parser = subparsers.add_parser("status", help="show where everything stands")
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_site(parser)
     parser.add_argument("--json", action="store_true", help="print everything, as JSON")
-    parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.analyses.registry import load_plan
-    from strainwatch.results.status import read_status
 
     plan = load_plan(arguments.site)
     if arguments.json:

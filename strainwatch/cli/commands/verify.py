@@ -1,24 +1,19 @@
 import argparse
-from typing import Any
 
+from strainwatch.analyses.details.subject import detail_subjects
+from strainwatch.analyses.registry import load_plan
 from strainwatch.cli.site_output import add_site
+from strainwatch.flows.runner import direct_runner
+from strainwatch.flows.verification import verify_store
+from strainwatch.schemas.words import plural
 
 
-def add_parser(subparsers: Any) -> None:
-    parser = subparsers.add_parser(
-        "verify", help="check the store's files and recount against the ledger"
-    )
+def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_site(parser)
     parser.add_argument("--detail", metavar="D", help="recount this one; default: every detail")
-    parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from strainwatch.analyses.details.subject import detail_subjects
-    from strainwatch.analyses.registry import load_plan
-    from strainwatch.flows.runner import direct_runner
-    from strainwatch.flows.verification import verify_store
-    from strainwatch.schemas.words import plural
 
     plan = load_plan(arguments.site)
     done = verify_store(plan, direct_runner(plan.site), detail_subjects(plan, arguments.detail))

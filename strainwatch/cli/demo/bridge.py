@@ -70,16 +70,11 @@ def simulate(first_day: date) -> Iterator[pl.DataFrame]:
         warming_k = swing_k * np.sin(2 * np.pi * (time_days - 0.37)) + 3 * np.sin(time_days * 0.7)
         at = (random.beta(3, 3, LORRIES_A_DAY[day]) * rows).astype(int)
         tonnes = np.clip(random.normal(29, 10, len(at)), 8, 62)
-        columns = {
-            "time": pl.Series(to_ns(first_day) + record * (SECOND_NS // RATE_HZ)).cast(
-                pl.Datetime("ns")
-            ),
-            "record": record,
-        }
+        time_ns = to_ns(first_day) + record * (SECOND_NS // RATE_HZ)
+        columns = {"time": pl.Series(time_ns).cast(pl.Datetime("ns")), "record": record}
         for name, (lorry_mpa, passing_s, restraint_mpa) in GAUGES.items():
-            stress_mpa = (
-                _traffic(rows, at, tonnes / 40 * lorry_mpa, passing_s) + restraint_mpa * warming_k
-            )
+            traffic_mpa = _traffic(rows, at, tonnes / 40 * lorry_mpa, passing_s)
+            stress_mpa = traffic_mpa + restraint_mpa * warming_k
             columns[name] = (stress_mpa / MODULUS_MPA * 1e6 + random.normal(0, 0.5, rows)).round(1)
         columns["steel_temperature"] = (19 + warming_k).round(1)
         yield from pl.DataFrame(columns).iter_slices(FILE_HOURS * 3600 * RATE_HZ)

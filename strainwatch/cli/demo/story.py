@@ -29,10 +29,8 @@ LATE_FILE = 31
 def run_demo(folder: Path, is_direct: bool) -> int:
     _start_afresh(folder)
     site_path = folder / "site.toml"
-    site_path.write_text(
-        f'{HEADING}\n[site]\nname = "Simulated bridge and dam"\n{bridge.SITE}{dam.SITE}',
-        encoding="utf-8",
-    )
+    site = f'{HEADING}\n[site]\nname = "Simulated bridge and dam"\n{bridge.SITE}{dam.SITE}'
+    site_path.write_text(site, encoding="utf-8")
     plan = load_plan(site_path)
     # The week up to last midnight, so that the report does not find the data stale.
     first_day = datetime.now(UTC).date() - timedelta(days=bridge.DAYS)
@@ -74,17 +72,14 @@ def _start_afresh(folder: Path) -> None:
 
 
 def _compare_with_file_by_file(plan: Plan, files: list[pl.DataFrame]) -> None:
-    rows = []
-    for subject, whole in zip(
-        detail_subjects(plan), read_status(plan)["details"].values(), strict=True
-    ):
+    rows, details = [], read_status(plan)["details"]
+    for subject, whole in zip(detail_subjects(plan), details.values(), strict=True):
         damage = largest_mpa = 0.0
         for file in files:
             stress_mpa = file[subject.recipe.channels[0]].to_numpy() * 1e-6 * bridge.MODULUS_MPA
             cycles = count_history(stress_mpa, gate=subject.gate_mpa)
-            damage += float(
-                np.sum(cycles.counts * subject.rule.damage(cycles.ranges, cycles.means))
-            )
+            damage_a_cycle = subject.rule.damage(cycles.ranges, cycles.means)
+            damage += float(np.sum(cycles.counts * damage_a_cycle))
             largest_mpa = max(largest_mpa, cycles.ranges.max())
         ranges = f"{figure(largest_mpa)} of {figure(whole['max_range_mpa'])}"
         damages = f"{figure(damage)} of {figure(whole['damage'])}"

@@ -1,0 +1,32 @@
+"""Flags that stand for keys of the site file: their spelling, and their check."""
+
+import re
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from strainwatch.schemas.errors import UsageError
+from strainwatch.schemas.section import Section
+
+SectionT = TypeVar("SectionT", bound=Section)
+
+
+def flag(key: str) -> str:
+    return "--" + key.replace("_", "-")
+
+
+def settings_from_flags(section: type[SectionT], given: dict[str, Any]) -> SectionT:
+    """Check flags against a table of the site file. Those that are None take its defaults."""
+    try:
+        return section(**{key: value for key, value in given.items() if value is not None})
+    except ValidationError as invalid:
+        error = invalid.errors()[0]
+        place = " ".join(flag(str(p)) if i == 0 else str(p) for i, p in enumerate(error["loc"]))
+        message = keys_as_flags(error["msg"].removeprefix("Value error, "), given)
+        raise UsageError(f"{place}: {message}" if place else message) from None
+
+
+def keys_as_flags(message: str, given: dict[str, Any]) -> str:
+    """Spell the keys in a message as the flags that the user typed."""
+    keys = r"^\w+(?=:)|\w+_\w+"
+    return re.sub(keys, lambda word: flag(word[0]) if word[0] in given else word[0], message)
