@@ -17,7 +17,7 @@ _RESIDUE = {"half": "as half cycles", "repeated": "as a repeating history"}
 
 
 def assumptions(state: DetailState, units: Units) -> Rows:
-    """What acts on counting is taken from the results, whatever the site file says now."""
+    """List a detail's assumptions. Those on counting are the results', not the site file's of now."""
     yield from _resistance(state, units)
     yield from _signal(state.recorded["signal"], units)
     settings = state.settings
@@ -31,10 +31,8 @@ def assumptions(state: DetailState, units: Units) -> Rows:
     yield "In service since", opened or "not given"
     yield "Design life", f"{years:g} years" if years else "not given"
     before = "at the measured rate" if opened else "taken as 0"
-    yield (
-        "Earlier damage",
-        before if settings.damage_before is None else f"{settings.damage_before:g}, as given",
-    )
+    given = settings.damage_before
+    yield "Earlier damage", before if given is None else f"{given:g}, as given"
     yield "Traffic growth", f"{settings.traffic_growth_percent:g} % a year"
     yield "Interval", f"From resampling whole {settings.resample_block}s"
     if settings.fatigue_limit_holds:
@@ -50,9 +48,8 @@ def _resistance(state: DetailState, units: Units) -> Rows:
     shape = [f"{units.stress(curve.range_mpa)} at {curve.cycles / 1e6:g} million cycles"]
     shape += ["slope " + ", then ".join(f"{slope:g}" for slope in curve.slopes)]
     limits = {"constant-amplitude limit": curve.fatigue_limit_mpa, "cut-off": curve.cutoff_mpa}
-    shape += [
-        f"{name} {units.stress(mpa)}" if mpa else f"no {name}" for name, mpa in limits.items()
-    ]
+    for name, mpa in limits.items():
+        shape.append(f"{name} {units.stress(mpa)}" if mpa else f"no {name}")
     yield "Its shape", "; ".join(shape)
     optional = {
         "strength": settings.strength_factor,
@@ -75,9 +72,8 @@ def _signal(signal: Mapping[str, Any], units: Units) -> Rows:
         f"{units.of(weight):.6g} × {channel['name']}"
         for weight, channel in zip(signal["weights"][0], signal["inputs"], strict=False)
     ]
-    terms += [
-        f"{units.of(static):.6g} static" for static in [signal["static_stress_mpa"]] if static
-    ]
+    if static := signal["static_stress_mpa"]:
+        terms.append(f"{units.of(static):.6g} static")
     yield units.label("Stress"), " + ".join(terms).replace("+ -", "− ")
     for channel in signal["inputs"]:
         yield f"Channel {channel['name']}", "; ".join(_channel(channel))
@@ -116,12 +112,8 @@ def _pairs(table: Mapping[str, Any]) -> str:
 
 
 def _keys(section: Section) -> str:
-    return (
-        _pairs(section.model_dump())
-        .replace(" cov ", " CoV ")
-        .replace("log n", "log N")
-        .replace("miner", "Miner")
-    )
+    text = _pairs(section.model_dump())
+    return text.replace(" cov ", " CoV ").replace("log n", "log N").replace("miner", "Miner")
 
 
 def dam_assumptions(limits: Mapping[str, Any], units: Units) -> Rows:

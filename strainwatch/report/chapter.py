@@ -19,7 +19,7 @@ CHANGED = (
 
 @dataclass
 class Chapter:
-    """`template` has the macros `overview`, `sections` and `method`, each of which takes the chapter."""
+    """An analysis's chapter. `template`'s macros `overview`, `sections` and `method` each take it."""
 
     analysis: Analysis
     snapshot: Snapshot

@@ -1,4 +1,4 @@
-"""What all figures share: their colours, their axes, and a sheet of them as one Figure.
+"""What all figures share: their axes, and a sheet of them as one Figure.
 
 A chart may be drawn on axes that the last one of its kind has left, as making axes costs more than
 drawing on them. So it sets both axes in full, and leaves nothing behind but its artists.
@@ -21,12 +21,10 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.text import Text
 
+from strainwatch.report.colours import GREY, GRID, INK
 from strainwatch.report.display import day, power_of_ten
 from strainwatch.schemas.times import DAY_NS
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers; lines differ in dashes too.
-BLUE, SKY, ORANGE, RED, PURPLE = "#0072b2", "#56b4e9", "#e69f00", "#d55e00", "#cc79a7"
-INK, GREY, PALE_GREY, PALE_BLUE, GRID = "#1f2933", "#616e7c", "#d9dde2", "#c4e1f4", "#e9ecef"
 FONT_PT = 8.5
 # Stand-ins for the scripts that matplotlib's own font lacks, where they are installed.
 _FALLBACK_FONTS = (
@@ -42,7 +40,7 @@ _TIME_FORMATS: dict[str, Any] = {
 
 
 class Chart(NamedTuple):
-    """Where there is nothing to draw, the caption says why."""
+    """A chart and its words. Where there is nothing to draw, the caption says why."""
 
     kind: str
     title: str
@@ -72,17 +70,14 @@ def _set_axis(axis: Axis, label: str, low: float, high: float, scale: str) -> No
 def linear_axis(axis: Axis, label: str, low: float, high: float, pattern: str = ",.10g") -> None:
     _set_axis(axis, label, low, high, "linear")
     axis.set_major_locator(ticker.MaxNLocator(7, steps=[1, 2, 5, 10], integer=pattern == ".0f"))
-    axis.set_major_formatter(
-        lambda value, _: format(round(value, 12) + 0, pattern).replace("-", "−")
-    )
+    axis.set_major_formatter(lambda tick, _: format(round(tick, 12) + 0, pattern).replace("-", "−"))
 
 
 def log_axis(axis: Axis, label: str, low: float, high: float, as_powers: bool = False) -> None:
     _set_axis(axis, label, low, high, "log")
     decades = math.log10(high / low)
-    steps = (
-        (1,) if as_powers or decades > 2.8 else (1, 2, 5) if decades > 1.1 else (1, 1.5, 2, 3, 5, 7)
-    )
+    finer = (1, 2, 5) if decades > 1.1 else (1, 1.5, 2, 3, 5, 7)
+    steps = (1,) if as_powers or decades > 2.8 else finer
     axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=8))
     axis.set_major_formatter(
         lambda value, _: power_of_ten(round(math.log10(value))) if as_powers else f"{value:,.10g}"
@@ -116,7 +111,7 @@ def padded(*values: Any, share: float = 0.06) -> tuple[float, float]:
 
 
 def area(axes: Axes, outlines: Any, colour: str, label: str | None = None, **style: Any) -> None:
-    """Any number of polygons as one artist."""
+    """Draw any number of polygons as one artist."""
     if paths := [Path(np.vstack([each, each[:1]]), closed=True) for each in outlines]:
         style = {"facecolor": colour, "linewidth": 0, "edgecolor": colour, "label": label} | style
         axes.add_artist(PathPatch(Path.make_compound_path(*paths), **style))
@@ -140,13 +135,11 @@ class FigureSheet(Figure):
 
 
 def sheet(charts: Sequence[Chart], title: str, basis: str = "") -> Figure:
-    """Charts two abreast, each with its legend and its caption."""
+    """Lay out charts two abreast, each with its legend and its caption."""
     columns = min(len(charts), 2)
     rows = math.ceil(len(charts) / columns)
-    heading = [
-        *textwrap.wrap(title, 52 * columns),
-        *textwrap.wrap(basis, 80 * columns, max_lines=6),
-    ]
+    title_lines = textwrap.wrap(title, 52 * columns)
+    heading = title_lines + textwrap.wrap(basis, 80 * columns, max_lines=6)
     width_in, cell_in, head_in = 5.6 * columns, 4.5, 0.25 + 0.19 * len(heading)
     height_in = head_in + rows * cell_in
     figure = FigureSheet((width_in, height_in), dpi=130, facecolor="white")
@@ -156,9 +149,8 @@ def sheet(charts: Sequence[Chart], title: str, basis: str = "") -> Figure:
         style.setdefault("color", GREY)
         figure.text(x_in / width_in, 1 - y_in / height_in, text, va="top", **style)
 
-    bold_lines = len(textwrap.wrap(title, 52 * columns))
     for row, line in enumerate(heading):
-        bold: Any = {"size": 11, "weight": "bold", "color": INK} if row < bold_lines else {}
+        bold: Any = {"size": 11, "weight": "bold", "color": INK} if row < len(title_lines) else {}
         write(0.2, 0.15 + 0.19 * row + 0.03 * (not bold), line, **bold)
     for index, chart in enumerate(charts):
         left_in, top_in = 5.6 * (index % 2), head_in + cell_in * (index // 2)
@@ -166,10 +158,8 @@ def sheet(charts: Sequence[Chart], title: str, basis: str = "") -> Figure:
         caption_in = top_in + (3.85 if chart.draw else 0.5)
         write(left_in + 0.2, caption_in, textwrap.fill(chart.caption, 88), size=FONT_PT - 0.5)
         if chart.draw:
-            bottom = 1 - (top_in + 2.9) / height_in
-            axes = figure.add_axes(
-                ((left_in + 0.8) / width_in, bottom, 4.55 / width_in, 2.5 / height_in)
-            )
+            left, bottom = (left_in + 0.8) / width_in, 1 - (top_in + 2.9) / height_in
+            axes = figure.add_axes((left, bottom, 4.55 / width_in, 2.5 / height_in))
             _prepare(axes)
             chart.draw(axes)
             if axes.get_legend_handles_labels()[0]:

@@ -11,20 +11,8 @@ from strainwatch.fatigue.assessment import Assessment
 from strainwatch.fatigue.damage import DamageRule
 from strainwatch.fatigue.tally import MEAN_BIN_MPA, RANGE_BINS_A_DECADE, Records
 from strainwatch.report import display
-from strainwatch.report.chart import (
-    BLUE,
-    GREY,
-    INK,
-    PALE_BLUE,
-    RED,
-    Chart,
-    area,
-    boxes,
-    level,
-    linear_axis,
-    log_axis,
-    padded,
-)
+from strainwatch.report.chart import Chart, area, boxes, level, linear_axis, log_axis, padded
+from strainwatch.report.colours import BLUE, GREY, INK, PALE_BLUE, RED
 from strainwatch.report.display import Units
 from strainwatch.report.layout import share
 
@@ -73,7 +61,7 @@ class DrawnSpectrum(NamedTuple):
 
 
 def cycle_charts(spectrum: DrawnSpectrum, units: Units) -> list[Chart]:
-    """With the matrix where the means are known."""
+    """Make the charts of a spectrum, with the matrix where the means are known."""
     makers = [_on_curve, _damage_by_range] + [_matrix] * (spectrum.mean_bins is not None)
     if not len(spectrum.counts):
         return without_cycles("No cycle was counted.")[: len(makers)]
@@ -103,9 +91,8 @@ def _on_curve(spectrum: DrawnSpectrum, units: Units) -> Chart:
         bottom_mpa = max(min(ranges_mpa[-1] / 1.3, curve.range_at(most) / 3), ranges_mpa[0] / 200)
         bottom_mpa = min(bottom_mpa, curve.range_at(most) / 1.5)
         log_axis(axes.xaxis, "Cycles", fewest, most, as_powers=True)
-        log_axis(
-            axes.yaxis, units.label("Effective stress range"), *units.of(np.r_[bottom_mpa, top_mpa])
-        )
+        bottom, top = units.of(bottom_mpa), units.of(top_mpa)
+        log_axis(axes.yaxis, units.label("Effective stress range"), bottom, top)
         x = np.repeat(np.append(fewest, cycles), 2)[1:]
         y = units.of(np.append(np.repeat(ranges_mpa, 2), 0).clip(bottom_mpa / 2))
         area(axes, [np.c_[np.append(x, fewest), np.append(y, y[-1])]], PALE_BLUE, alpha=0.6)
@@ -131,14 +118,11 @@ def _damage_by_range(spectrum: DrawnSpectrum, units: Units) -> Chart:
         is_cut_off = spectrum.effective_mpa.max() <= rule.curve.cutoff_mpa
         limit = "cut-off" if is_cut_off else "constant-amplitude limit"
         limit_mpa = rule.curve.cutoff_mpa if is_cut_off else rule.curve.fatigue_limit_mpa
-        reason = (
-            f"No damage: every effective range is under the {limit} of {units.stress(limit_mpa)}."
-        )
-        return Chart(kind, TITLES[kind], reason)
+        under = f"the {limit} of {units.stress(limit_mpa)}"
+        return Chart(kind, TITLES[kind], f"No damage: every effective range is under {under}.")
     bins, members = np.unique(spectrum.range_bins, return_inverse=True)
-    shares, counts = (
-        np.bincount(members, each) for each in (spectrum.damage / total, spectrum.counts)
-    )
+    shares = np.bincount(members, spectrum.damage / total)
+    counts = np.bincount(members, spectrum.counts)
     from_above = shares[::-1].cumsum()[::-1]
     half, first = (np.flatnonzero(from_above >= least)[-1] for least in (0.5, 0.999))
 
@@ -182,9 +166,8 @@ def _matrix(spectrum: DrawnSpectrum, units: Units) -> Chart:
         for index, colour in enumerate(_COUNT_COLOURS):
             # Neighbours in a row make one box.
             row, edge = np.nonzero(np.diff(classes == index, prepend=False, append=False))
-            cells = boxes(
-                means[edge[::2]], means[edge[1::2]], ranges[row[::2]], ranges[row[::2] + 1]
-            )
+            starts, ends, box_rows = edge[::2], edge[1::2], row[::2]
+            cells = boxes(means[starts], means[ends], ranges[box_rows], ranges[box_rows + 1])
             label = f"{steps[index - 1]:,}+" if index else f"Under {steps[0]} cycles"
             area(axes, cells, colour, label, linewidth=0.2)
 

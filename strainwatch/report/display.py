@@ -53,7 +53,7 @@ def power_of_ten(exponent: int) -> str:
 
 
 def number(value: float | None) -> str:
-    """Three digits, with a power of ten where they would be lost among zeros."""
+    """Write three digits, with a power of ten where they would be lost among zeros."""
     if value is None or math.isnan(value):
         return NOTHING
     if not value or math.isinf(value):
@@ -71,14 +71,14 @@ def count(cycles: float) -> str:
 
 
 def years(value: float | None) -> str:
-    """No record supports a figure of days, or one beyond a thousand years."""
+    """Write a number of years. No record supports a figure of days, or one beyond a thousand years."""
     if value is not None and 0 < value < 0.1:
         return "under 0.1"
     return "over 1,000" if value is not None and 1000 < value < math.inf else number(value)
 
 
 def duration(span_ns: float) -> str:
-    """In the largest unit of which there are two, or exactly one."""
+    """Write a span in the largest unit of which there are two, or exactly one."""
     fitting = (item for item in _SPANS_NS.items() if span_ns >= 2 * item[1] or span_ns == item[1])
     unit, unit_ns = next(fitting, ("second", SECOND_NS))
     amount = span_ns / unit_ns

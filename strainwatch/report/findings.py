@@ -1,5 +1,6 @@
 """The answer to "is anything wrong?". What is not known is a finding too."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import get_args
 
@@ -55,16 +56,13 @@ def silence_ns(snapshot: Snapshot, source: str, last_ns: int | None) -> int | No
 def _on_alerts(snapshot: Snapshot) -> Iterator[Remark]:
     if waiting := open_alerts(snapshot.alerts):
         severities = [each["severity"] for each in waiting]
-        counts = ", ".join(
-            f"{severities.count(each):,} {each}" for each in dict.fromkeys(severities)
-        )
+        counts = ", ".join(f"{count:,} {name}" for name, count in Counter(severities).items())
         counts = severities[0] if len(waiting) == 1 else counts
         text = f"{there_are(len(waiting), 'open alert')} ({counts})."
         yield Remark(ALERT_TONES[severities[0]], text, "alerts")
     if held := [each for each in snapshot.alerts if each["acknowledged"] and not each["resolved"]]:
-        yield Remark(
-            "plain", f"{there_are(len(held), 'acknowledged alert')}, not resolved.", "all-alerts"
-        )
+        text = f"{there_are(len(held), 'acknowledged alert')}, not resolved."
+        yield Remark("plain", text, "all-alerts")
     if later := open_alerts(snapshot.later_alerts):
         text = f"Today {there_are(len(later), 'open alert').lower()} about a time after the period, not shown here."
         yield Remark("plain" if later[0]["severity"] == "info" else "watch", text)
@@ -75,15 +73,11 @@ def _on_alerts(snapshot: Snapshot) -> Iterator[Remark]:
 def _on_store(snapshot: Snapshot) -> Iterator[Remark]:
     for listed in (snapshot.faults, snapshot.problems):
         yield from (Remark("data", text) for text in listed[:MOST_PROBLEMS])
-        if len(listed) > MOST_PROBLEMS:
-            yield Remark(
-                "data", f"{there_are(len(listed) - MOST_PROBLEMS, 'more such problem')}.", "data"
-            )
-    files = snapshot.files
-    kept_out = [plural(len(files["refused"]), "refused file")] * bool(files["refused"])
-    kept_out += [plural(sum(each["rows"] for each in files["held"]), "held row")] * bool(
-        files["held"]
-    )
+        if more := len(listed[MOST_PROBLEMS:]):
+            yield Remark("data", f"{there_are(more, 'more such problem')}.", "data")
+    refused, held = snapshot.files["refused"], snapshot.files["held"]
+    kept_out = [plural(len(refused), "refused file")] * bool(refused)
+    kept_out += [plural(sum(each["rows"] for each in held), "held row")] * bool(held)
     if kept_out:
         yield Remark("data", f"Not in the record as it stands today: {some(kept_out)}.", "data")
 
@@ -113,14 +107,10 @@ def _on_signals(snapshot: Snapshot) -> Iterator[Remark]:
         text = f"The data stop {age} before {when}, at {named(list(silent))}."
         yield Remark("data", text, "data")
     coverages = {name: signal.coverage or 0.0 for name, signal in signals_with_data.items()}
-    if gappy := sorted(
-        (n for n in coverages if coverages[n] < ENOUGH_COVERAGE), key=coverages.__getitem__
-    ):
+    if gappy := [name for name, coverage in coverages.items() if coverage < ENOUGH_COVERAGE]:
+        gappy.sort(key=coverages.__getitem__)
         least = "as little as " * (len(gappy) > 1) + share(coverages[gappy[0]])
         yield Remark("data", f"The data cover {least} of the time at {named(gappy)}.", "data")
-    if flagged := [
-        name
-        for name, signal in signals.items()
-        if signal.envelope and signal.envelope.flagged and not signal.has_suspect_results
-    ]:
+    sound = {name: each.envelope for name, each in signals.items() if not each.has_suspect_results}
+    if flagged := [name for name, envelope in sound.items() if envelope and envelope.flagged]:
         yield Remark("data", f"Readings are flagged or were removed at {named(flagged)}.")

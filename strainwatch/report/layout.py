@@ -47,7 +47,7 @@ class Remark(NamedTuple):
 
 
 def share(value: float | None) -> str:
-    """Never rounds something down to nothing."""
+    """Write a share as a percentage, and never round something down to nothing."""
     if value is None or math.isnan(value):
         return NOTHING
     if value >= 10:
@@ -56,7 +56,7 @@ def share(value: float | None) -> str:
 
 
 def anchor(kind: str, name: str, names: Sequence[str]) -> str:
-    """By position, as a name may hold anything."""
+    """Make a link's target from a name's position, as the name may hold anything."""
     return f"{kind}-{names.index(name) + 1}"
 
 

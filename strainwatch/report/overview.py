@@ -30,25 +30,17 @@ def tiles(snapshot: Snapshot, chapters: Sequence[Chapter]) -> Iterator[Tile]:
     last_ns = max((each.last_valid_ns for each in signals if each.last_valid_ns), default=None)
     least = min((each.coverage or 0.0 for each in signals), default=0.0)
     is_silent = any(silence_ns(snapshot, each.source, each.last_valid_ns) for each in signals)
-    yield Tile(
-        "Latest sample, UTC",
-        "None" if last_ns is None else display.minute(last_ns),
-        f"lowest coverage {share(least)}",
-        "data" if is_silent or least < ENOUGH_COVERAGE else "plain",
-    )
+    latest = "None" if last_ns is None else display.minute(last_ns)
+    tone = "data" if is_silent or least < ENOUGH_COVERAGE else "plain"
+    yield Tile("Latest sample, UTC", latest, f"lowest coverage {share(least)}", tone)
 
 
 def alerts_table(alerts: Sequence[dict[str, Any]], most: int, with_state: bool = False) -> Table:
-    rows: list[Row] = [
-        [
-            Cell(each["severity"].capitalize(), ALERT_TONES[each["severity"]]),
-            when(each["time"])[:16],
-            each["subject"],
-            each["summary"],
-            *[_state(each), each["id"]] * with_state,
-        ]
-        for each in alerts[:most]
-    ]
+    rows: list[Row] = []
+    for each in alerts[:most]:
+        severity = Cell(each["severity"].capitalize(), ALERT_TONES[each["severity"]])
+        state = [_state(each), each["id"]] * with_state
+        rows.append([severity, when(each["time"])[:16], each["subject"], each["summary"], *state])
     header = ["Severity", "Time, UTC", "Subject", "What", *["State today", "Id"] * with_state]
     note = f"The first {most} of {len(alerts):,}." if len(alerts) > most else ""
     return Table("", header, rows, prose=(2, 3, 4), note=note)
@@ -92,9 +84,8 @@ def sources_table(snapshot: Snapshot) -> Table:
         elif least < ENOUGH_COVERAGE:
             state = Cell("Incomplete", "data")
         coverage = " to ".join(dict.fromkeys([share(least), share(most)]))
-        rows.append(
-            [source, state, display.minute(last_ns), f"{working} of {len(signals)}", coverage]
-        )
+        with_data = f"{working} of {len(signals)}"
+        rows.append([source, state, display.minute(last_ns), with_data, coverage])
     header = ["Source", "State", "Latest sample, UTC", "Signals with data", "Coverage"]
     return Table("", header, rows, figures=(3, 4))
 

@@ -91,9 +91,8 @@ def dam_figure(analysis: DamAnalysis, *, units: str = "si") -> Figure:
 
 
 def _gravity(event: dict[str, Any]) -> tuple[bool, bool, float]:
-    peak_mpa = max(
-        each["peak_mpa"] for each in event["points"].values() if each["peak_mpa"] is not None
-    )
+    peaks_mpa = (each["peak_mpa"] for each in event["points"].values())
+    peak_mpa = max(each for each in peaks_mpa if each is not None)
     return bool(event["failed"]), event["duration_curve"] is not None, peak_mpa
 
 

@@ -10,23 +10,8 @@ from strainwatch.analyses.envelope import Envelope
 from strainwatch.analyses.traces import Trace
 from strainwatch.fatigue.tally import Records
 from strainwatch.report import display
-from strainwatch.report.chart import (
-    BLUE,
-    GREY,
-    ORANGE,
-    PALE_BLUE,
-    PALE_GREY,
-    PURPLE,
-    RED,
-    SKY,
-    Chart,
-    area,
-    as_dates,
-    boxes,
-    linear_axis,
-    padded,
-    time_axis,
-)
+from strainwatch.report.chart import Chart, area, as_dates, boxes, linear_axis, padded, time_axis
+from strainwatch.report.colours import BLUE, GREY, ORANGE, PALE_BLUE, PALE_GREY, PURPLE, RED, SKY
 from strainwatch.report.display import Units
 from strainwatch.schemas.times import HOUR_NS, MINUTE_NS, SECOND_NS
 
@@ -37,7 +22,7 @@ WHOLE = 0.99
 
 
 def thinned(x: Records, y: Records, slices: int = SLICES) -> tuple[Records, Records]:
-    """The lowest and highest sample of each slice of x in their order, with NaN at every gap."""
+    """Keep the lowest and highest sample of each slice of x in their order, with NaN at every gap."""
     steps = np.diff(x)
     # The rate may change, as where a recorder is triggered: a gap is long beside both neighbours.
     around = np.maximum(np.append(0, steps[:-1]), np.append(steps[1:], 0)) if len(x) > 2 else steps
@@ -54,7 +39,7 @@ def thinned(x: Records, y: Records, slices: int = SLICES) -> tuple[Records, Reco
 
 
 def draw_trace(axes: Axes, x: Records, y: Records) -> None:
-    """Of thinned samples. One that has a gap on both sides would not show in a line."""
+    """Draw thinned samples as a line, with a dot for any that has a gap on both sides."""
     axes.plot(x, y, color=BLUE, lw=0.8)
     is_gap = np.r_[True, np.isnan(y), True]
     if (alone := is_gap[:-2] & ~is_gap[1:-1] & is_gap[2:]).any():
@@ -74,9 +59,8 @@ def envelope_chart(
     end_ns = np.minimum(cells["end_ns"], np.append(start_ns[1:], span.end_ns))
     low, high = units.of(cells["lowest_mpa"]), units.of(cells["highest_mpa"])
     gaps_ns = np.c_[np.append(span.start_ns, end_ns), np.append(start_ns, span.end_ns)]
-    is_gap = np.diff(gaps_ns).ravel() > (1 - WHOLE) * min(
-        envelope.cell_ns, span.end_ns - span.start_ns
-    )
+    step_ns = min(envelope.cell_ns, span.end_ns - span.start_ns)
+    is_gap = np.diff(gaps_ns).ravel() > (1 - WHOLE) * step_ns
     is_whole = cells["covered_ns"] >= WHOLE * (end_ns - start_ns)
 
     def draw(axes: Axes) -> None:
@@ -84,10 +68,8 @@ def envelope_chart(
         bottom, top = padded(low, high, share=0.12)
         linear_axis(axes.yaxis, units.label("Stress"), bottom, top)
         x = as_dates(np.c_[start_ns, end_ns])
-        for chosen, colour, label in (
-            (is_whole, SKY, "Lowest to highest"),
-            (~is_whole, PALE_BLUE, "Partly covered"),
-        ):
+        bands = (is_whole, SKY, "Lowest to highest"), (~is_whole, PALE_BLUE, "Partly covered")
+        for chosen, colour, label in bands:
             at = np.flatnonzero(chosen)
             runs = np.split(at, np.flatnonzero((np.diff(at) > 1) | is_gap[at[1:]]) + 1)
             outlines = [_band(x[run], low[run], high[run]) for run in runs if len(run)]
@@ -95,22 +77,15 @@ def envelope_chart(
         if levels:
             levels(axes)
         bottom, top = axes.get_ylim()
-        area(
-            axes,
-            boxes(as_dates(gaps_ns[is_gap, 0]), as_dates(gaps_ns[is_gap, 1]), bottom, top),
-            PALE_GREY,
-            "No data",
-            linewidth=0.4,
-            # Behind the samples, or it would hide a short record.
-            zorder=0.9,
-        )
+        gaps = boxes(as_dates(gaps_ns[is_gap, 0]), as_dates(gaps_ns[is_gap, 1]), bottom, top)
+        # Behind the samples, or it would hide a short record.
+        area(axes, gaps, PALE_GREY, "No data", linewidth=0.4, zorder=0.9)
         strip = 0.04 * (top - bottom)
-        for row, (colour, label) in enumerate(
-            ((ORANGE, "Flagged as suspect"), (PURPLE, "Removed"))
-        ):
-            spans = [each[-2:] for each in envelope.flagged if each.is_removed == bool(row)]
+        flags = (False, ORANGE, "Flagged as suspect"), (True, PURPLE, "Removed")
+        for is_removed, colour, label in flags:
+            spans = [each[-2:] for each in envelope.flagged if each.is_removed == is_removed]
             left, right = as_dates(np.array(spans, np.int64).reshape(-1, 2)).T
-            height = bottom if row else top - strip
+            height = bottom if is_removed else top - strip
             area(axes, boxes(left, right, height, height + strip), colour, label, linewidth=1.5)
 
     caption = (
@@ -137,14 +112,10 @@ def cycle_chart(cycle: Any, traces: Sequence[Trace], units: Units) -> Chart:
     reach, is_split = reach_ns / unit_ns, len(traces) == 2
     # The second stretch is set beside the first, with a time of its own.
     shift = 2.3 * reach if is_split else (times_ns[1] - times_ns[0]) / unit_ns
-    lines = [
-        thinned(
-            (trace.time_ns - at_ns) / unit_ns + side * shift,
-            units.of(trace.stress_mpa),
-            SLICES // len(traces),
-        )
-        for side, (trace, at_ns) in enumerate(pairs)
-    ]
+    lines = []
+    for side, (trace, at_ns) in enumerate(pairs):
+        x = (trace.time_ns - at_ns) / unit_ns + side * shift
+        lines.append(thinned(x, units.of(trace.stress_mpa), SLICES // len(traces)))
 
     def draw(axes: Axes) -> None:
         label = f"{unit} from {'each' if is_split else 'the first'} turning point"

@@ -13,9 +13,7 @@ MOST_LISTED = 10
 
 def status_tables(plan: Plan, status: Entry) -> Iterator[Summary]:
     if waiting := open_alerts(status["alerts"]):
-        more = (
-            f", the first {MOST_LISTED} of {len(waiting):,}" if len(waiting) > MOST_LISTED else ""
-        )
+        more = f", the first {MOST_LISTED} of {len(waiting):,}" * (len(waiting) > MOST_LISTED)
         yield alerts_table(f"Open alerts{more}", waiting[:MOST_LISTED])
     for analysis in plan.analyses:
         if own := status.get(analysis.name):
@@ -27,13 +25,7 @@ def status_remarks(plan: Plan, status: Entry) -> Iterator[str]:
     yield from (f"Problem: {problem}" for problem in status["problems"])
     files = status["files"]
     yield from _some([f"Refused: {each['path']}: {each['reason']}" for each in files["refused"]])
-    yield from _some(
-        [
-            f"Held: {plural(each['rows'], 'row')} of {each['path']}, {when(each['start'])} to "
-            f"{when(each['end'])} UTC: {each['reason']}"
-            for each in files["held"]
-        ]
-    )
+    yield from _some([_held(each) for each in files["held"]])
     errors = dict.fromkeys(filter(None, (alert["delivery_error"] for alert in status["alerts"])))
     yield from (f"Alert not delivered, and tried again on every run: {error}" for error in errors)
     for analysis in reversed(plan.analyses):
@@ -43,6 +35,11 @@ def status_remarks(plan: Plan, status: Entry) -> Iterator[str]:
     yield from _some([f"Note: {each['path']}: {each['note']}" for each in files["notes"]])
 
 
+def _held(held: Entry) -> str:
+    span = f"{when(held['start'])} to {when(held['end'])} UTC"
+    return f"Held: {plural(held['rows'], 'row')} of {held['path']}, {span}: {held['reason']}"
+
+
 def _some(lines: list[str]) -> Iterator[str]:
     yield from lines[:MOST_LISTED]
     if len(lines) > MOST_LISTED:
@@ -50,17 +47,10 @@ def _some(lines: list[str]) -> Iterator[str]:
 
 
 def alerts_table(title: str, alerts: Sequence[Entry]) -> Summary:
-    rows = [
-        [
-            each["id"],
-            each["severity"],
-            when(each["time"])[:16],
-            each["subject"],
-            each["summary"],
-            _state(each),
-        ]
-        for each in alerts
-    ]
+    rows = []
+    for each in alerts:
+        what = when(each["time"])[:16], each["subject"], each["summary"]
+        rows.append([each["id"], each["severity"], *what, _state(each)])
     return Summary(title, ["Id", "Severity", "Time, UTC", "Subject", "What", "State"], rows, 6)
 
 

@@ -18,7 +18,8 @@ from matplotlib.lines import Line2D
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
-from strainwatch.report.chart import FONT_PT, GREY, GRID, INK, Chart
+from strainwatch.report.chart import FONT_PT, Chart
+from strainwatch.report.colours import GREY, GRID, INK
 
 # Coordinates are whole dots, which is finer than a screen or a printer shows at this size.
 DOTS_AN_INCH = 360
@@ -39,9 +40,8 @@ class _Renderer(RendererBase):
     def markup(self, title: str) -> Markup:
         self._clip_to(None)
         size = f'viewBox="0 0 {self.width} {self.height}" font-size="{self.points_to_pixels(FONT_PT):.0f}"'
-        return Markup(
-            f'<svg {size} role="img" aria-label="{escape(title)}">{"".join(self._parts)}</svg>'
-        )
+        body = "".join(self._parts)
+        return Markup(f'<svg {size} role="img" aria-label="{escape(title)}">{body}</svg>')
 
     def get_canvas_width_height(self) -> tuple[float, float]:
         return self.width, self.height
@@ -55,7 +55,7 @@ class _Renderer(RendererBase):
         return 0.55 * size * len(s), size, 0.22 * size
 
     def _clip_to(self, box: Any) -> None:
-        """A nested svg hides what lies outside it, and needs no id to do so."""
+        """Clip what follows to a box, with a nested svg, which needs no id to do so."""
         clip = None
         if box is not None:
             x, y, width, height = (round(v) for v in (box.x0, self.height - box.y1, *box.size))
@@ -78,9 +78,8 @@ class _Renderer(RendererBase):
                 paint.append(f'stroke-dasharray="{lengths}"')
         cleaned = path.cleaned(transform, remove_nans=True, curves=True)
         dots = np.rint(self._flip.transform(cleaned.vertices)).clip(-1e6, 1e6).astype(int)
-        self._parts.append(
-            f'<path d="{_outline(dots.tolist(), cleaned.codes)}" {" ".join(paint)}/>'
-        )
+        outline = _outline(dots.tolist(), cleaned.codes)
+        self._parts.append(f'<path d="{outline}" {" ".join(paint)}/>')
 
     def draw_text(  # type: ignore[override]
         self, gc: Any, x: float, y: float, s: str, prop: Any, angle: float, ismath: Any, mtext: Any
@@ -98,8 +97,8 @@ class _Renderer(RendererBase):
         self._parts.append(f'<text {place} fill="{colour}"{more}>{escape(text)}</text>')
 
     def draw_frame(self, axes: Axes) -> None:
-        """The grid and its labels, where matplotlib places them. Its own ticks would take twice as
-        long as all the rest, as each is five artists and is measured before it is drawn."""
+        """Draw the grid and its labels where matplotlib places them. Its own ticks would take twice
+        as long as all the rest, as each is five artists and is measured before it is drawn."""
         (left, bottom), (right, top) = self._flip.transform(axes.bbox.get_points()).round()
         em, grid = self.points_to_pixels(FONT_PT), []
         for x, label in _ticks(axes.xaxis, left, right):
@@ -109,33 +108,24 @@ class _Renderer(RendererBase):
             grid.append(f"M{left:.0f} {y:.0f}H{right:.0f}")
             self._write(label, left - 0.5 * em, y + 0.35 * em, "end", GREY)
         self._write(axes.get_xlabel(), (left + right) / 2, bottom + 2.9 * em, "middle", INK)
-        self._write(
-            axes.get_ylabel(),
-            -(top + bottom) / 2,
-            0.9 * em,
-            "middle",
-            INK,
-            ' transform="rotate(-90)"',
-        )
-        for outline, colour in (
-            ("".join(grid), GRID),
-            (f"M{left:.0f} {bottom:.0f}H{right:.0f}", GREY),
-        ):
+        upright = ' transform="rotate(-90)"'
+        self._write(axes.get_ylabel(), -(top + bottom) / 2, 0.9 * em, "middle", INK, upright)
+        baseline = f"M{left:.0f} {bottom:.0f}H{right:.0f}"
+        for outline, colour in (("".join(grid), GRID), (baseline, GREY)):
             self._parts.append(f'<path d="{outline}" stroke="{colour}" stroke-width="3"/>')
 
 
 def _ticks(axis: Axis, first_dot: float, last_dot: float) -> Iterator[tuple[float, str]]:
     values = np.asarray(axis.get_major_locator()(), float)
     low, high, *scaled = axis.get_transform().transform(np.r_[axis.get_view_interval(), values])
-    for at, label in zip(
-        scaled, axis.get_major_formatter().format_ticks(list(values)), strict=True
-    ):
+    labels = axis.get_major_formatter().format_ticks(list(values))
+    for at, label in zip(scaled, labels, strict=True):
         if -1e-6 <= (share := (at - low) / (high - low)) <= 1 + 1e-6:
             yield first_dot + share * (last_dot - first_dot), label
 
 
 def _outline(dots: list[list[int]], codes: Any) -> str:
-    """Steps from the last point are shorter to write than positions."""
+    """Write a path in steps from the last point, which are shorter than positions."""
     words, (x, y), left = [], (0, 0), 0
     for (next_x, next_y), code in zip(dots, codes.tolist(), strict=True):
         if code == Path.CLOSEPOLY:
@@ -179,17 +169,15 @@ class Easel:
         if chart.draw is None:
             return Picture(chart, None, [])
         if chart.kind not in self._axes:
-            self._axes[chart.kind] = Figure(SIZE_IN, DOTS_AN_INCH).add_axes(
-                _AXES_BOX, autoscale_on=False
-            )
+            figure = Figure(SIZE_IN, DOTS_AN_INCH)
+            self._axes[chart.kind] = figure.add_axes(_AXES_BOX, autoscale_on=False)
         axes = self._axes[chart.kind]
         chart.draw(axes)
         renderer = _Renderer(*(round(side * DOTS_AN_INCH) for side in SIZE_IN))
         renderer.draw_frame(axes)
         legend = [_key(*entry) for entry in zip(*axes.get_legend_handles_labels(), strict=True)]
-        for artist in sorted(
-            [*axes.patches, *axes.lines, *axes.texts], key=lambda each: each.get_zorder()
-        ):
+        artists = [*axes.patches, *axes.lines, *axes.texts]
+        for artist in sorted(artists, key=lambda each: each.get_zorder()):
             artist.draw(renderer)
             artist.remove()
         return Picture(chart, renderer.markup(chart.title), legend)

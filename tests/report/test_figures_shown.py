@@ -6,7 +6,7 @@ import rainflow
 
 from strainwatch.analyses.registry import load_plan
 from strainwatch.report import display
-from strainwatch.report.chart import PALE_GREY, SKY
+from strainwatch.report.colours import PALE_GREY, SKY
 from strainwatch.report.cycle_charts import exceedances
 from strainwatch.report.details.section import detail_charts, drawn_spectrum
 from strainwatch.report.plots import detail_figures

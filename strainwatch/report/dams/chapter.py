@@ -7,14 +7,8 @@ from strainwatch.analyses.dams.view import DamView
 from strainwatch.dams.presentation import STATIC_LIMIT_ONLY
 from strainwatch.report import display
 from strainwatch.report.chapter import Chapter
-from strainwatch.report.dams.section import (
-    DamSection,
-    dam_section,
-    events_table,
-    overcompressed,
-    overrun,
-    verdict,
-)
+from strainwatch.report.dams import section
+from strainwatch.report.dams.section import DamSection, overrun, verdict
 from strainwatch.report.layout import Remark, Table, Tile, anchor, scope, there_are
 from strainwatch.schemas.period import Period
 from strainwatch.schemas.words import some
@@ -39,22 +33,23 @@ class DamChapter(Chapter):
         for name, dam in self.views.items():
             if dam.events:
                 link = anchor("dam", name, list(self.views))
-                yield events_table(f"Dam {name}", dam, link, period, self.units, FIRST_EVENTS)
+                title = f"Dam {name}"
+                yield section.events_table(title, dam, link, period, self.units, FIRST_EVENTS)
 
     def sections(self) -> Iterator[tuple[str, DamSection]]:
         for name in self.views:
             link = anchor("dam", name, list(self.views))
-            yield link, dam_section(self.snapshot, name, link, self.units)
+            yield link, section.dam_section(self.snapshot, name, link, self.units)
 
 
-def _dam_tile(views: Views, period: Period) -> Tile:
-    label, dams = "Latest dam verdict", views
+def _dam_tile(dams: Views, period: Period) -> Tile:
+    label = "Latest dam verdict"
     if events := [(view.event, name) for name, dam in dams.items() for view in dam.events]:
         event, name = max(events, key=lambda each: each[0]["start_ns"])
         text, tone, *_ = verdict(event)
         note = f"{name}, {display.minute(event['start_ns'])}{overrun(event, period)}"
         return Tile(label, text, note, tone or "plain")
-    if not any(each.extent.samples for dam in dams.values() for each in dam.signals.values()):
+    if not any(map(section.has_data, dams.values())):
         return Tile(label, "No data", scope(period), "data")
     if not all(dam.entry["is_current"] for dam in dams.values()):
         return Tile(label, "Out of date", "run again", "data")
@@ -74,12 +69,9 @@ def _on_dams(views: Views, period: Period) -> Iterator[Remark]:
                 text += f" The peak ratio is {ratio_text(peak_ratio(event))}."
                 text += f" {there_are(len(alike) - 1, 'more such event')}." * (len(alike) > 1)
                 yield Remark(tone, text, link)
-        if names := overcompressed(dam):
+        if names := section.overcompressed(dam):
             text = f"Dam {name}: compression passes the static limit at {some(names)}."
             yield Remark("watch", f"{text} {STATIC_LIMIT_ONLY}", link)
-        if not dam.entry["is_current"] and any(
-            each.extent.samples for each in dam.signals.values()
-        ):
-            yield Remark(
-                "data", f"Dam {name}: its events are behind the samples or the site file.", link
-            )
+        if not dam.entry["is_current"] and section.has_data(dam):
+            text = f"Dam {name}: its events are behind the samples or the site file."
+            yield Remark("data", text, link)

@@ -11,21 +11,8 @@ from strainwatch.analyses.dams.summary import ratio_text
 from strainwatch.analyses.dams.view import ranked_points
 from strainwatch.fatigue.tally import Records
 from strainwatch.report import display
-from strainwatch.report.chart import (
-    BLUE,
-    FONT_PT,
-    GREY,
-    INK,
-    ORANGE,
-    PALE_BLUE,
-    RED,
-    Chart,
-    area,
-    boxes,
-    level,
-    linear_axis,
-    padded,
-)
+from strainwatch.report.chart import FONT_PT, Chart, area, boxes, level, linear_axis, padded
+from strainwatch.report.colours import BLUE, GREY, INK, ORANGE, PALE_BLUE, RED
 from strainwatch.report.display import Units
 from strainwatch.report.stress_charts import draw_trace, thinned
 from strainwatch.schemas.words import plural
@@ -33,6 +20,7 @@ from strainwatch.schemas.words import plural
 Entry = Mapping[str, Any]
 
 MOST_LABELS = 24
+_LABEL_STYLE: Any = {"size": FONT_PT - 1, "ha": "center", "parse_math": False}
 # How a point is marked on its face: shapes differ as well as colours.
 _MARKS = {
     "Fails a criterion": ("D", RED),
@@ -43,7 +31,7 @@ _MARKS = {
 
 
 def draw_strengths(axes: Axes, limits: Entry, units: Units) -> None:
-    """Widens the stress axis to take them in."""
+    """Draw a dam's limits as lines, and widen the stress axis to take them in."""
     strength_mpa, allowable_mpa = limits["tensile_strength_mpa"], limits["allowable_tension_mpa"]
     highest_mpa = limits["ratio_limit"] * strength_mpa
     bottom, top = axes.get_ylim()
@@ -74,7 +62,7 @@ def trace_charts(
     time_label: str,
     units: Units,
 ) -> list[Chart]:
-    """Histories of time and MPa, all drawn to the same scales."""
+    """Chart histories of time and MPa, all to the same scales."""
     lines = {name: thinned(x, units.of(y_mpa)) for name, (x, y_mpa) in histories.items()}
     lines = {name: line for name, line in lines.items() if len(line[0])}
     allowable = units.of(limits["allowable_tension_mpa"])
@@ -95,7 +83,7 @@ def trace_charts(
 
 
 def _spans_above(x: Records, y: Records, height: float) -> tuple[Records, Records]:
-    """Between the crossings of the line as drawn. A gap or an end cuts a span at its sample."""
+    """Find where the line as drawn lies above a height. A gap or an end cuts a span at its sample."""
     x, y = (np.r_[np.nan, each, np.nan] for each in (x, y))
     at = np.flatnonzero(np.diff(y > height))
     crossing = x[at] + (x[at + 1] - x[at]) * (height - y[at]) / (y[at + 1] - y[at])
@@ -104,7 +92,7 @@ def _spans_above(x: Records, y: Records, height: float) -> tuple[Records, Record
 
 
 def verdict_charts(event: Entry, dam: Entry, units: Units) -> Iterator[Chart]:
-    """`dam` has the limits, and under "points" the places."""
+    """Chart an event's duration and faces. `dam` has the limits, and under "points" the places."""
     if event["duration_curve"]:
         yield _duration_chart(event)
     for face in ("upstream", "downstream", None):
@@ -120,9 +108,8 @@ def verdict_charts(event: Entry, dam: Entry, units: Units) -> Iterator[Chart]:
 def _duration_chart(event: Entry) -> Chart:
     curve = event["duration_curve"]
     ratios, limit_s, longest_s = curve["ratios"], curve["limit_s"], curve["duration_s"]
-    own = [
-        each["durations_s"] for each in event["points"].values() if any(each["durations_s"] or ())
-    ]
+    points = event["points"].values()
+    own = [each["durations_s"] for each in points if any(each["durations_s"] or ())]
 
     def draw(axes: Axes) -> None:
         linear_axis(axes.xaxis, "Demand-capacity ratio", ratios[0], ratios[-1])
@@ -169,12 +156,7 @@ def _face_chart(event: Entry, face: str | None, places: Entry, units: Units) -> 
             texts = {8: "" if ratio is None else ratio_number(ratio)}
             texts[-15] = (name if len(name) <= 20 else name[:19] + "…") * (len(spots) <= 8)
             for (rise, text), colour in zip(texts.items(), (INK, GREY), strict=True):
-                style: Any = {
-                    "size": FONT_PT - 1,
-                    "color": colour,
-                    "ha": "center",
-                    "parse_math": False,
-                }
+                style = _LABEL_STYLE | {"color": colour}
                 axes.annotate(text, spot, (0, rise), textcoords="offset points", **style)
 
     title = f"{face.capitalize()} face" if face else "Points without a face"

@@ -8,24 +8,14 @@ from strainwatch.analyses.dams.summary import peak_ratio, verdict_words
 from strainwatch.analyses.dams.view import DamView, EventView, ranked_points, traced_points
 from strainwatch.analyses.protocol import Entry
 from strainwatch.analyses.summary import grouped_remarks
-from strainwatch.dams.presentation import (
-    NO_COMPRESSION_LIMIT,
-    NO_DATA,
-    NO_STATIC_STRESS,
-    STATIC_LIMIT_ONLY,
-)
+from strainwatch.dams import presentation
 from strainwatch.dams.verdict import ACCEPTABLE, NONLINEAR
 from strainwatch.report import display
 from strainwatch.report.assumptions import dam_assumptions
 from strainwatch.report.chapter import CHANGED, DAMAGED, flag_remarks
 from strainwatch.report.chart import Chart
-from strainwatch.report.dams.charts import (
-    draw_strengths,
-    point_caption,
-    ratio_number,
-    trace_charts,
-    verdict_charts,
-)
+from strainwatch.report.dams import charts
+from strainwatch.report.dams.charts import point_caption, ratio_number
 from strainwatch.report.display import NOTHING, Units, number
 from strainwatch.report.layout import Cell, Row, Table, Tone, scope, share
 from strainwatch.report.stress_charts import envelope_chart
@@ -89,11 +79,8 @@ def events_table(
         event = view.event
         name, peak_mpa = _worst(event, "peak_mpa")
         link = f"{anchor}-event-{index}" if view.is_drawn else None
-        figures = [
-            units.bare(peak_mpa),
-            ratio_number(peak_ratio(event)),
-            f"{event['most_excursions']:,}",
-        ]
+        excursions = f"{event['most_excursions']:,}"
+        figures = [units.bare(peak_mpa), ratio_number(peak_ratio(event)), excursions]
         start = Cell(display.second(event["start_ns"]) + overrun(event, period), link=link)
         rows.append([start, verdict(event), ", ".join(event["failed"]) or NOTHING, name, *figures])
     note = ""
@@ -101,21 +88,18 @@ def events_table(
         note = f"The latest {len(rows)} of {len(dam.events):,}."
     elif (drawn := sum(view.is_drawn for view in dam.events)) < len(rows):
         note = f"The {drawn} gravest are set out below; a shorter period shows others."
-    header = [
-        "Start, UTC",
-        "Verdict",
-        "Fails on",
-        "Highest at",
-        units.label("Peak"),
-        "Ratio",
-        "Excursions",
-    ]
+    header = ["Start, UTC", "Verdict", "Fails on", "Highest at"]
+    header += [units.label("Peak"), "Ratio", "Excursions"]
     return Table(title, header, rows, figures=(4, 5, 6), prose=(0, 2, 3), note=note)
 
 
 def _worst(event: Entry, key: str, sign: int = 1) -> tuple[str, float | None]:
     known = {name: each[key] for name, each in event["points"].items() if each[key] is not None}
     return max(known.items(), key=lambda item: sign * item[1], default=(NOTHING, None))
+
+
+def has_data(dam: DamView) -> bool:
+    return any(signal.extent.samples for signal in dam.signals.values())
 
 
 def overcompressed(dam: DamView) -> list[str]:
@@ -126,23 +110,23 @@ def overcompressed(dam: DamView) -> list[str]:
 
 
 def _remarks(dam: DamView, period: Period, units: Units) -> Iterator[str]:
-    has_data = any(signal.extent.samples for signal in dam.signals.values())
-    if has_data and not dam.entry["is_current"]:
+    if has_data(dam) and not dam.entry["is_current"]:
         yield "The events are behind the samples or the site file. Run again."
-    elif has_data and not dam.events:
+    elif has_data(dam) and not dam.events:
         yield f"No event: no measured stress passed a limit {scope(period)}."
     if names := overcompressed(dam):
         limit = units.stress(dam.entry["allowable_static_compression_mpa"])
         passes = f"The lowest stress passes the {limit} of static compression allowed."
-        yield f"{', '.join(names)}: {passes} {STATIC_LIMIT_ONLY}"
+        yield f"{', '.join(names)}: {passes} {presentation.STATIC_LIMIT_ONLY}"
     remarks = {}
     for name, signal in dam.signals.items():
-        own = [NO_DATA] * (not signal.extent.samples)
-        own += [NO_STATIC_STRESS] * (not dam.entry["points"][name]["is_static_stress_given"])
+        own = [presentation.NO_DATA] * (not signal.extent.samples)
+        if not dam.entry["points"][name]["is_static_stress_given"]:
+            own.append(presentation.NO_STATIC_STRESS)
         remarks[name] = [*own, *flag_remarks(signal)]
     yield from grouped_remarks(remarks, "Every point")
     if dam.entry["allowable_compression_mpa"] is None:
-        yield NO_COMPRESSION_LIMIT
+        yield presentation.NO_COMPRESSION_LIMIT
 
 
 def _points_table(dam: DamView, period: Period, units: Units) -> Table:
@@ -150,19 +134,12 @@ def _points_table(dam: DamView, period: Period, units: Units) -> Table:
     for name, signal in dam.signals.items():
         place, extent = dam.entry["points"][name], signal.extent
         area = place["area_m2"] and place["area_m2"] / units.m_per_unit**2
-        rows.append(
-            [
-                name,
-                ", ".join(filter(None, [place["face"], place["direction"]])) or NOTHING,
-                number(area),
-                units.bare(place["static_stress_mpa"])
-                if place["is_static_stress_given"]
-                else "not given",
-                units.bare(extent.lowest),
-                units.bare(extent.highest),
-                share(signal.coverage) if extent.samples else Cell("No data", "data"),
-            ]
-        )
+        where = ", ".join(filter(None, [place["face"], place["direction"]])) or NOTHING
+        is_given = place["is_static_stress_given"]
+        static = units.bare(place["static_stress_mpa"]) if is_given else "not given"
+        extremes = units.bare(extent.lowest), units.bare(extent.highest)
+        coverage = share(signal.coverage) if extent.samples else Cell("No data", "data")
+        rows.append([name, where, number(area), static, *extremes, coverage])
     stresses = map(units.label, ("Static", "Lowest", "Highest"))
     header = ["Point", "Place", f"Area, {units.length_unit}²", *stresses, "Coverage"]
     return Table(f"Points, {scope(period)}", header, rows, figures=range(2, 7), prose=(0, 1))
@@ -172,18 +149,16 @@ def _event_section(
     snapshot: Snapshot, dam: DamView, view: EventView, anchor: str, units: Units
 ) -> EventSection:
     event, period = view.event, snapshot.period
-    remarks = list(event["warnings"])
-    if event["end_ns"] >= period.end_ns:
-        remarks.insert(
-            0,
-            "This event goes on after the period. Its verdict and its tables include that later data.",
-        )
+    remarks = []
     if event["start_ns"] < period.start_ns:
-        remarks.insert(0, "This event began before the period, and is shown from its start.")
-    if len(event["points"]) > len(traced := traced_points(event)):
-        remarks.append(
-            f"Traces are drawn for the {len(traced)} most stressed of {len(event['points'])} points."
-        )
+        remarks.append("This event began before the period, and is shown from its start.")
+    if event["end_ns"] >= period.end_ns:
+        later = "Its verdict and its tables include that later data."
+        remarks.append(f"This event goes on after the period. {later}")
+    remarks += event["warnings"]
+    traced, points = len(traced_points(event)), len(event["points"])
+    if traced < points:
+        remarks.append(f"Traces are drawn for the {traced} most stressed of {points} points.")
     length = display.duration(event["end_ns"] - event["start_ns"])
     return EventSection(
         anchor,
@@ -196,7 +171,7 @@ def _event_section(
 
 
 def event_charts(snapshot: Snapshot, dam: DamView, view: EventView, units: Units) -> list[Chart]:
-    event, charts = view.event, list(verdict_charts(view.event, dam.entry, units))
+    event, made = view.event, list(charts.verdict_charts(view.event, dam.entry, units))
     is_long = event["end_ns"] - event["start_ns"] > HOUR_NS or not event["duration_curve"]
     unit, unit_ns = ("Hours", HOUR_NS) if is_long else ("Seconds", SECOND_NS)
     histories = {
@@ -205,15 +180,16 @@ def event_charts(snapshot: Snapshot, dam: DamView, view: EventView, units: Units
         if (trace := snapshot.traces.get(window))
     }
     captions = {name: point_caption(event["points"][name], units) for name in histories}
-    charts += trace_charts(histories, captions, dam.entry, f"{unit} from the event's start", units)
-    strengths = partial(draw_strengths, limits=dam.entry, units=units)
+    time_label = f"{unit} from the event's start"
+    made += charts.trace_charts(histories, captions, dam.entry, time_label, units)
+    strengths = partial(charts.draw_strengths, limits=dam.entry, units=units)
     for name, envelope in view.envelopes.items():
-        charts.append(envelope_chart(envelope, units, f"Stress at {name}", strengths))
+        made.append(envelope_chart(envelope, units, f"Stress at {name}", strengths))
     if len(histories) < len(view.windows):
-        charts.append(Chart("trace", "Traces", DAMAGED))
+        made.append(Chart("trace", "Traces", DAMAGED))
     elif not (view.windows or view.envelopes):
-        charts.append(Chart("trace", "Traces", CHANGED))
-    return charts
+        made.append(Chart("trace", "Traces", CHANGED))
+    return made
 
 
 def _criteria_table(event: Entry, limits: Entry, units: Units) -> Table:
@@ -230,62 +206,32 @@ def _criteria_table(event: Entry, limits: Entry, units: Units) -> Table:
         failing = [name for name, each in event["points"].items() if criterion in each["failed"]]
         return some(failing or [worst])
 
-    (peak_at, ratio), (long_at, time_s) = (
-        _worst(event, "peak_dcr"),
-        _worst(event, "cumulative_duration_s"),
-    )
+    peak_at, ratio = _worst(event, "peak_dcr")
+    long_at, time_s = _worst(event, "cumulative_duration_s")
+    low_at, low_mpa = _worst(event, "lowest_mpa", -1)
+    most_at, most = _worst(event, "excursions")
     at_ratio, limit_s = 1, limits["duration_limit_s"]
     if "duration" in event["failed"]:
         curve = event["duration_curve"]
         levels = list(zip(curve["ratios"], curve["duration_s"], curve["limit_s"], strict=True))
         at_ratio, time_s, limit_s = max(levels[:-1], key=lambda level: level[1] - level[2])
-    (low_at, low_mpa), (most_at, most) = (
-        _worst(event, "lowest_mpa", -1),
-        _worst(event, "excursions"),
-    )
     area, crushing_mpa = event["overstressed_share"], limits["allowable_compression_mpa"]
-    count = (
-        outcome("count")
-        if event["meets_excursion_limit"] is not False
-        else Cell("Exceeded", "watch")
-    )
-    rows: list[Row] = [
-        [
-            "Demand-capacity ratio",
-            outcome("ratio"),
-            ratio_number(ratio),
-            number(limits["ratio_limit"]),
-            where("ratio", peak_at),
-        ],
-        [
-            f"Cumulative duration at a ratio of {at_ratio:g}",
-            outcome("duration"),
-            f"{number(time_s)} s",
-            f"{number(limit_s)} s",
-            where("duration", long_at),
-        ],
-        [
-            "Overstressed area",
-            outcome("area", area is not None),
-            share(area),
-            share(limits["area_limit"]),
-            NOTHING,
-        ],
-        [
-            "Compression",
-            outcome("compression", bool(crushing_mpa)),
-            units.stress(max(-(low_mpa or 0), 0)),
-            units.stress(crushing_mpa),
-            where("compression", low_at),
-        ],
-        [
-            "Excursions at one point",
-            count,
-            f"{most or 0:,}",
-            f"{limits['excursion_limit']}",
-            most_at,
-        ],
-    ]
+    is_exceeded = event["meets_excursion_limit"] is False
+    rows: list[Row] = []
+
+    found, limit = ratio_number(ratio), number(limits["ratio_limit"])
+    rows.append(["Demand-capacity ratio", outcome("ratio"), found, limit, where("ratio", peak_at)])
+    found, limit = f"{number(time_s)} s", f"{number(limit_s)} s"
+    label = f"Cumulative duration at a ratio of {at_ratio:g}"
+    rows.append([label, outcome("duration"), found, limit, where("duration", long_at)])
+    found, limit = share(area), share(limits["area_limit"])
+    rows.append(["Overstressed area", outcome("area", area is not None), found, limit, NOTHING])
+    found, limit = units.stress(max(-(low_mpa or 0), 0)), units.stress(crushing_mpa)
+    crushing = outcome("compression", bool(crushing_mpa))
+    rows.append(["Compression", crushing, found, limit, where("compression", low_at)])
+    found, limit = f"{most or 0:,}", f"{limits['excursion_limit']}"
+    count = Cell("Exceeded", "watch") if is_exceeded else outcome("count")
+    rows.append(["Excursions at one point", count, found, limit, most_at])
     note = (
         "The duration must stay under the limit line at every ratio. If it fails, it is given where "
         "it is furthest above. "
@@ -299,26 +245,12 @@ def _event_points_table(event: Entry, units: Units) -> Table:
     rows: list[Row] = []
     for name in ranked_points(event):
         point = event["points"][name]
-        rows.append(
-            [
-                name,
-                Cell("No data", "data")
-                if point["excursions"] is None
-                else f"{point['excursions']:,}",
-                units.bare(point["peak_mpa"]),
-                ratio_number(point["peak_dcr"]),
-                number(point["cumulative_duration_s"]),
-                units.bare(point["opposite_mpa"]),
-                ", ".join(point["failed"]) or NOTHING,
-            ]
-        )
-    header = [
-        "Point",
-        "Excursions",
-        units.label("Peak"),
-        "Ratio",
-        "Duration, s",
-        units.label("Opposite face"),
-        "Fails on",
-    ]
+        count = point["excursions"]
+        excursions = Cell("No data", "data") if count is None else f"{count:,}"
+        peak, opposite = units.bare(point["peak_mpa"]), units.bare(point["opposite_mpa"])
+        ratio, duration = ratio_number(point["peak_dcr"]), number(point["cumulative_duration_s"])
+        failed = ", ".join(point["failed"]) or NOTHING
+        rows.append([name, excursions, peak, ratio, duration, opposite, failed])
+    header = ["Point", "Excursions", units.label("Peak"), "Ratio", "Duration, s"]
+    header += [units.label("Opposite face"), "Fails on"]
     return Table("Points", header, rows, figures=range(1, 6), prose=(0, 6))

@@ -71,28 +71,14 @@ def details_table(views: Views, has_start: bool, units: Units) -> Table:
         if doubts:
             tone: Tone | None = badge.tone if badge.tone in ("act", "watch") else "data"
             badge = Cell("; ".join([badge.text, *(each.text.lower() for each in doubts)]), tone)
-        rows.append(
-            [
-                Cell(name, link=anchor("detail", name, names)),
-                badge,
-                display.years(life.remaining_years),
-                interval(life) or NOTHING,
-                Cell(share(used), share=used),
-                *[number(view.to_date.damage)] * has_start,
-                number(view.part.damage),
-                units.bare(view.part.total.max_range_mpa if view.part.extent.samples else None),
-            ]
-        )
-    damages = ["Measured to date", "Measured in period"] if has_start else ["Damage measured"]
-    header = [
-        "Detail",
-        "Verdict",
-        "Years left",
-        "90 % interval",
-        "Life used",
-        *damages,
-        units.label("Largest range"),
-    ]
+        title = Cell(name, link=anchor("detail", name, names))
+        years = display.years(life.remaining_years), interval(life) or NOTHING
+        measured = [number(view.to_date.damage)] * has_start + [number(view.part.damage)]
+        largest = units.bare(view.part.total.max_range_mpa if view.part.extent.samples else None)
+        rows.append([title, badge, *years, Cell(share(used), share=used), *measured, largest])
+    header = ["Detail", "Verdict", "Years left", "90 % interval", "Life used"]
+    header += ["Measured to date", "Measured in period"] if has_start else ["Damage measured"]
+    header += [units.label("Largest range")]
     note = "Life used includes what is charged for the time before monitoring, where its length is given, and for gaps."
     if has_start:
         note += " The last two columns are of the period; the others are of the whole record up to its end."
@@ -137,38 +123,26 @@ def _on_details(views: Views) -> Iterator[Remark]:
     ]:
         faster.sort(key=lambda name: -(lives[name].damage_per_year or 0))
         yield Remark("watch", f"Damage grows faster than by design at {some(faster)}.", "details")
-    if soon := [
-        name
-        for name, life in lives.items()
-        if life.remaining_years and life.remaining_years < SOON_YEARS and name not in short
-    ]:
+    years = {name: life.remaining_years for name, life in lives.items() if name not in short}
+    if soon := [name for name, left in years.items() if left and left < SOON_YEARS]:
         text = f"Under {SOON_YEARS} years of fatigue life are left at {some(soon)}."
         yield Remark("watch", text + _doubt(views, soon), "details")
 
 
 def _on_aashto(views: Views) -> Iterator[Remark]:
     evaluations = {name: view.entry["aashto"] for name, view in views.items()}
-    if soon := [
-        name
-        for name, each in evaluations.items()
-        if each and each["remaining_years"] is not None and each["remaining_years"] < SOON_YEARS
-    ]:
+    years = {name: each["remaining_years"] for name, each in evaluations.items() if each}
+    if soon := [name for name, left in years.items() if left is not None and left < SOON_YEARS]:
         text = f"The AASHTO evaluation leaves under {SOON_YEARS} years at {some(soon)}."
         yield Remark("watch", text + _doubt(views, soon), "details")
 
 
 def _on_records(views: Views) -> Iterator[Remark]:
-    lives = {name: view.life for name, view in views.items() if view.life.covered_days}
-    if brief := [
-        life.covered_days
-        for life in lives.values()
-        if life.covered_days < life.settings.short_record_days * (1 - 1e-6)
-    ]:
+    records = [(v.life.covered_days, v.life.settings.short_record_days) for v in views.values()]
+    if brief := [days for days, enough in records if days and days < enough * (1 - 1e-6)]:
         length = display.duration(round(min(brief) * DAY_NS, -6))
-        text = (
-            f"The shortest record holds {length} of data, which may not be typical of the traffic."
-        )
-        yield Remark("plain", text)
+        doubt = "which may not be typical of the traffic"
+        yield Remark("plain", f"The shortest record holds {length} of data, {doubt}.")
 
 
 def _on_suspect_damage(views: Views) -> Iterator[Remark]:

@@ -9,20 +9,8 @@ from matplotlib.axes import Axes
 from strainwatch.analyses.details.state import DetailState
 from strainwatch.fatigue.life import CONFIDENCE, YEAR_NS, YEAR_S, Life
 from strainwatch.report import display
-from strainwatch.report.chart import (
-    BLUE,
-    GREY,
-    INK,
-    ORANGE,
-    PALE_BLUE,
-    RED,
-    Chart,
-    area,
-    as_dates,
-    level,
-    linear_axis,
-    time_axis,
-)
+from strainwatch.report.chart import Chart, area, as_dates, level, linear_axis, time_axis
+from strainwatch.report.colours import BLUE, GREY, INK, ORANGE, PALE_BLUE, RED
 from strainwatch.schemas.period import Period
 from strainwatch.schemas.times import DAY_NS, to_ns
 
@@ -80,7 +68,7 @@ def measured_chart(part: DetailState, span: Period, scope: str) -> Chart:
 
 
 def life_chart(life: Life, first_ns: int | None, thresholds: Sequence[float]) -> Chart:
-    """`thresholds` are those of the damage alerts."""
+    """Chart the life used and projected. `thresholds` are those of the damage alerts."""
     title, projection, settings = "Life used and projected", life.projection(41), life.settings
     if projection is None or life.last_sample_ns is None or first_ns is None:
         return Chart("life", title, _NO_PROJECTION.get(life.verdict, " ".join(life.warnings)))
@@ -95,9 +83,8 @@ def life_chart(life: Life, first_ns: int | None, thresholds: Sequence[float]) ->
         linear_axis(axes.xaxis, "Year", math.floor(past[0][0]), math.ceil(future[-1]), ".0f")
         linear_axis(axes.yaxis, "Damage", 0, top)
         axes.plot(*zip(*past, strict=True), color=GREY, lw=1.2, ls=":", label="Past, estimated")
-        axes.plot(
-            future, projection.damage.clip(max=1e3 * top), color=BLUE, lw=1.6, label="Projected"
-        )
+        projected = projection.damage.clip(max=1e3 * top)
+        axes.plot(future, projected, color=BLUE, lw=1.6, label="Projected")
         if projection.low is not None and projection.high is not None:
             band = np.append(projection.low, projection.high[::-1]).clip(max=1e3 * top)
             outline = np.c_[np.append(future, future[::-1]), band]

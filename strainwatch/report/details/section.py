@@ -60,16 +60,13 @@ def interval(life: Life) -> str | None:
 def detail_section(snapshot: Snapshot, name: str, units: Units) -> DetailSection:
     view = snapshot.views["details"][name]
     has_data = view.to_date.extent.samples > 0
+    charts = detail_charts(snapshot, name, units)
     return DetailSection(
         name,
         badges(view),
         list(_tiles(view, snapshot.period, units)) if has_data else [],
         list(_remarks(view, snapshot.period, units)),
-        [
-            chart
-            for chart in detail_charts(snapshot, name, units)
-            if chart.draw or view.part.extent.samples
-        ],
+        [chart for chart in charts if chart.draw or view.part.extent.samples],
         _worst_table(view, snapshot.period, units),
         list(_results(snapshot, view, units)) if has_data else [],
         list(assumptions(view.part, units)),
@@ -103,9 +100,8 @@ def _trace_chart(snapshot: Snapshot, view: DetailView, units: Units) -> Chart:
     if view.worst is None or any(window not in snapshot.traces for window in view.windows):
         return Chart("worst-cycle", TRACE_TITLE, DAMAGED)
     if not view.windows:
-        return Chart(
-            "worst-cycle", TRACE_TITLE, CHANGED if len(view.worst) else "No cycle was counted."
-        )
+        reason = CHANGED if len(view.worst) else "No cycle was counted."
+        return Chart("worst-cycle", TRACE_TITLE, reason)
     chart = cycle_chart(view.worst[0], [snapshot.traces[each] for each in view.windows], units)
     if view.worst[0]["start_ns"] < snapshot.period.start_ns:
         return chart._replace(caption=f"{chart.caption} It began before the period.")
@@ -159,28 +155,19 @@ def _worst_table(view: DetailView, period: Period, units: Units) -> Table | None
     damage = view.part.total.damage
     rows: list[Row] = []
     for cycle, range_mpa, mean_mpa in zip(view.worst, *ranges_and_means(view.worst), strict=True):
-        rows.append(
-            [
-                display.second(cycle["end_ns"]) + " †" * bool(cycle["is_suspect"]),
-                display.duration(cycle["end_ns"] - cycle["start_ns"]),
-                units.bare(range_mpa),
-                units.bare(mean_mpa),
-                "½" if cycle["count"] < 1 else "1",
-                share(cycle["damage"] / damage if damage else None),
-            ]
-        )
+        ends = display.second(cycle["end_ns"]) + " †" * bool(cycle["is_suspect"])
+        lasts = display.duration(cycle["end_ns"] - cycle["start_ns"])
+        count = "½" if cycle["count"] < 1 else "1"
+        own_share = share(cycle["damage"] / damage if damage else None)
+        rows.append([ends, lasts, units.bare(range_mpa), units.bare(mean_mpa), count, own_share])
     notes = {
         f"The share is of the damage {scope(period)}.": damage,
         "† Rests on suspect data.": view.worst["is_suspect"].any(),
     }
-    return Table(
-        "The most damaging cycles" if damage else "The largest cycles",
-        ["Ends, UTC", "Lasts", units.label("Range"), units.label("Mean"), "Count", "Share"],
-        rows,
-        figures=(2, 3, 4, 5),
-        prose=(),
-        note=" ".join(note for note, applies in notes.items() if applies),
-    )
+    title = "The most damaging cycles" if damage else "The largest cycles"
+    header = ["Ends, UTC", "Lasts", units.label("Range"), units.label("Mean"), "Count", "Share"]
+    note = " ".join(note for note, applies in notes.items() if applies)
+    return Table(title, header, rows, figures=(2, 3, 4, 5), prose=(), note=note)
 
 
 def _results(snapshot: Snapshot, view: DetailView, units: Units) -> Iterator[tuple[str, str]]:
@@ -192,10 +179,8 @@ def _results(snapshot: Snapshot, view: DetailView, units: Units) -> Iterator[tup
     yield "Cycles", display.count(state.total.cycles)
     yield "Damage measured", number(state.damage)
     yield "of which provisional", number(state.provisional.damage)
-    yield (
-        "Charged for gaps",
-        number(life.damage_in_gaps if share(extent.coverage) != share(1) else 0),
-    )
+    has_gaps = share(extent.coverage) != share(1)
+    yield "Charged for gaps", number(life.damage_in_gaps if has_gaps else 0)
     yield "Before monitoring", number(life.damage_before)
     yield "Damage in all", f"{number(life.damage_used)} of {state.settings.damage_limit:g}"
     if partner := snapshot.views["details"].get(state.settings.shear_detail or ""):
@@ -209,16 +194,14 @@ def _results(snapshot: Snapshot, view: DetailView, units: Units) -> Iterator[tup
     yield "Limit reached in", life.end_date[:4] if life.end_date else NOTHING
     if reliability := entry["reliability"]:
         times = {"now": "at the last sample", "at_design_life": "at the end of the design life"}
-        found = ((reliability[key], words) for key, words in times.items() if reliability[key])
+        found = {when: reliability[key]["index"] for key, when in times.items() if reliability[key]}
         if indices := [
-            f"{number(at['index'])} {words}" for at, words in found if at["index"] is not None
+            f"{number(beta)} {when}" for when, beta in found.items() if beta is not None
         ]:
             yield "Reliability index", ", ".join(indices)
     if aashto := entry["aashto"]:
         words = [aashto["verdict"].replace("-", " "), f"{aashto['level']} level"]
         if aashto["rating"]:
-            words += [
-                f"{display.years(aashto['remaining_years'])} years left",
-                f"rated {aashto['rating']}",
-            ]
+            years = display.years(aashto["remaining_years"])
+            words += [f"{years} years left", f"rated {aashto['rating']}"]
         yield "AASHTO evaluation", " ".join([", ".join(words) + ".", *aashto["warnings"]])
