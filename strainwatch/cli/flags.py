@@ -1,6 +1,8 @@
-"""Flags that stand for keys of the site file: their spelling, and their check."""
+"""What the flags of several commands share: `--plot`, and those that are keys of the site file."""
 
+import argparse
 import re
+from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
@@ -30,3 +32,18 @@ def keys_as_flags(message: str, given: dict[str, Any]) -> str:
     """Spell the keys in a message as the flags that the user typed."""
     keys = r"^\w+(?=:)|\w+_\w+"
     return re.sub(keys, lambda word: flag(word[0]) if word[0] in given else word[0], message)
+
+
+def add_plot_flag(parser: argparse._ActionsContainer) -> None:
+    meaning = "draw it too: .png, .svg or .pdf"
+    parser.add_argument("--plot", type=_picture, metavar="FILE", help=meaning)
+
+
+def _picture(text: str) -> Path:
+    """Check the picture's name before the work, which may be long."""
+    path = Path(text)
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise argparse.ArgumentTypeError(f"{text}: the name must end in .png, .svg or .pdf")
+    if not path.parent.is_dir():
+        raise argparse.ArgumentTypeError(f"there is no folder {path.parent}. Make it first")
+    return path

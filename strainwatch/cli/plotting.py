@@ -1,64 +1,36 @@
-"""The `--plot` flag of `count` and `assess`. Matplotlib is loaded only where it is given."""
+"""The pictures of `count` and `assess`. Import this only for `--plot`, as it loads matplotlib."""
 
-from __future__ import annotations
-
-import argparse
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
 
 from strainwatch.cli.output import tell
+from strainwatch.connectors.outputs import replacing
+from strainwatch.fatigue.assessment import Assessment
+from strainwatch.fatigue.tally import CYCLE, binned
+from strainwatch.record.bare.count import Count
+from strainwatch.report.chart import sheet
+from strainwatch.report.cycle_charts import DrawnSpectrum, cycle_charts
+from strainwatch.report.display import SI, number
 from strainwatch.schemas.words import figure
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from strainwatch.dams.analysis import DamAnalysis
-    from strainwatch.fatigue.assessment import Assessment
-    from strainwatch.record.bare.count import Count
-
-FORMATS = (".png", ".svg", ".pdf")
-
-
-def add_plot_flag(parser: argparse._ActionsContainer) -> None:
-    parser.add_argument(
-        "--plot", type=_picture, metavar="FILE", help="draw it too: .png, .svg or .pdf"
-    )
-
-
-def _picture(text: str) -> Path:
-    """Check the picture's name before the work, which may be long."""
-    path = Path(text)
-    if path.suffix.lower() not in FORMATS:
-        raise argparse.ArgumentTypeError(f"{text}: the name must end in .png, .svg or .pdf")
-    if not path.parent.is_dir():
-        raise argparse.ArgumentTypeError(f"there is no folder {path.parent}. Make it first")
-    return path
 
 
 def save(picture: Figure, target: Path) -> None:
-    import matplotlib
-
-    from strainwatch.connectors.outputs import replacing
 
     as_text = matplotlib.rc_context({"svg.fonttype": "none", "pdf.fonttype": 42})
     with replacing(target) as partial, as_text, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         picture.savefig(partial, format=target.suffix[1:].lower())
     if target.suffix.lower() != ".svg" and any("Glyph" in str(each.message) for each in caught):
-        tell(
-            "strainwatch: no installed font has every letter of the names. An .svg keeps them as text."
-        )
+        mend = "An .svg keeps them as text."
+        tell(f"strainwatch: no installed font has every letter of the names. {mend}")
     tell(f"Wrote {target}")
 
 
 def plot_count(count: Count, target: Path) -> None:
-    import numpy as np
-
-    from strainwatch.fatigue.tally import CYCLE, binned
-    from strainwatch.report.chart import sheet
-    from strainwatch.report.cycle_charts import DrawnSpectrum, cycle_charts
-    from strainwatch.report.display import SI, number
 
     request = count.request
     parts = count.bins or [binned(np.empty(0, CYCLE))]
@@ -69,16 +41,7 @@ def plot_count(count: Count, target: Path) -> None:
     save(sheet(charts, title, f"Curve {request.rule}; {count.counting}."), target)
 
 
-def plot_dam(analysis: DamAnalysis, target: Path) -> None:
-    from strainwatch.report.plots import dam_figure
-
-    save(dam_figure(analysis), target)
-
-
 def plot_assessment(assessment: Assessment, target: Path) -> None:
-    from strainwatch.report.chart import sheet
-    from strainwatch.report.cycle_charts import DrawnSpectrum, cycle_charts
-    from strainwatch.report.display import SI, number
 
     years, life_years = assessment.period_years, assessment.safe_life_years
     life = f"{figure(life_years, 4)} years" if assessment.damage else "infinite"

@@ -33,11 +33,9 @@ def add_resistance_flags(parser: argparse.ArgumentParser) -> None:
     )
     for key, (metavar, meaning) in _NUMBERS.items():
         group.add_argument(flag(key), type=float, metavar=metavar, help=meaning)
-    group.add_argument(
-        "--mean-stress-correction",
-        choices=["none", "goodman", "gerber", "walker", "swt"],
-        help="not for as-welded details (default none)",
-    )
+    corrections = ["none", "goodman", "gerber", "walker", "swt"]
+    caveat = "not for as-welded details (default none)"
+    group.add_argument("--mean-stress-correction", choices=corrections, help=caveat)
 
 
 def rule_from(arguments: argparse.Namespace) -> DamageRule:

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from strainwatch.cli.flags import settings_from_flags
+from strainwatch.cli.flags import add_plot_flag, settings_from_flags
 from strainwatch.cli.output import print_json, print_table, tell
-from strainwatch.cli.plotting import add_plot_flag, plot_assessment
 from strainwatch.cli.resistance_flags import add_resistance_flags
 from strainwatch.fatigue.assessment import Assessment
 from strainwatch.schemas.life import LifeSettings
@@ -47,6 +46,8 @@ def show(assessment: Assessment, arguments: argparse.Namespace, **more_json: Any
     for warning in assessment.warnings:
         tell(f"Warning: {warning}")
     if arguments.plot:
+        from strainwatch.cli.plotting import plot_assessment
+
         plot_assessment(assessment, arguments.plot)
     if arguments.json:
         print_json(assessment.as_json() | more_json)

@@ -6,9 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from strainwatch.analyses.dams.summary import basis, event_remarks, event_summary, ratio_text
-from strainwatch.cli.flags import flag, settings_from_flags
+from strainwatch.cli.flags import add_plot_flag, flag, settings_from_flags
 from strainwatch.cli.output import print_json, print_table
-from strainwatch.cli.plotting import add_plot_flag, plot_dam
 from strainwatch.cli.stress_histories import read_histories
 from strainwatch.dams.analysis import DamAnalysis, assess_dam
 from strainwatch.schemas.dam import Criteria, Place, check_opposites
@@ -106,7 +105,10 @@ def _by_point(key: str, texts: list[str], names: Iterable[str]) -> dict[str, str
 def run(arguments: argparse.Namespace) -> int:
     analysis = analyse(arguments)
     if arguments.plot:
-        plot_dam(analysis, arguments.plot)
+        from strainwatch.cli.plotting import save
+        from strainwatch.report.plots import dam_figure
+
+        save(dam_figure(analysis), arguments.plot)
     document = analysis.as_json()
     if arguments.json:
         print_json(document)

@@ -4,9 +4,9 @@ import argparse
 import re
 from pathlib import Path
 
+from strainwatch.cli.flags import add_plot_flag
 from strainwatch.cli.input_flags import add_input_flags, in_flags, read_settings_from
 from strainwatch.cli.output import print_json, print_table, tell
-from strainwatch.cli.plotting import add_plot_flag, plot_count
 from strainwatch.cli.resistance_flags import add_resistance_flags, rule_from
 from strainwatch.connectors.discovery import named_files
 from strainwatch.record.bare.count import Count, Request, count_record
@@ -67,6 +67,8 @@ def run(arguments: argparse.Namespace) -> int:
     for warning in count.warnings:
         tell(f"strainwatch: {warning}")
     if arguments.plot:
+        from strainwatch.cli.plotting import plot_count
+
         plot_count(count, arguments.plot)
     if arguments.json:
         print_json(count.as_json())
