@@ -24,7 +24,7 @@ def work_batches(work: Sequence[Work], workers: int) -> Iterator[list[Work]]:
 def in_batches(
     items: Sequence[T], weight: Callable[[T], int], most_weight: int, workers: int
 ) -> Iterator[list[T]]:
-    """Consecutive items, in batches of about equal weight that keep every worker busy."""
+    """Group consecutive items in batches of about equal weight that keep every worker busy."""
     total = sum(map(weight, items))
     rounds = max(-(-total // (most_weight * workers)), 1)
     share = total / (rounds * workers)

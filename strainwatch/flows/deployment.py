@@ -44,20 +44,13 @@ class Deployment:
             parameters={"site": str(self._site.path)},
             paused=False,
         )
-        for run in client.read_flow_runs(flow_run_filter=self._under_way()):
-            self.end(
-                run.id, Crashed(message="`strainwatch serve` or the server went away in mid-run.")
-            )
+        under_way = {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}
+        own = {"deployment_id": {"any_": [self.id]}, "state": under_way}
+        reason = "`strainwatch serve` or the server went away in mid-run."
+        for run in client.read_flow_runs(flow_run_filter=FlowRunFilter.model_validate(own)):
+            self.end(run.id, Crashed(message=reason))
         if self._due() is None:
             client.create_flow_run_from_deployment(self.id)
-
-    def _under_way(self) -> FlowRunFilter:
-        return FlowRunFilter.model_validate(
-            {
-                "deployment_id": {"any_": [self.id]},
-                "state": {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}},
-            }
-        )
 
     def _due(self) -> UUID | None:
         """Return a run that is due, and delete the missed ones, as a run takes all that is new."""

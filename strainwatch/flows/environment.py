@@ -25,7 +25,7 @@ def prepare_environment() -> None:
 
 @contextmanager
 def loading_prefect() -> Iterator[None]:
-    """Around a command's first import of Prefect."""
+    """Keep a command's first import of Prefect quiet and quick."""
     # Prefect logs a traceback for every failure; the command line reports it in one sentence.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     # The import makes many objects and no garbage, and the collector would search them repeatedly.

@@ -27,9 +27,8 @@ def run_reprocess(
     scope = Scope.of(plan, details, start, end)
     if is_direct:
         return reprocess_site(plan, direct_runner(plan.site), scope)
-    return _through_prefect(
-        "reprocess", site=str(plan.site.path), details=details, start=start, end=end
-    )
+    site = str(plan.site.path)
+    return _through_prefect("reprocess", site=site, details=details, start=start, end=end)
 
 
 def _through_prefect(name: str, **parameters: Any) -> Outcome:

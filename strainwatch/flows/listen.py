@@ -72,10 +72,8 @@ class _Listener:
             retry_s = FIRST_RETRY_S if is_fresh else min(2 * retry_s, LONGEST_RETRY_S)
             self._stop.wait(retry_s)
         self.inbox.report()
-        taken_text = plural(self.inbox.taken, "message")
-        log.info(
-            "%s: stopped. Took %s, set aside %d.", self._name, taken_text, self.inbox.set_aside
-        )
+        took, set_aside = plural(self.inbox.taken, "message"), self.inbox.set_aside
+        log.info("%s: stopped. Took %s, set aside %d.", self._name, took, set_aside)
 
     def _listen(self, own_id: str, earlier_filters: list[str]) -> None:
         filters = self._mqtt.filters
@@ -98,7 +96,7 @@ class _Listener:
                 return
 
     def _relay(self, connection: Connection) -> list[Message] | None:
-        """Until stopped, or until a batch cannot be written, which is then returned."""
+        """Keep messages until stopped, or until a batch cannot be written, which is returned."""
         while not self._stop.is_set():
             messages = connection.receive()
             if not self._keep(messages):

@@ -13,14 +13,9 @@ from strainwatch.record.discover import Arrival
 from strainwatch.record.segments import segment_lengths_ns, unmerged_segments
 from strainwatch.record.state import missing_columns
 from strainwatch.store.store import Store
+from strainwatch.tasks import segments
 from strainwatch.tasks.files import discover_files, ingest_files, register_files
 from strainwatch.tasks.results import follow_edits, publish_results, refresh_report
-from strainwatch.tasks.segments import (
-    analyse_segments,
-    commit_segments,
-    merge_segments,
-    stage_segments,
-)
 
 
 def monitor_site(plan: Plan, runner: Runner) -> Outcome:
@@ -43,9 +38,7 @@ def take_new_files(store: Store, plan: Plan, runner: Runner, outcome: Outcome) -
                 taken = runner.call(register_files, store, plan, batch)
                 outcome.files += len(taken)
                 outcome.rows += sum(each.new_rows for each in taken)
-                outcome.refused += [
-                    (each.arrival.path, each.refusal) for each in batch if each.refusal
-                ]
+                outcome.refused += [(one.arrival.path, one.refusal) for one in batch if one.refusal]
                 advance(len(batch))
 
 
@@ -69,14 +62,15 @@ def bring_up_to_date(store: Store, plan: Plan, runner: Runner, outcome: Outcome)
     unmerged = unmerged_segments(store)
     with progress("Merging segments", len(unmerged)) as advance:
         batches = in_batches(unmerged, lambda _: 1, BATCH_ITEMS, runner.workers)
-        for merged in runner.map(merge_segments, plan.site, batches):
-            runner.call(commit_segments, store, plan, True, merged)
+        for merged in runner.map(segments.merge_segments, plan.site, batches):
+            runner.call(segments.commit_segments, store, plan, True, merged)
             outcome.failures += [each.failure for each in merged if each.failure]
             advance(len(merged))
     work = stale_work(store)
     with progress("Counting segments", len(work)) as advance:
-        for analysed in runner.map(analyse_segments, plan, work_batches(work, runner.workers)):
-            runner.call(stage_segments, store, analysed)
+        to_count = work_batches(work, runner.workers)
+        for analysed in runner.map(segments.analyse_segments, plan, to_count):
+            runner.call(segments.stage_segments, store, analysed)
             outcome.segments += sum(each.failure is None for each in analysed)
             outcome.failures += [each.failure for each in analysed if each.failure]
             advance(len(analysed))

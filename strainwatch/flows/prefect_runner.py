@@ -73,21 +73,15 @@ def as_task(step: Callable[..., T], check: Callable[[], None] | None = None) -> 
 
 def _emit(site_name: str, alert: dict[str, Any]) -> None:
     labels = {f"strainwatch.{key}": alert[key] for key in ("rule", "subject", "severity")}
-    emit_event(
-        f"strainwatch.alert.{alert['on']}",
-        {
-            "prefect.resource.id": f"strainwatch.alert.{alert['id']}",
-            "strainwatch.site": site_name,
-            **labels,
-        },
-        payload=alert,
-        # Prefect drops an event whose id it has seen, so a repeat after a crash is harmless.
-        id=uuid.uuid5(uuid.NAMESPACE_OID, f"{alert['id']} {alert['raised']} {alert['summary']}"),
-    )
+    resource = {"prefect.resource.id": f"strainwatch.alert.{alert['id']}"}
+    resource |= {"strainwatch.site": site_name, **labels}
+    # Prefect drops an event whose id it has seen, so a repeat after a crash is harmless.
+    event_id = uuid.uuid5(uuid.NAMESPACE_OID, f"{alert['id']} {alert['raised']} {alert['summary']}")
+    emit_event(f"strainwatch.alert.{alert['on']}", resource, payload=alert, id=event_id)
 
 
 class PrefectRunner:
-    """The tasks pass their work on through the store, so the edges of the graph are stated here."""
+    """Runs the tasks on Prefect, and states the graph's edges, as work passes through the store."""
 
     def __init__(self, task_runner: TaskRunner[Any], workers: int, site_name: str) -> None:
         self.workers, self._task_runner = workers, task_runner

@@ -38,11 +38,8 @@ def worker_count(site: Site) -> int:
 
 def is_passing(error: BaseException) -> bool:
     """Whether trying again within seconds may help."""
-    return isinstance(error, OSError) and error.errno not in (
-        errno.ENOSPC,
-        errno.EROFS,
-        errno.EFBIG,
-    )
+    lasting = errno.ENOSPC, errno.EROFS, errno.EFBIG
+    return isinstance(error, OSError) and error.errno not in lasting
 
 
 def in_order(

@@ -36,9 +36,8 @@ class Outcome:
         return 1 if self.refused or self.failures else 0
 
     def __str__(self) -> str:
-        done = [f"took {plural(self.rows, 'row')} from {plural(self.files, 'file')}"] * bool(
-            self.files
-        )
+        rows, files = plural(self.rows, "row"), plural(self.files, "file")
+        done = [f"took {rows} from {files}"] * bool(self.files)
         done += [f"refused {plural(len(self.refused), 'file')}"] * bool(self.refused)
         done += [f"computed {plural(self.segments, 'segment')}"] * bool(self.segments)
         return f"{', '.join(done).capitalize() or 'Nothing new'}."

@@ -26,10 +26,8 @@ class Verified:
 def verify_store(plan: Plan, runner: Runner, details: list[DetailSubject]) -> Verified:
     """Check the catalog and every file, and recount some details against the ledger."""
     with read_site(plan) as data:
-        done, files = (
-            Verified(faults=catalog_faults(data.connection)),
-            files_in_use(data.connection),
-        )
+        done = Verified(faults=catalog_faults(data.connection))
+        files = files_in_use(data.connection)
         with progress("Checking files", len(files)) as advance:
             batches = in_batches(files, lambda file: file.bytes, 32_000_000, runner.workers)
             for faults in runner.map(check_files, plan.site, batches):

@@ -28,9 +28,8 @@ def what_if(plan: Plan, runner: Runner, details: list[DetailSubject]) -> list[De
         work = all_work(store, details)
     rows: dict[str, list[Any]] = defaultdict(list)
     with progress("Counting segments", len(work)) as advance:
-        for batch in runner.map(
-            partial(analyse_batch, writes=False), plan, work_batches(work, runner.workers)
-        ):
+        analyse = partial(analyse_batch, writes=False)
+        for batch in runner.map(analyse, plan, work_batches(work, runner.workers)):
             for analysed in batch:
                 if analysed.failure:
                     raise StoreError(analysed.failure)

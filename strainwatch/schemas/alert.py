@@ -37,7 +37,7 @@ RECORD_RULE_KEYS = {
 
 
 class AlertRule(Section):
-    """Validated with the keys of every kind of rule as its context."""
+    """An alert rule. It is validated with the keys of every kind of rule as its context."""
 
     on: str
     detail: str | None = None

@@ -14,7 +14,7 @@ Compression = Annotated[float, Field(ge=0.1, le=300)]
 
 
 class Criteria(Section):
-    """What is left out here is worked out in `dams.limits`."""
+    """A dam's strength and limits. What is left out here is worked out in `dams.limits`."""
 
     type: Literal["arch", "gravity"]
     tensile_strength_mpa: Tension | None = None

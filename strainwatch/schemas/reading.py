@@ -10,12 +10,10 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from strainwatch.schemas.errors import suggest
-from strainwatch.schemas.section import Instant, Section
+from strainwatch.schemas.section import Instant, Section, as_list
 from strainwatch.schemas.times import DAY_NS, EARLIEST_NS, LATEST_NS, SECOND_NS, to_datetime, to_ns
 
-Names = Annotated[
-    tuple[str, ...], BeforeValidator(lambda value: (value,) if isinstance(value, str) else value)
-]
+Names = Annotated[tuple[str, ...], BeforeValidator(as_list)]
 
 
 @cache
@@ -69,7 +67,7 @@ class ClockCorrection(Section):
 
 
 class ReadSettings(Section):
-    """All are optional: what is left out is detected, or asked for where a file cannot tell."""
+    """How to read a file. What is left out is detected, or asked for where a file cannot tell."""
 
     # People group thousands and loggers do not, so 100.000 is in doubt only in a typed table.
     may_group_thousands: ClassVar[bool] = False

@@ -31,7 +31,7 @@ class Section(BaseModel):
 
 
 def parse_instant(value: Any) -> datetime:
-    """A date means its midnight in UTC. A time of day must state its offset."""
+    """Read a date as its midnight in UTC, or a time of day, which must state its offset."""
     if isinstance(value, str):
         try:
             value = date.fromisoformat(value) if len(value) <= 10 else datetime.fromisoformat(value)
@@ -52,7 +52,7 @@ Instant = Annotated[datetime, BeforeValidator(parse_instant)]
 
 
 def as_list(value: Any) -> Any:
-    """For keys that take one text or several."""
+    """Make a list of one text, for keys that take one or several."""
     return [value] if isinstance(value, str) else value
 
 

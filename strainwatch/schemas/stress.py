@@ -79,10 +79,8 @@ class StressSettings(Section):
         keys = ("channel", "channels", "hot_spot", "rosette")
         given = [key for key in keys if getattr(self, key) is not None]
         if len(given) != 1:
-            raise ValueError(
-                "give one of channel, channels, hot_spot or rosette"
-                + (f", not {' and '.join(given)}" if given else "")
-            )
+            instead = f", not {' and '.join(given)}" if given else ""
+            raise ValueError(f"give one of channel, channels, hot_spot or rosette{instead}")
         if self.channels is not None and not any(self.channels.values()):
             raise ValueError("channels needs a weight that is not 0: { A = 0.5, B = 0.5 }")
         if self.rosette and self.poisson_ratio is None:

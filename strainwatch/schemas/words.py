@@ -20,7 +20,7 @@ def figure(value: float | None, digits: int = 3) -> str:
 
 
 def percent(share: float | None) -> str:
-    """Never rounds a shortfall up to 100 %."""
+    """Write a share as a percentage, and never round a shortfall up to 100 %."""
     if share is None:
         return "-"
     return f"{min(share * 100, 99.9) if share < 1 - 1e-9 else share * 100:.1f} %"
