@@ -20,17 +20,16 @@ _NUMBERS = {
     "ultimate_strength_mpa": ("FU", "for goodman and gerber"),
     "walker_exponent": ("GAMMA", "for walker"),
 }
+_CURVE_TABLE = '"{range_mpa=71, slopes=[3,5], knee_cycles=[5e6]}"'
 _KEYS = ("curve", "mean_stress_correction", *_NUMBERS)
 
 
 def add_resistance_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("fatigue strength")
-    group.add_argument(
-        "--curve",
-        required=True,
-        help="a name such as EN1993:71 (see `strainwatch curves`), "
-        'or a table such as "{range_mpa=71, slopes=[3,5], knee_cycles=[5e6]}"',
+    forms = (
+        f"a name such as EN1993:71 (see `strainwatch curves`), or a table such as {_CURVE_TABLE}"
     )
+    group.add_argument("--curve", required=True, help=forms)
     for key, (metavar, meaning) in _NUMBERS.items():
         group.add_argument(flag(key), type=float, metavar=metavar, help=meaning)
     corrections = ["none", "goodman", "gerber", "walker", "swt"]
@@ -55,7 +54,5 @@ def _inline_table(text: str) -> Any:
     try:
         return tomllib.loads(f"curve = {text}")["curve"]
     except tomllib.TOMLDecodeError:
-        raise UsageError(
-            "--curve: write the table as in the site file, within quotes: "
-            '"{range_mpa=71, slopes=[3,5], knee_cycles=[5e6]}"'
-        ) from None
+        mend = f"write the table as in the site file, within quotes: {_CURVE_TABLE}"
+        raise UsageError(f"--curve: {mend}") from None

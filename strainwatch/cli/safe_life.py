@@ -92,20 +92,15 @@ def _summary(assessment: Assessment) -> dict[str, str]:
         "Damage": f"{figure(assessment.damage, 6)} {period}",
     }
     if assessment.under_fatigue_limit:
-        lines["Damage"] = (
-            "0: every effective range is under the constant-amplitude limit of "
-            f"{figure(rule.curve.fatigue_limit_mpa, 4)} MPa"
-        )
-        lines["Miner sum"] = (
-            f"{figure(assessment.miner_terms.sum(), 6)} {period}, "
-            "which counts once a single range reaches that limit"
-        )
+        limit = f"the constant-amplitude limit of {figure(rule.curve.fatigue_limit_mpa, 4)} MPa"
+        lines["Damage"] = f"0: every effective range is under {limit}"
+        miner_sum = f"{figure(assessment.miner_terms.sum(), 6)} {period}"
+        lines["Miner sum"] = f"{miner_sum}, which counts once a single range reaches that limit"
     if not assessment.damage:
         return lines | {"Safe life": "infinite under this spectrum"}
     lines["Equivalent range"] = f"{figure(equivalent_mpa, 4)} MPa at 2e6 cycles"
-    lines["Safe life"] = (
-        f"{figure(assessment.safe_life_years, 4)} years, to a damage of {settings.damage_limit:g}"
-    )
+    life = f"{figure(assessment.safe_life_years, 4)} years"
+    lines["Safe life"] = f"{life}, to a damage of {settings.damage_limit:g}"
     if settings.design_life_years:
         word = "meets" if assessment.verdict == "meets-design-life" else "falls short of"
         lines["Verdict"] = f"{word} the design life of {settings.design_life_years:g} years"

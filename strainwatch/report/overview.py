@@ -48,18 +48,14 @@ def alerts_table(alerts: Sequence[dict[str, Any]], most: int, with_state: bool =
 
 def alert_record(snapshot: Snapshot) -> Table:
     """List the alerts about the period, and the earlier ones that still hold. The open ones come first."""
-    period, waiting = snapshot.period, open_alerts(snapshot.alerts)
-    others = [
-        each
-        for each in reversed(snapshot.alerts)
-        if (each["resolved"] and _is_about(each, period))
-        or (each["acknowledged"] and not each["resolved"])
-    ]
-    return alerts_table(waiting + others, MOST_ROWS, with_state=True)
+    others = [each for each in reversed(snapshot.alerts) if _is_on_record(each, snapshot.period)]
+    return alerts_table(open_alerts(snapshot.alerts) + others, MOST_ROWS, with_state=True)
 
 
-def _is_about(alert: dict[str, Any], period: Period) -> bool:
-    return period.holds(to_ns(parse_instant(alert["time"])))
+def _is_on_record(alert: dict[str, Any], period: Period) -> bool:
+    if alert["resolved"]:
+        return period.holds(to_ns(parse_instant(alert["time"])))
+    return bool(alert["acknowledged"])
 
 
 def _state(alert: dict[str, Any]) -> str:

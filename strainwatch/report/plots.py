@@ -62,25 +62,22 @@ def dam_figure(analysis: DamAnalysis, *, units: str = "si") -> Figure:
     dam, shown = analysis.as_json(), units_named(units)
     points, events = dam["points"], analysis.events
     charts: list[Chart] = []
-    warnings = list(analysis.warnings)
+    warnings, captions = list(analysis.warnings), {}
     if events:
         event = max(events, key=_gravity)
         title = f"Event at {event['start_s']:.3f} s: {verdict(event).text.lower()}"
         title += f" (the gravest of {len(events)})" * (len(events) > 1)
         charts += verdict_charts(event, dam, shown)
         warnings += event["warnings"]
-        captions = {
-            name: "In this event: "
-            + point_caption(event["points"][name], shown).replace("P", "p", 1)
-            for name in traced_points(event)
-        }
+        for name in traced_points(event):
+            caption = point_caption(event["points"][name], shown)
+            captions[name] = "In this event: " + caption.replace("P", "p", 1)
     else:
         title = "No event"
         known = (name for name in points if points[name]["samples"])
         highest = sorted(known, key=lambda name: -points[name]["highest_mpa"])[:MOST_TRACES]
-        captions = {
-            name: f"Highest stress {shown.stress(points[name]['highest_mpa'])}." for name in highest
-        }
+        for name in highest:
+            captions[name] = f"Highest stress {shown.stress(points[name]['highest_mpa'])}."
     histories = {name: (analysis.time_s, analysis.stress_mpa[name]) for name in captions}
     charts += trace_charts(histories, captions, dam, "Time, s", shown)
     basis = _limits(dam, shown)

@@ -55,10 +55,8 @@ class ClockCorrection(Section):
     @property
     def logged_ns(self) -> tuple[int, int]:
         # The site file's times end at microseconds; stamps may be finer.
-        return (
-            to_ns(self.first) if self.first else EARLIEST_NS,
-            to_ns(self.last) + 999 if self.last else LATEST_NS,
-        )
+        last_ns = to_ns(self.last) + 999 if self.last else LATEST_NS
+        return to_ns(self.first) if self.first else EARLIEST_NS, last_ns
 
     def touches(self, first_ns: int, last_ns: int) -> bool:
         """Whether rows of that time, corrected or not, can be among those it names."""

@@ -143,15 +143,10 @@ def _show_points(event: dict[str, Any]) -> None:
     if len(points) > MOST_PRINTED_POINTS:
         title += f": the worst {MOST_PRINTED_POINTS} of {len(points):,} points; --json gives all"
     header = ["Point", "Excursions", "Peak, MPa", "At, s", "DCR", "Duration, s", "Opposite, MPa"]
-    rows = [
-        [
-            name,
-            f"{point['excursions']:,}",
-            figure(point["peak_mpa"], 4),
-            f"{point['peak_time_s']:.3f}",
-            ratio_text(point["peak_dcr"]),
-            *(figure(point[key]) for key in ("cumulative_duration_s", "opposite_mpa")),
-        ]
-        for name, point in points[:MOST_PRINTED_POINTS]
-    ]
+    rows = []
+    for name, point in points[:MOST_PRINTED_POINTS]:
+        peak = figure(point["peak_mpa"], 4), f"{point['peak_time_s']:.3f}"
+        ratio, duration = ratio_text(point["peak_dcr"]), figure(point["cumulative_duration_s"])
+        opposite = figure(point["opposite_mpa"])
+        rows.append([name, f"{point['excursions']:,}", *peak, ratio, duration, opposite])
     print_table(title, header, rows)

@@ -22,11 +22,10 @@ def run(arguments: argparse.Namespace) -> int:
 
     rule, settings = rule_from(arguments), life_settings_from(arguments)
     table = SmallTable(arguments.file)
-    bands = Bands(
-        table.numbers("stress_range_mpa", signed=False),
-        table.numbers("count", signed=False),
-        table.numbers("stress_mean_mpa") if rule.needs_means else None,
-    )
+    ranges_mpa = table.numbers("stress_range_mpa", signed=False)
+    counts = table.numbers("count", signed=False)
+    means_mpa = table.numbers("stress_mean_mpa") if rule.needs_means else None
+    bands = Bands(ranges_mpa, counts, means_mpa)
     with table.blamed():
         assessment = Assessment(rule, bands, arguments.period_years, settings)
     show(assessment, arguments)

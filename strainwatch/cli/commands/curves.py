@@ -68,18 +68,14 @@ def _describe(curve: Curve) -> dict[str, Any]:
 def _print_curves(family: Family, curves: list[Curve]) -> None:
 
     header = ["Curve", "At 2e6", "Slopes", "Knee, cycles", "Fatigue limit", "Cut-off", "k"]
-    rows = [
-        (
-            curve.name,
-            figure(curve.range_at(2e6), 4),
-            ", ".join(f"{slope:g}" for slope in curve.slopes),
-            ", ".join(f"{knee:.3g}" for knee in curve.knee_cycles) or "-",
-            figure(curve.fatigue_limit_mpa, 4),
-            figure(curve.cutoff_mpa or None, 4),
-            figure(curve.thickness_exponent),
-        )
-        for curve in curves
-    ]
+    rows = []
+    for curve in curves:
+        strength = figure(curve.range_at(2e6), 4)
+        slopes = ", ".join(f"{slope:g}" for slope in curve.slopes)
+        knees = ", ".join(f"{knee:.3g}" for knee in curve.knee_cycles) or "-"
+        limits = figure(curve.fatigue_limit_mpa, 4), figure(curve.cutoff_mpa or None, 4)
+        exponent = figure(curve.thickness_exponent)
+        rows.append([curve.name, strength, slopes, knees, *limits, exponent])
     print_table(f"{family.standard}, {family.edition}: {family.covers}", header, rows)
     print("Stresses are ranges in MPa, and k is the thickness exponent.")
     if family.note:

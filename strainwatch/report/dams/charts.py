@@ -49,10 +49,8 @@ def ratio_number(ratio: float | None) -> str:
 
 
 def point_caption(point: Entry, units: Units) -> str:
-    return (
-        f"Peak {units.stress(point['peak_mpa'])}, ratio {ratio_number(point['peak_dcr'])}; "
-        f"{plural(point['excursions'], 'excursion')}."
-    )
+    peak, ratio = units.stress(point["peak_mpa"]), ratio_number(point["peak_dcr"])
+    return f"Peak {peak}, ratio {ratio}; {plural(point['excursions'], 'excursion')}."
 
 
 def trace_charts(
