@@ -1,18 +1,17 @@
 """What `assess spectrum` and `assess traffic` share: their flags and their printed result."""
 
-from __future__ import annotations
-
 import argparse
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
+
+from strainwatch.cli.flags import add_plot_flag, settings_from_flags
 from strainwatch.cli.output import print_json, print_table, tell
-from strainwatch.cli.plotting import add_plot_flag, plot_assessment
-from strainwatch.cli.resistance_flags import add_resistance_flags, settings_from_flags
-
-if TYPE_CHECKING:
-    from strainwatch.fatigue.assessment import Assessment
-    from strainwatch.schemas.life import LifeSettings
+from strainwatch.cli.resistance_flags import add_resistance_flags
+from strainwatch.fatigue.assessment import Assessment
+from strainwatch.schemas.life import LifeSettings
+from strainwatch.schemas.words import figure, percent
 
 MOST_PRINTED_BANDS = 100
 
@@ -30,19 +29,14 @@ def positive(text: str) -> float:
 def add_safe_life_flags(parser: argparse.ArgumentParser) -> None:
     add_resistance_flags(parser)
     group = parser.add_argument_group("result")
-    group.add_argument(
-        "--design-life-years", type=positive, metavar="YEARS", help="judge the safe life by it"
-    )
-    group.add_argument(
-        "--damage-limit", type=positive, metavar="D", help="damage that ends the life (default 1)"
-    )
-    group.add_argument("--json", action="store_true", help="print JSON")
+    add = group.add_argument
+    add("--design-life-years", type=positive, metavar="YEARS", help="judge the safe life by it")
+    add("--damage-limit", type=positive, metavar="D", help="damage that ends the life (default 1)")
+    add("--json", action="store_true", help="print JSON")
     add_plot_flag(group)
 
 
 def life_settings_from(arguments: argparse.Namespace) -> LifeSettings:
-    from strainwatch.schemas.life import LifeSettings
-
     keys = ("design_life_years", "damage_limit")
     return settings_from_flags(LifeSettings, {key: getattr(arguments, key) for key in keys})
 
@@ -51,6 +45,8 @@ def show(assessment: Assessment, arguments: argparse.Namespace, **more_json: Any
     for warning in assessment.warnings:
         tell(f"Warning: {warning}")
     if arguments.plot:
+        from strainwatch.cli.plotting import plot_assessment
+
         plot_assessment(assessment, arguments.plot)
     if arguments.json:
         print_json(assessment.as_json() | more_json)
@@ -63,10 +59,6 @@ def show(assessment: Assessment, arguments: argparse.Namespace, **more_json: Any
 
 
 def _print_bands(assessment: Assessment) -> None:
-    import numpy as np
-
-    from strainwatch.schemas.words import figure, percent
-
     bands, effective = assessment.bands, assessment.effective_ranges_mpa
     shown = np.sort(np.lexsort((effective, assessment.miner_terms))[-MOST_PRINTED_BANDS:])
     damage = assessment.band_damage[shown]
@@ -88,8 +80,6 @@ def _print_bands(assessment: Assessment) -> None:
 
 
 def _summary(assessment: Assessment) -> dict[str, str]:
-    from strainwatch.schemas.words import figure
-
     rule, settings, years = assessment.rule, assessment.settings, assessment.period_years
     period = f"in {years:g} year{'' if years == 1 else 's'}"
     equivalent_mpa = rule.equivalent_range_mpa(assessment.damage)
@@ -99,20 +89,15 @@ def _summary(assessment: Assessment) -> dict[str, str]:
         "Damage": f"{figure(assessment.damage, 6)} {period}",
     }
     if assessment.under_fatigue_limit:
-        lines["Damage"] = (
-            "0: every effective range is under the constant-amplitude limit of "
-            f"{figure(rule.curve.fatigue_limit_mpa, 4)} MPa"
-        )
-        lines["Miner sum"] = (
-            f"{figure(assessment.miner_terms.sum(), 6)} {period}, "
-            "which counts once a single range reaches that limit"
-        )
+        limit = f"the constant-amplitude limit of {figure(rule.curve.fatigue_limit_mpa, 4)} MPa"
+        lines["Damage"] = f"0: every effective range is under {limit}"
+        miner_sum = f"{figure(assessment.miner_terms.sum(), 6)} {period}"
+        lines["Miner sum"] = f"{miner_sum}, which counts once a single range reaches that limit"
     if not assessment.damage:
         return lines | {"Safe life": "infinite under this spectrum"}
     lines["Equivalent range"] = f"{figure(equivalent_mpa, 4)} MPa at 2e6 cycles"
-    lines["Safe life"] = (
-        f"{figure(assessment.safe_life_years, 4)} years, to a damage of {settings.damage_limit:g}"
-    )
+    life = f"{figure(assessment.safe_life_years, 4)} years"
+    lines["Safe life"] = f"{life}, to a damage of {settings.damage_limit:g}"
     if settings.design_life_years:
         word = "meets" if assessment.verdict == "meets-design-life" else "falls short of"
         lines["Verdict"] = f"{word} the design life of {settings.design_life_years:g} years"

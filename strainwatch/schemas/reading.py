@@ -10,12 +10,10 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from strainwatch.schemas.errors import suggest
-from strainwatch.schemas.section import Instant, Section
+from strainwatch.schemas.section import Instant, Section, as_list
 from strainwatch.schemas.times import DAY_NS, EARLIEST_NS, LATEST_NS, SECOND_NS, to_datetime, to_ns
 
-Names = Annotated[
-    tuple[str, ...], BeforeValidator(lambda value: (value,) if isinstance(value, str) else value)
-]
+Names = Annotated[tuple[str, ...], BeforeValidator(as_list)]
 
 
 @cache
@@ -57,10 +55,8 @@ class ClockCorrection(Section):
     @property
     def logged_ns(self) -> tuple[int, int]:
         # The site file's times end at microseconds; stamps may be finer.
-        return (
-            to_ns(self.first) if self.first else EARLIEST_NS,
-            to_ns(self.last) + 999 if self.last else LATEST_NS,
-        )
+        last_ns = to_ns(self.last) + 999 if self.last else LATEST_NS
+        return to_ns(self.first) if self.first else EARLIEST_NS, last_ns
 
     def touches(self, first_ns: int, last_ns: int) -> bool:
         """Whether rows of that time, corrected or not, can be among those it names."""
@@ -69,7 +65,7 @@ class ClockCorrection(Section):
 
 
 class ReadSettings(Section):
-    """All are optional: what is left out is detected, or asked for where a file cannot tell."""
+    """How to read a file. What is left out is detected, or asked for where a file cannot tell."""
 
     # People group thousands and loggers do not, so 100.000 is in doubt only in a typed table.
     may_group_thousands: ClassVar[bool] = False
