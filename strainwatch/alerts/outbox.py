@@ -47,15 +47,12 @@ def _deliver_rule(store: Store, site: Site, name: str, rule: AlertRule) -> list[
     waiting = alerts.c.rule == name, _IS_OPEN | (alerts.c.has_targets & ~alerts.c.is_delivered)
     with store.reading() as connection:
         listed = list_alerts(connection, *waiting)
-        sent = connection.execute(
-            select(deliveries).join(alerts, alerts.c.id == deliveries.c.alert_id).where(*waiting)
-        )
-        sent_ns = {(row.alert_id, row.target): row.sent_ns for row in sent}
+        sent = select(deliveries).join(alerts, alerts.c.id == deliveries.c.alert_id).where(*waiting)
+        sent_ns = {(row.alert_id, row.target): row.sent_ns for row in connection.execute(sent)}
     errors: dict[str, list[str]] = {}
     for key, target in targets(name, rule):
-        marks = {
-            each["id"]: fingerprint([each["id"], target.get_secret_value()]) for each in listed
-        }
+        url = target.get_secret_value()
+        marks = {each["id"]: fingerprint([each["id"], url]) for each in listed}
         last_ns = {alert_id: sent_ns.get((alert_id, mark)) for alert_id, mark in marks.items()}
         due = [each for each in listed if _is_due(each, rule, last_ns[each["id"]])]
         failures: list[str] = []
@@ -96,15 +93,12 @@ def _messages(
 
 
 def _record_outcome(store: Store, listed: list[Alert], errors: dict[str, str]) -> None:
-    rows = [
-        {
-            "id": each["id"],
-            "is_delivered": each["delivered"] or error is None,
-            "delivery_error": error,
-        }
-        for each in listed
-        if (error := errors.get(each["id"])) != each["delivery_error"] or not each["delivered"]
-    ]
+    rows = []
+    for each in listed:
+        error, was_delivered = errors.get(each["id"]), each["delivered"]
+        if error != each["delivery_error"] or not was_delivered:
+            is_delivered = was_delivered or error is None
+            rows.append({"id": each["id"], "is_delivered": is_delivered, "delivery_error": error})
     if rows:
         with store.writing() as connection:
             upsert_rows(connection, alerts, rows)
@@ -129,11 +123,9 @@ def announce_alerts(store: Store, announce: Callable[[dict[str, Any]], None]) ->
         listed = list_alerts(connection, ~alerts.c.is_announced)
     for alert in listed:
         announce(alert)
-    if listed:
+    if rows := [{"id": each["id"], "is_announced": True} for each in listed]:
         with store.writing() as connection:
-            upsert_rows(
-                connection, alerts, [{"id": each["id"], "is_announced": True} for each in listed]
-            )
+            upsert_rows(connection, alerts, rows)
 
 
 def send_tests(site: Site, names: list[str]) -> Iterator[tuple[str, str | None]]:
@@ -158,9 +150,8 @@ def _acknowledge(connection: Connection, alert_id: str, note: str | None) -> Non
     this = alerts.c.id == alert_id
     row = connection.execute(select(alerts.c.acknowledged_ns, alerts.c.note).where(this)).first()
     if row is None:
-        raise UsageError(
-            f"there is no alert {alert_id!r}. `strainwatch alerts SITE --all` lists them."
-        )
+        mend = "`strainwatch alerts SITE --all` lists them."
+        raise UsageError(f"there is no alert {alert_id!r}. {mend}")
     notes = "\n".join(filter(None, [row.note, note])) or None
     seen_ns = row.acknowledged_ns or time.time_ns()
     connection.execute(alerts.update().where(this).values(acknowledged_ns=seen_ns, note=notes))

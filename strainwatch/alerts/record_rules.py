@@ -28,9 +28,8 @@ def silent_source(review: Review, watch: Watch) -> Found:
 
 
 def suspect_sensor(review: Review, watch: Watch) -> Found | None:
-    readers = [
-        each for each in review.plan.subjects.values() if watch.subject in each.recipe.channels
-    ]
+    subjects = review.plan.subjects.values()
+    readers = [each for each in subjects if watch.subject in each.recipe.channels]
     since_ns = watch.since_ns(review, *(each.key for each in readers))
     if since_ns is None:
         return None if readers else Found([])
@@ -46,9 +45,8 @@ def suspect_sensor(review: Review, watch: Watch) -> Found | None:
     coverage = review.extent(readers[0].key).coverage if episodes else None
     for start_ns, end_ns, kinds in episodes:
         summary = f"Suspect readings ({', '.join(sorted(kinds))}) from {moment(start_ns)}."
-        findings.append(
-            Finding(summary, start_ns, end_ns, start_ns, coverage=coverage, is_suspect=True)
-        )
+        finding = Finding(summary, start_ns, end_ns, start_ns, coverage=coverage, is_suspect=True)
+        findings.append(finding)
     for subject in readers:
         findings += review.plan.analysis_of(subject.key).suspicions(review, subject)
     return Found(findings, since_ns)
@@ -83,9 +81,8 @@ def refused_input(review: Review, watch: Watch) -> Found:
     own = seen_paths.c
     query = select(own.path, own.refusal, own.refused_ns, own.source).where(own.refusal > "")
     rows = (row[:3] for row in review.connection.execute(query) if row.source == watch.subject)
-    return Found(
-        [Finding(f"Refused {path}: {why}", at, at, at, weight=0) for path, why, at in rows]
-    )
+    findings = [Finding(f"Refused {path}: {why}", at, at, at, weight=0) for path, why, at in rows]
+    return Found(findings)
 
 
 def failed_run(review: Review, _: Watch) -> Found:

@@ -24,19 +24,16 @@ ON_RUN = ("failed-run",)
 def review_alerts(review: Review, only: Collection[str] | None = None) -> None:
     """Raise, update and resolve the alerts of some kinds of rule, or of all but those on the run."""
     connection = review.connection
-    every = {
-        on: kind for each in review.plan.analyses for on, kind in each.rules.items()
-    } | RECORD_RULES
+    of_analyses = {on: kind for each in review.plan.analyses for on, kind in each.rules.items()}
+    every = of_analyses | RECORD_RULES
     kinds = {on: every[on] for on in only or every if only or on not in ON_RUN}
     rows = connection.execute(select(watches).where(watches.c.kind.in_(kinds)))
     known = {(row.rule, row.subject, row.kind): row.fingerprint for row in rows}
-    wanted = {
-        (name, subject, rule.on): rule for name, rule, subject in _watched(review.plan.site, kinds)
-    }
+    watched = _watched(review.plan.site, kinds)
+    wanted = {(name, subject, rule.on): rule for name, rule, subject in watched}
     for key in known.keys() - wanted.keys():
-        connection.execute(
-            watches.delete().where(*(c == v for c, v in zip(watches.primary_key, key, strict=True)))
-        )
+        this = (column == value for column, value in zip(watches.primary_key, key, strict=True))
+        connection.execute(watches.delete().where(*this))
         gone = alerts.update().where(*_of(*key), alerts.c.resolved_ns.is_(None))
         connection.execute(gone.values(resolved_ns=time.time_ns()))
     edited = []
@@ -82,9 +79,8 @@ def _reconcile(connection: Connection, site: Site, watch: Watch, found: Found) -
     if first_ns is not None:
         lasting = {finding.key for finding in found.findings if finding.lasts}
         relevant |= (alerts.c.end_ns >= first_ns) | (alerts.c.resolved_ns.is_(None) & bool(lasting))
-    on_record = connection.execute(
-        select(alerts).where(*own, relevant).order_by(alerts.c.start_ns)
-    ).all()
+    query = select(alerts).where(*own, relevant).order_by(alerts.c.start_ns)
+    on_record = connection.execute(query).all()
     matched, new = match(on_record, found)
 
     now_ns = time.time_ns()
@@ -130,16 +126,10 @@ def _reconcile(connection: Connection, site: Site, watch: Watch, found: Found) -
 
 
 def _is_anothers(finding: Finding, row: Row, on_record: Sequence[Row]) -> bool:
-    if (
-        finding.weight is not None
-        or finding.lasts
-        or finding.start_ns <= row.time_ns <= finding.end_ns
-    ):
+    during = range(finding.start_ns, finding.end_ns + 1)
+    if finding.weight is not None or finding.lasts or row.time_ns in during:
         return False
-    return any(
-        each.key == row.key and finding.start_ns <= each.time_ns <= finding.end_ns
-        for each in on_record
-    )
+    return any(each.key == row.key and each.time_ns in during for each in on_record)
 
 
 def _excess(told: Finding | Row) -> float:

@@ -9,7 +9,7 @@ Alert = dict[str, Any]
 
 
 def message(site_name: str, alert: Alert, is_reminder: bool = False) -> tuple[str, str]:
-    """The title and the body."""
+    """Word one alert as a message's title and body."""
     state = "Reminder, " * is_reminder + alert["severity"].upper()
     title = f"[{state}] {site_name}: {alert['subject']}, {alert['on'].replace('-', ' ')}"
     facts = {

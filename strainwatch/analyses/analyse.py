@@ -7,22 +7,16 @@ from typing import Any
 import polars as pl
 from sqlalchemy import bindparam
 
-from strainwatch.analyses.plan import Plan
+from strainwatch.analyses.plan import Plan, SiteData
 from strainwatch.analyses.protocol import Analysis, SegmentResult
 from strainwatch.analyses.segment_files import subject_frame
 from strainwatch.analyses.signal import SegmentSignal, SignalReader
 from strainwatch.analyses.staleness import Work
 from strainwatch.schemas.errors import StoreError
 from strainwatch.signals.stress import Flag
+from strainwatch.store import files as stored
 from strainwatch.store.database import upsert_rows
-from strainwatch.store.files import (
-    StoredFile,
-    files_of_segment,
-    read_file,
-    register,
-    set_state,
-    write_file,
-)
+from strainwatch.store.files import StoredFile
 from strainwatch.store.schema import results, staged, stale
 from strainwatch.store.store import Store, open_store
 
@@ -43,21 +37,19 @@ def analyse_batch(plan: Plan, batch: Sequence[Work], writes: bool = True) -> lis
     """Work through segments of one source in time order. A damaged file fails its own only."""
     source = batch[0].source
     keys = {key for work in batch for key in work.subjects}
-    own = {
-        key: each for key, each in plan.subjects.items() if key in keys and each.source == source
-    }
+    used = (each for key, each in plan.subjects.items() if key in keys)
+    own = {each.key: each for each in used if each.source == source}
     outcomes = []
     with open_store(plan.site) as store:
         span_ns = batch[0].segment_ns, batch[-1].segment_ns
         with store.reading() as connection:
-            reader = SignalReader(store.folder, connection, plan.site, list(own.values()), *span_ns)
+            data = SiteData(connection, store.folder, plan)
+            reader = SignalReader(data, list(own.values()), *span_ns)
         for work in batch:
             place = {"source": source, "segment_ns": work.segment_ns}
             # A row left without a fingerprint takes away the result of a subject that is gone.
-            rows = {
-                key: dict.fromkeys(staged.c.keys()) | place | {"subject": key}
-                for key in work.subjects
-            }
+            blank = dict.fromkeys(staged.c.keys()) | place
+            rows = {key: blank | {"subject": key} for key in work.subjects}
             found: dict[str, SegmentResult] = {}
             try:
                 subjects = [subject for key, subject in own.items() if key in rows]
@@ -88,9 +80,8 @@ def _common_fields(signal: SegmentSignal) -> dict[str, Any]:
 def _listed(flags: Sequence[Flag], slot_ns: int) -> list[dict[str, Any]]:
     slots: dict[tuple[str, str, int], dict[str, Any]] = {}
     for flag in flags:
-        listed = slots.setdefault(
-            (flag.kind, flag.channel, flag.start_ns // slot_ns), {**vars(flag)}
-        )
+        slot = flag.kind, flag.channel, flag.start_ns // slot_ns
+        listed = slots.setdefault(slot, {**vars(flag)})
         listed["end_ns"] = max(listed["end_ns"], flag.end_ns)
     return list(slots.values())
 
@@ -100,13 +91,12 @@ def _write_files(
 ) -> None:
     """Write the segment's file of each kind, copying the rows of subjects that were not recomputed."""
     work, kinds, prefix = outcome.work, analysis.segment_files(), analysis.prefix
-    redone = {
-        key.removeprefix(prefix): found.get(key) for key in work.subjects if key.startswith(prefix)
-    }
+    keys = (key for key in work.subjects if key.startswith(prefix))
+    redone = {key.removeprefix(prefix): found.get(key) for key in keys}
     if not (redone and kinds):
         return
     with store.reading() as connection:
-        old = files_of_segment(connection, kinds, work.source, work.segment_ns)
+        old = stored.files_of_segment(connection, kinds, work.source, work.segment_ns)
     old.sort(key=lambda file: file.id or 0)
     outcome.replaced += [file for file in old if file.state == "staged"]
     for kind, (schema, _) in kinds.items():
@@ -115,12 +105,12 @@ def _write_files(
         newest = next((file for file in reversed(old) if file.kind == kind), None)
         # Not reading a file that is replaced whole lets `reprocess` mend a damaged one.
         if newest and not redone.keys() >= set(newest.subject_names or ()):
-            frames.append(read_file(store.folder, newest).filter(~pl.first().is_in(list(redone))))
+            kept = stored.read_file(store.folder, newest).filter(~pl.first().is_in(list(redone)))
+            frames.append(kept)
         if parts or newest:
             frame = pl.concat(frames, rechunk=False)
-            outcome.files.append(
-                write_file(store.folder, kind, work.source, work.segment_ns, frame)
-            )
+            file = stored.write_file(store.folder, kind, work.source, work.segment_ns, frame)
+            outcome.files.append(file)
 
 
 def stage_results(store: Store, batch: Sequence[Analysed]) -> None:
@@ -134,5 +124,5 @@ def stage_results(store: Store, batch: Sequence[Analysed]) -> None:
         upsert_rows(connection, staged, rows)
         matches = (column == bindparam(f"_{column.name}") for column in stale.c)
         connection.execute(stale.delete().where(*matches), keys)
-        set_state(connection, [file for outcome in done for file in outcome.replaced], "retired")
-        register(connection, [file for outcome in done for file in outcome.files], "staged")
+        stored.set_state(connection, [file for each in done for file in each.replaced], "retired")
+        stored.register(connection, [file for outcome in done for file in outcome.files], "staged")

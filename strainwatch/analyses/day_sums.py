@@ -13,11 +13,8 @@ from strainwatch.store.store import Store, open_store
 
 def file_kinds(plan: Plan) -> dict[str, tuple[str, ...]]:
     """Every kind of segment file, with the columns by which a day of it is summed."""
-    return {
-        kind: file.summed_by
-        for each in plan.analyses
-        for kind, file in each.segment_files().items()
-    }
+    files = (item for each in plan.analyses for item in each.segment_files().items())
+    return {kind: file.summed_by for kind, file in files}
 
 
 def days_to_sum(store: Store, plan: Plan) -> Iterator[list[StoredFile]]:

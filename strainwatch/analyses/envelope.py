@@ -1,9 +1,9 @@
 """A subject's lowest and highest values over time, from the catalog alone."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import ColumnElement, Connection, func, select
+from sqlalchemy import Connection, func, select
 
 from strainwatch.fatigue.tally import Records
 from strainwatch.schemas.period import Period
@@ -52,13 +52,10 @@ def load_envelope(connection: Connection, key: str, source: str, span: Period) -
         *(func.min(own.lowest), func.max(own.highest)),
     )
     within = own.subject == key, own.samples > 0, Period(origin_ns, span.end_ns).holds(time)
-    query = select(*sums).where(*within).group_by(_slot(time, origin_ns, cell_ns)).order_by(sums[0])
+    cell = (time - origin_ns) // cell_ns
+    query = select(*sums).where(*within).group_by(cell).order_by(sums[0])
     cells = np.array([tuple(row) for row in connection.execute(query).all()], CELL)
     return Envelope(span, cell_ns, cells, _flagged(connection, key, span))
-
-
-def _slot(time: Any, origin_ns: int, length_ns: int) -> ColumnElement[int]:
-    return (time - origin_ns) // length_ns
 
 
 def _flagged(connection: Connection, key: str, span: Period) -> list[Flagged]:
@@ -68,6 +65,6 @@ def _flagged(connection: Connection, key: str, span: Period) -> list[Flagged]:
     query = (
         select(*group, func.min(flags.c.start_ns), func.max(flags.c.end_ns))
         .where(flags.c.subject == key, span.holds(flags.c.start_ns))
-        .group_by(*group, _slot(flags.c.start_ns, span.start_ns, slot_ns))
+        .group_by(*group, (flags.c.start_ns - span.start_ns) // slot_ns)
     )
     return sorted(map(Flagged._make, connection.execute(query).all()))

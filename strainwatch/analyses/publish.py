@@ -13,21 +13,10 @@ from strainwatch.record.extent import Extent
 from strainwatch.schemas.period import Period
 from strainwatch.schemas.times import EARLIEST_NS, day_of
 from strainwatch.schemas.version import __version__
+from strainwatch.store import schema
 from strainwatch.store.database import insert_into, insert_rows
 from strainwatch.store.files import find_files, set_state
-from strainwatch.store.schema import (
-    days,
-    flags,
-    folds,
-    header,
-    history,
-    ledger,
-    results,
-    segments,
-    staged,
-    stale,
-    subjects,
-)
+from strainwatch.store.schema import days, flags, results, segments, staged, stale, subjects
 
 
 def publish(data: SiteData) -> dict[str, int]:
@@ -42,13 +31,13 @@ def publish(data: SiteData) -> dict[str, int]:
     revisions = {row.subject: reason for row in rows if (reason := _revision(plan, row))}
     replaced = [each for analysis in plan.analyses for each in analysis.history(data, revisions)]
     now = {"replaced_ns": time.time_ns()}
-    insert_rows(connection, history, [each._asdict() | now for each in replaced])
+    insert_rows(connection, schema.history, [each._asdict() | now for each in replaced])
     changed_from_ns = _promote_results(connection, blocked)
     _promote_files(connection, blocked)
     for row in rows:
         key, subject = row.subject, plan.subjects.get(row.subject)
         if subject is None:
-            for table in (subjects, days, folds, ledger):
+            for table in (subjects, days, schema.folds, schema.ledger):
                 connection.execute(table.delete().where(table.c.subject == key))
             continue
         change: dict[str, Any] = {"version": __version__, "revision_reason": None}
@@ -62,7 +51,7 @@ def publish(data: SiteData) -> dict[str, int]:
             connection.execute(subjects.update().where(subjects.c.subject == key).values(change))
     for analysis in plan.analyses:
         changed_from_ns |= analysis.combine(data, changed_from_ns, blocked)
-    connection.execute(header.update().values(last_run_ns=time.time_ns()))
+    connection.execute(schema.header.update().values(last_run_ns=time.time_ns()))
     # What a revision takes away may have been the ground of an alert that began long before.
     return changed_from_ns | dict.fromkeys(revisions, EARLIEST_NS)
 
@@ -81,28 +70,20 @@ def _promote_results(connection: Connection, blocked: set[str]) -> dict[str, int
     ready = staged.c.source.not_in(blocked)
     earliest = select(staged.c.subject, func.min(staged.c.segment_ns)).where(ready)
     changed_from_ns = dict(connection.execute(earliest.group_by(staged.c.subject)).all())
-    copy = insert_into(connection, results).from_select(
-        list(results.c), select(staged).where(ready)
-    )
+    ready_rows = select(staged).where(ready)
+    copy = insert_into(connection, results).from_select(list(results.c), ready_rows)
     fields = {c.key: copy.excluded[c.key] for c in results.c if not c.primary_key}
-    connection.execute(
-        copy.on_conflict_do_update(index_elements=list(results.primary_key), set_=fields)
-    )
+    keys = list(results.primary_key)
+    connection.execute(copy.on_conflict_do_update(index_elements=keys, set_=fields))
     connection.execute(staged.delete().where(ready))
     for key, from_ns in changed_from_ns.items():
         later = (results.c.subject == key, results.c.segment_ns >= from_ns)
         connection.execute(results.delete().where(*later, results.c.fingerprint.is_(None)))
-        connection.execute(
-            flags.delete().where(flags.c.subject == key, flags.c.segment_ns >= from_ns)
-        )
-        flagged = select(results.c.segment_ns, results.c.flags).where(
-            *later, results.c.flags.is_not(None)
-        )
-        rows = [
-            {**flag, "subject": key, "segment_ns": segment_ns}
-            for segment_ns, listed in connection.execute(flagged)
-            for flag in listed
-        ]
+        outdated = flags.c.subject == key, flags.c.segment_ns >= from_ns
+        connection.execute(flags.delete().where(*outdated))
+        flagged = select(*results.c["segment_ns", "flags"]).where(results.c.flags.is_not(None))
+        found = connection.execute(flagged.where(*later))
+        rows = [{**flag, "subject": key, "segment_ns": at} for at, some in found for flag in some]
         insert_rows(connection, flags, rows)
     return changed_from_ns
 

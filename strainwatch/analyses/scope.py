@@ -25,10 +25,8 @@ class Scope:
     @classmethod
     def of(cls, plan: Plan, details: list[str] | None, start: str | None, end: str | None) -> Self:
         """Choose the details named, or else the subjects of every analysis."""
-        named: list[Subject] = [
-            each for name in details or () for each in detail_subjects(plan, name)
-        ]
-        return cls(named or list(plan.subjects.values()), *Period.between(start, end))
+        named = [each for name in details or () for each in detail_subjects(plan, name)]
+        return cls(list(named or plan.subjects.values()), *Period.between(start, end))
 
 
 def mark_history(store: Store, scope: Scope) -> None:
@@ -36,9 +34,8 @@ def mark_history(store: Store, scope: Scope) -> None:
     with store.writing() as connection:
         lengths_ns = segment_lengths_ns(connection)
         for subject in scope.subjects:
-            done = select(staged.c.segment_ns).where(
-                staged.c.subject == subject.key, staged.c.source == subject.source
-            )
+            own = staged.c.subject == subject.key, staged.c.source == subject.source
+            done = select(staged.c.segment_ns).where(*own)
             after_ns = max(scope.start_ns - lengths_ns.get(subject.source, 0), EARLIEST_NS)
             mark_period(connection, subject, after_ns, scope.end_ns, but=done)
         give_reason(connection, [subject.key for subject in scope.subjects], "reprocessed")

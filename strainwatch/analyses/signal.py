@@ -8,8 +8,8 @@ from typing import Any, cast
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
-from sqlalchemy import Connection
 
+from strainwatch.analyses.plan import SiteData
 from strainwatch.analyses.subject import Subject
 from strainwatch.record.extent import Extent
 from strainwatch.record.segments import segment_lengths_ns
@@ -18,7 +18,6 @@ from strainwatch.schemas.times import DAY_NS
 from strainwatch.signals.recipe import Recipe
 from strainwatch.signals.sampling import Spacing, spread_stamps, typical_step_ns
 from strainwatch.signals.stress import Series, Stress, make_stress
-from strainwatch.store.folder import Folder
 from strainwatch.store.samples import RecordReader, as_numpy, overlapping, record_files
 
 # Subjects are taken in groups whose decoded columns stay under this, however wide the source.
@@ -31,21 +30,15 @@ class SignalReader:
     """Serves segments in time order, from `start_ns` to the one that starts at `last_ns`."""
 
     def __init__(
-        self,
-        folder: Folder,
-        connection: Connection,
-        site: Site,
-        subjects: Sequence[Subject],
-        start_ns: int,
-        last_ns: int,
+        self, data: SiteData, subjects: Sequence[Subject], start_ns: int, last_ns: int
     ) -> None:
-        self._site = site
+        self._site, connection = data.plan.site, data.connection
         self._lengths_ns = segment_lengths_ns(connection)
         longest_ns = max((self.length_ns(subject.source) for subject in subjects), default=0)
         reach_ns = max((subject.reach_limit_ns(longest_ns) for subject in subjects), default=0)
         window = start_ns - reach_ns, last_ns + longest_ns + reach_ns
         self._readers = {
-            source: RecordReader(folder, record_files(connection, source, *window))
+            source: RecordReader(data.folder, record_files(connection, source, *window))
             for source in {source for subject in subjects for source in subject.sources}
         }
 
@@ -192,9 +185,8 @@ class SegmentSignal:
         # A row belongs to the segment of its stamp, as the next one may not see it, or not exist.
         source, column = self.subject.columns[recipe.channels[0]]
         base, time_ns = self._windows.get(source, *margined), series[recipe.channels[0]].time_ns
-        start_ns, end_ns = (
-            base.border_ns(column, time_ns, at) for at in (self.start_ns, self.end_ns)
-        )
+        start_ns = base.border_ns(column, time_ns, self.start_ns)
+        end_ns = base.border_ns(column, time_ns, self.end_ns)
         return make_stress(recipe, series, start_ns, end_ns)
 
     def extent(self) -> Extent:
@@ -207,15 +199,13 @@ class SegmentSignal:
         if len(time_ns) == 0 or rows_ns[-1] >= end_ns:
             end_ns = int(rows_ns[-1]) + typical_step_ns(rows_ns)
         samples = len(values) - sum(stress.masked.values())
-        last = (
-            len(values) - 1 - (np.isnan(values[::-1]).argmin() if stress.masked and samples else 0)
-        )
+        masked_at_end = np.isnan(values[::-1]).argmin() if stress.masked and samples else 0
         return Extent(
             samples,
             stress.covered_ns,
             int(rows_ns[0]),
             end_ns,
-            int(time_ns[last]) if samples else None,
+            int(time_ns[-1 - masked_at_end]) if samples else None,
             float(np.fmin.reduce(values)) if samples else None,
             float(np.fmax.reduce(values)) if samples else None,
             stress.masked or None,

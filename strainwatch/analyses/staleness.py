@@ -28,11 +28,9 @@ def mark_period(
     connection: Connection, subject: Subject, after_ns: int, end_ns: int, but: Select | None = None
 ) -> None:
     """Mark the subject's segments that start after one time and before another."""
-    chosen = select(segments.c.source, segments.c.segment_ns, literal(subject.key, Text)).where(
-        segments.c.source == subject.source,
-        segments.c.segment_ns > after_ns,
-        segments.c.segment_ns < end_ns,
-    )
+    own = segments.c
+    between = own.source == subject.source, own.segment_ns > after_ns, own.segment_ns < end_ns
+    chosen = select(own.source, own.segment_ns, literal(subject.key, Text)).where(*between)
     if but is not None:
         chosen = chosen.where(segments.c.segment_ns.not_in(but))
     statement = insert_into(connection, stale).from_select(list(stale.c), chosen)
@@ -49,9 +47,8 @@ def mark_changed(connection: Connection, plan: Plan, changed: Iterable[tuple[str
                 length_ns = lengths_ns[subject.source]
                 reach_ns = subject.reach_limit_ns(length_ns)
                 for start_ns, end_ns in periods:
-                    mark_period(
-                        connection, subject, start_ns - reach_ns - length_ns, end_ns + reach_ns
-                    )
+                    after_ns = start_ns - reach_ns - length_ns
+                    mark_period(connection, subject, after_ns, end_ns + reach_ns)
 
 
 def _joined(starts_ns: Sequence[int], length_ns: int) -> Iterator[tuple[int, int]]:
@@ -69,15 +66,12 @@ def follow_site_file(store: Store, plan: Plan) -> None:
             wanted = subject.fingerprint() if subject else None
             if known.get(key) == wanted:
                 continue
-            marks = [
-                {"source": source, "segment_ns": at, "subject": key}
-                for source, at in _outdated(connection, key, subject)
-            ]
+            outdated = _outdated(connection, key, subject)
+            marks = [{"source": name, "segment_ns": at, "subject": key} for name, at in outdated]
             upsert_rows(connection, stale, marks)
             row = {"subject": key, "fingerprint": wanted}
-            upsert_rows(
-                connection, subjects, [row | ({"source": subject.source} if subject else {})]
-            )
+            row |= {"source": subject.source} if subject else {}
+            upsert_rows(connection, subjects, [row])
 
 
 def _outdated(connection: Connection, key: str, subject: Subject | None) -> list[tuple[str, int]]:
@@ -122,21 +116,17 @@ def all_work(store: Store, wanted: Sequence[Subject]) -> list[Work]:
 
 def _rows_by_segment(connection: Connection, places: Select) -> dict[tuple[str, int], int]:
     place = places.subquery()
-    rows = select(func.sum(stored_files.c.rows)).where(
-        stored_files.c.source == place.c.source,
-        stored_files.c.segment_ns == place.c.segment_ns,
-        stored_files.c.state == "live",
-        stored_files.c.first_ns.is_not(None),
-    )
+    own = stored_files.c
+    here = own.source == place.c.source, own.segment_ns == place.c.segment_ns
+    rows = select(func.sum(own.rows)).where(*here, own.state == "live", own.first_ns.is_not(None))
     found = connection.execute(select(place, rows.scalar_subquery()))
     return {(source, at): int(count or 0) for source, at, count in found}
 
 
 def give_reason(connection: Connection, keys: Iterable[str], reason: str) -> None:
     """Have these subjects' present results put on record before they are next replaced."""
-    connection.execute(
-        subjects.update().where(subjects.c.subject.in_(list(keys))).values(revision_reason=reason)
-    )
+    chosen = subjects.c.subject.in_(list(keys))
+    connection.execute(subjects.update().where(chosen).values(revision_reason=reason))
 
 
 def why_behind(connection: Connection, plan: Plan) -> str | None:

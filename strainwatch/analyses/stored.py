@@ -9,7 +9,8 @@ from sqlalchemy import Connection, Row, func, select
 from strainwatch.analyses.protocol import Day
 from strainwatch.analyses.subject import Subject
 from strainwatch.record.extent import Extent
-from strainwatch.schemas.times import DAY_NS, EARLIEST_NS, day_of, iso_or_none
+from strainwatch.schemas.times import DAY_NS, EARLIEST_NS, day_of
+from strainwatch.store.database import labelled_span, row_json
 from strainwatch.store.schema import days, flags, results, subjects
 
 
@@ -33,20 +34,10 @@ def extent_between(connection: Connection, key: str, start_ns: int, end_ns: int)
 
 def flag_summary(connection: Connection, key: str) -> list[dict[str, Any]]:
     """What was flagged on a subject, by kind and channel, from the first time to the last."""
-    group = flags.c.kind, flags.c.channel, flags.c.is_removed
-    extent = func.count(), func.min(flags.c.start_ns), func.max(flags.c.end_ns)
-    query = select(*group, *extent).where(flags.c.subject == key).group_by(*group).order_by(*group)
-    return [
-        {
-            "kind": kind,
-            "channel": channel,
-            "removed": is_removed,
-            "periods": periods,
-            "start": iso_or_none(start_ns),
-            "end": iso_or_none(end_ns),
-        }
-        for kind, channel, is_removed, periods, start_ns, end_ns in connection.execute(query)
-    ]
+    group = flags.c.kind, flags.c.channel, flags.c.is_removed.label("removed")
+    span = labelled_span(flags.c.start_ns, flags.c.end_ns)
+    query = select(*group, func.count().label("periods"), *span).where(flags.c.subject == key)
+    return list(map(row_json, connection.execute(query.group_by(*group).order_by(*group))))
 
 
 def results_by_day(

@@ -5,15 +5,13 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection
 
-from strainwatch.analyses.plan import Plan
+from strainwatch.analyses.plan import SiteData
 from strainwatch.analyses.signal import SignalReader
 from strainwatch.fatigue.tally import Records
 from strainwatch.record.segments import segment_lengths_ns
 from strainwatch.schemas.errors import StoreError
 from strainwatch.schemas.period import Period
-from strainwatch.store.folder import Folder
 
 # A subject's key, and the stretch of time.
 Window = tuple[str, Period]
@@ -25,12 +23,10 @@ class Trace(NamedTuple):
     stress_mpa: Records
 
 
-def read_traces(
-    folder: Folder, connection: Connection, plan: Plan, windows: Iterable[Window]
-) -> tuple[dict[Window, Trace], list[str]]:
+def read_traces(data: SiteData, windows: Iterable[Window]) -> tuple[dict[Window, Trace], list[str]]:
     """Return the trace of each window, and the faults of damaged files. Each segment is read once."""
     pieces: dict[Window, list[Trace]] = {window: [] for window in windows}
-    lengths_ns = segment_lengths_ns(connection)
+    plan, lengths_ns = data.plan, segment_lengths_ns(data.connection)
     wanted: dict[tuple[str, int], list[Window]] = defaultdict(list)
     for key, span in pieces:
         source = plan.subjects[key].source
@@ -40,7 +36,7 @@ def read_traces(
     faults, spoilt = [], set()
     for (_, segment_ns), here in sorted(wanted.items()):
         subjects = [plan.subjects[key] for key in dict.fromkeys(key for key, _ in here)]
-        reader = SignalReader(folder, connection, plan.site, subjects, segment_ns, segment_ns)
+        reader = SignalReader(data, subjects, segment_ns, segment_ns)
         try:
             for signal in reader.segment(subjects, segment_ns):
                 time_ns, stress_mpa = signal.samples()

@@ -48,18 +48,14 @@ def discover(store: Store, site: Site) -> list[Arrival]:
 
 def _unchanged(connection: Connection, site: Site, source: str, found: set[Listed]) -> set[Listed]:
     here = seen_paths.c.source == source
-    refused = connection.execute(
-        select(seen_paths.c.path, seen_paths.c.site_digest).where(here, seen_paths.c.refusal > "")
-    ).all()
+    own = seen_paths.c
+    refusals = select(own.path, own.site_digest).where(here, own.refusal > "")
+    refused = connection.execute(refusals).all()
     present = {path for path, _, _ in found} if refused else set()
     if gone := [{"gone": path} for path, _ in refused if path not in present]:
-        connection.execute(
-            seen_paths.delete().where(here, seen_paths.c.path == bindparam("gone")), gone
-        )
+        connection.execute(seen_paths.delete().where(here, own.path == bindparam("gone")), gone)
     retried = {path for path, digest in refused if digest != site.digest}
-    seen = select(seen_paths.c.path, seen_paths.c.size, seen_paths.c.modified_ns).where(
-        here, ~seen_paths.c.is_pending
-    )
+    seen = select(own.path, own.size, own.modified_ns).where(here, ~own.is_pending)
     # The driver's own tuples: making a Row of each would double the cost of a large folder.
     with connection.execute(seen) as result:
         listed = set(result.cursor.fetchall())
@@ -80,17 +76,13 @@ def _follow_settings(connection: Connection, site: Site, name: str) -> None:
     if known and known.read_with == current:
         return
     upsert_rows(connection, sources, [{"source": name, "read_with": current}])
-    taken = connection.execute(
-        select(inputs.c.id, inputs.c.first_ns, inputs.c.last_ns, inputs.c.read_with).where(
-            inputs.c.source == name, inputs.c.state != "superseded"
-        )
-    )
+    periods = select(*inputs.c["id", "first_ns", "last_ns", "read_with"])
+    taken = periods.where(inputs.c.source == name, inputs.c.state != "superseded")
     marks = [
         {"id": row.id, "is_outdated": row.read_with != read_with(source, row.first_ns, row.last_ns)}
-        for row in taken
+        for row in connection.execute(taken)
     ]
     upsert_rows(connection, inputs, marks)
     outdated = select(inputs.c.id).where(inputs.c.state == "stored", inputs.c.is_outdated)
-    connection.execute(
-        seen_paths.update().where(seen_paths.c.input_id.in_(outdated)).values(is_pending=True)
-    )
+    holding = seen_paths.c.input_id.in_(outdated)
+    connection.execute(seen_paths.update().where(holding).values(is_pending=True))

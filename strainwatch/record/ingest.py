@@ -126,9 +126,8 @@ def _ingest(connection: Connection, target: _Target, arrival: Arrival) -> Ingest
             raise
         except (Exception, PanicException) as error:
             # One file that trips a reader up must not stop the others, run after run.
-            untaken.refusal = (
-                f"strainwatch failed on it ({type(error).__name__}: {error}). Please report this."
-            )
+            fault = f"{type(error).__name__}: {error}"
+            untaken.refusal = f"strainwatch failed on it ({fault}). Please report this."
             taken = untaken
         if taken.input is not None:
             taken.input["sha256"] = digests[1]

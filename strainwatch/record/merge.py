@@ -56,9 +56,8 @@ def merge_batch(site: Site, batch: Sequence[Segment], most_files: int = MOST_FIL
 
 def _merge(store: Store, site: Site, outcome: Merged, most_files: int) -> None:
     with store.reading() as connection:
-        found = stored.files_of_segment(
-            connection, RECORD_KINDS, outcome.source, outcome.segment_ns
-        )
+        source, segment_ns = outcome.source, outcome.segment_ns
+        found = stored.files_of_segment(connection, RECORD_KINDS, source, segment_ns)
         known = _inputs_of(connection, found)
     used = []
     for file in found:
@@ -108,24 +107,15 @@ def _rewrite(
         for piece in stored.read_file(store.folder, file).partition_by(INPUT_ID):
             if known[piece[INPUT_ID][0]].state != "superseded":
                 pieces.setdefault(piece[INPUT_ID][0], []).append(piece)
-    configured = {
-        site.column_of(name)
-        for name, each in site.channels.items()
-        if each.source == outcome.source
-    }
+    channels = (name for name, each in site.channels.items() if each.source == outcome.source)
+    configured = set(map(site.column_of, channels))
     joined = [_in_order(parts) for parts in pieces.values()]
     frames = dict(zip(pieces, spelled_alike(joined, configured), strict=True))
-    ranked = sorted((known[key] for key in frames), key=lambda row: (row.rank, row.id))
+    with_rows = ((known[input_id], frame) for input_id, frame in frames.items())
+    ranked = sorted(with_rows, key=lambda pair: (pair[0].rank, pair[0].id))
     runs = [
-        Run(
-            row.id,
-            row.path,
-            row.first_good_ns,
-            row.last_good_ns,
-            row.rows_per_stamp,
-            frames[row.id],
-        )
-        for row in ranked
+        Run(row.id, row.path, row.first_good_ns, row.last_good_ns, row.rows_per_stamp, frame)
+        for row, frame in ranked
         if row.state == "stored"
     ]
     record, conflicts = merge_runs(runs)
@@ -140,9 +130,8 @@ def _rewrite(
     is_packed = not has_every_row and len(used) > most_files
     if is_packed:
         write("samples", pl.concat(frames.values(), how="diagonal_relaxed"), "hidden")
-    outcome.states += [
-        (file, "retired" if has_every_row or is_packed else "hidden") for file in used
-    ]
+    fate: State = "retired" if has_every_row or is_packed else "hidden"
+    outcome.states += [(file, fate) for file in used]
 
 
 def _in_order(parts: list[pl.DataFrame]) -> pl.DataFrame:

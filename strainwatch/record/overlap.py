@@ -27,6 +27,9 @@ _FLOAT32_TOLERANCE = 1e-6
 # Rows that come more than this many times as fast as another input's are a burst among them.
 _LIKE_RATE_RATIO = 8
 
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
 
 @dataclass(frozen=True)
 class Run:
@@ -40,7 +43,7 @@ class Run:
     frame: pl.DataFrame
 
     @property
-    def time_ns(self) -> NDArray[np.int64]:
+    def time_ns(self) -> Integers:
         return self.frame[TIME].to_physical().to_numpy()
 
 
@@ -103,13 +106,11 @@ def find_zipped(runs: Sequence[Run]) -> tuple[Run, Run] | None:
 
 def _falls_between(run: Run, other: Run) -> bool:
     """Whether a run has stamps within the other's usual steps, and lacks some of its rows."""
-    (own_ns, own_rows), (other_ns, other_rows) = (
-        np.unique(each.time_ns, return_counts=True) for each in (run, other)
-    )
+    own_ns, own_rows = np.unique(run.time_ns, return_counts=True)
+    other_ns, other_rows = np.unique(other.time_ns, return_counts=True)
     step_ns = typical_step_ns(other_ns)
-    fast_ns, slow_ns = sorted(
-        [typical_step_ns(own_ns) / own_rows.max(), step_ns / other_rows.max()]
-    )
+    own_step_ns = typical_step_ns(own_ns)
+    fast_ns, slow_ns = sorted([own_step_ns / own_rows.max(), step_ns / other_rows.max()])
     if not fast_ns or slow_ns > _LIKE_RATE_RATIO * fast_ns:
         return False
     inner_ns = own_ns[(other_ns[0] < own_ns) & (own_ns < other_ns[-1])]
@@ -125,24 +126,19 @@ def _is_measured(name: str) -> bool:
     return name not in (TIME, INPUT_ID) and not _COUNTER.fullmatch(name)
 
 
-def _numbers(column: pl.Series) -> NDArray[np.float64]:
+def _numbers(column: pl.Series) -> Floats:
     return column.cast(pl.Float64, strict=False).to_numpy()
 
 
-def _agree(
-    first: NDArray[np.float64], second: NDArray[np.float64], is_float32: bool
-) -> NDArray[np.bool_]:
+def _agree(first: Floats, second: Floats, is_float32: bool) -> NDArray[np.bool_]:
     """A missing reading contradicts nothing."""
     tolerance = _FLOAT32_TOLERANCE if is_float32 else 0.0
     return np.isclose(first, second, rtol=tolerance, atol=0) | np.isnan(first) | np.isnan(second)
 
 
 def _winners(
-    column: pl.Series,
-    values: NDArray[np.float64] | None,
-    group: NDArray[np.int64],
-    firsts: NDArray[np.int64],
-) -> NDArray[np.int64]:
+    column: pl.Series, values: Floats | None, group: Integers, firsts: Integers
+) -> Integers:
     """For each group, its first row with a reading; failing that, its first that was sampled."""
     winners = firsts.copy()
     tiers = [column.is_not_null().to_numpy()]
@@ -161,12 +157,12 @@ class _Group:
 
     run: Run
     rows: pl.DataFrame
-    places: NDArray[np.int64]
+    places: Integers
     may_lack_start: bool
     may_lack_end: bool
 
 
-def _places(runs: Sequence[Run]) -> list[NDArray[np.int64]]:
+def _places(runs: Sequence[Run]) -> list[Integers]:
     """Each row's place among the rows of its stamp."""
     times = [run.time_ns for run in runs]
     places = [np.arange(len(time_ns)) - np.searchsorted(time_ns, time_ns) for time_ns in times]
@@ -213,18 +209,14 @@ def _line_up(groups: list[_Group], capacity: int) -> None:
 
 def _shift_by_values(lined: pl.DataFrame, group: _Group, capacity: int, is_whole: bool) -> int:
     """Where a group starts among the rows lined up so far: on rows that it repeats, or after them."""
-    shared = [
-        name
-        for name, kind in group.rows.schema.items()
-        if _is_measured(name) and kind.is_numeric() and name in lined
-        if lined.schema[name].is_numeric()
-    ]
+    measured = (name for name in group.rows.columns if _is_measured(name) and name in lined)
+    both = group.rows.schema, lined.schema
+    shared = [name for name in measured if all(schema[name].is_numeric() for schema in both)]
     if not shared:
         return 0
     is_float32 = pl.Float32 in (*lined.dtypes, *group.rows.dtypes)
-    old, new = (
-        np.column_stack([_numbers(rows[n]) for n in shared]) for rows in (lined, group.rows)
-    )
+    old = np.column_stack([_numbers(lined[name]) for name in shared])
+    new = np.column_stack([_numbers(group.rows[name]) for name in shared])
     fitting = [len(old)]
     for shift in np.flatnonzero(_agree(old, new[:1], is_float32).all(axis=1)).tolist():
         common = min(len(old) - shift, len(new))

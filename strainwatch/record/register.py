@@ -12,16 +12,13 @@ from strainwatch.schemas.period import Period
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.times import day_of
 from strainwatch.schemas.units import all_stated
+from strainwatch.store import files as stored
 from strainwatch.store.database import insert_rows, upsert_rows
-from strainwatch.store.files import (
-    IN_USE,
-    SAMPLE_KINDS,
-    StoredFile,
-    find_files,
-    register,
-    set_state,
-)
+from strainwatch.store.files import IN_USE, SAMPLE_KINDS, StoredFile
 from strainwatch.store.schema import held, inputs, seen_paths, sources
+
+# By `identity`, the id and the rank of each input that a batch has brought so far.
+_Taken = dict[tuple[str, ...], tuple[int, int]]
 
 
 def register_ingested(
@@ -29,7 +26,7 @@ def register_ingested(
 ) -> tuple[list[Ingested], list[StoredFile]]:
     """Enter a batch in the catalog. Returns those that brought rows, and the files of mere copies."""
     accepted, copies = [], []
-    taken: dict[tuple[str, ...], tuple[int, int]] = {}
+    taken: _Taken = {}
     for each in batch:
         if each.input is None:
             continue
@@ -43,7 +40,7 @@ def register_ingested(
         if each.supersedes is not None and each.input_id is not None:
             _supersede(connection, each.supersedes, each.input_id)
     written = [file for each in accepted for file in each.files]
-    register(connection, written, "hidden")
+    stored.register(connection, written, "hidden")
     insert_rows(connection, held, [row for each in accepted for row in each.held])
     touched = {(file.source, file.segment_ns) for file in written if file.kind == "samples"}
     need_merge(connection, touched)
@@ -52,13 +49,8 @@ def register_ingested(
     return [each for each in accepted if each.new_rows], copies
 
 
-def _original_of(
-    connection: Connection,
-    site: Site,
-    each: Ingested,
-    taken: dict[tuple[str, ...], tuple[int, int]],
-) -> int | None:
-    """The input of which this one is a copy, if any. `taken` has the batch's ids and ranks so far."""
+def _original_of(connection: Connection, site: Site, each: Ingested, taken: _Taken) -> int | None:
+    """The input of which this one is a copy, if any."""
     assert each.input is not None
     arrival, own = each.arrival, (each.input["id"], each.input["rank"])
     key = identity(site, arrival.source, arrival.path, each.input["sha256"])
@@ -77,19 +69,18 @@ def set_input_state(connection: Connection, input_id: int, state: str) -> None:
     if taken.first_ns is None:
         return
     days = Period(day_of(taken.first_ns), taken.last_ns + 1)
-    nearby = find_files(connection, SAMPLE_KINDS, IN_USE, taken.source, days)
+    nearby = stored.find_files(connection, SAMPLE_KINDS, IN_USE, taken.source, days)
     own = [file for file in nearby if input_id in (file.input_ids or ())]
     need_merge(connection, {(f.source, f.segment_ns) for f in own if f.kind == "samples"})
     if state == "superseded":
-        set_state(connection, [file for file in own if file.kind == "held"], "retired")
+        stored.set_state(connection, [file for file in own if file.kind == "held"], "retired")
         connection.execute(held.delete().where(held.c.input_id == input_id))
 
 
 def _supersede(connection: Connection, old_id: int, new_id: int) -> None:
     set_input_state(connection, old_id, "superseded")
-    connection.execute(
-        seen_paths.update().where(seen_paths.c.input_id == old_id).values(input_id=new_id)
-    )
+    holding = seen_paths.c.input_id == old_id
+    connection.execute(seen_paths.update().where(holding).values(input_id=new_id))
 
 
 def _note_columns(connection: Connection, accepted: Sequence[Ingested]) -> None:
@@ -98,9 +89,8 @@ def _note_columns(connection: Connection, accepted: Sequence[Ingested]) -> None:
         units = dict(row["units"] or {})
         for each in accepted:
             if each.arrival.source == name:
-                units |= {
-                    name: all_stated(units.get(name), unit) for name, unit in each.units.items()
-                }
+                for column, unit in each.units.items():
+                    units[column] = all_stated(units.get(column), unit)
                 row["segment_length_ns"] = row["segment_length_ns"] or each.segment_length_ns
         upsert_rows(connection, sources, [{**row, "units": units}])
 
@@ -109,9 +99,8 @@ def _file_row(connection: Connection, site: Site, each: Ingested) -> dict[str, A
     refused_ns = None
     if each.refusal:
         here = seen_paths.c.source == each.arrival.source, seen_paths.c.path == each.arrival.path
-        refused_ns = (
-            connection.scalar(select(seen_paths.c.refused_ns).where(*here)) or time.time_ns()
-        )
+        refused_ns = connection.scalar(select(seen_paths.c.refused_ns).where(*here))
+        refused_ns = refused_ns or time.time_ns()
     return {
         **vars(each.arrival),
         "input_id": each.input_id,

@@ -74,24 +74,20 @@ class SampleWriter:
         if (time_ns[1:] == time_ns[:-1]).any():
             most = np.diff(np.flatnonzero(np.r_[True, time_ns[1:] != time_ns[:-1], True])).max()
             self.rows_per_stamp = max(self.rows_per_stamp, int(most))
-        self.files.append(
-            write_file(self._folder, "samples", self._source, self._segment_ns, frame)
-        )
+        file = write_file(self._folder, "samples", self._source, self._segment_ns, frame)
+        self.files.append(file)
 
     def discard(self) -> None:
         for file in (*self.files, *self.held_files):
             self._folder.delete(file.path)
 
     def _frame(self, time_ns: NDArray[np.int64], columns: pl.DataFrame) -> pl.DataFrame:
-        own = [
-            pl.Series(TIME, time_ns).cast(UTC_TIME),
-            pl.Series(INPUT_ID, np.full(len(time_ns), self._input_id)),
-        ]
+        ids = pl.Series(INPUT_ID, np.full(len(time_ns), self._input_id))
         logged = [
             column.alias(f"{column.name} logged") if column.name in (TIME, INPUT_ID) else column
             for column in columns.get_columns()
         ]
-        return pl.DataFrame([*own, *logged])
+        return pl.DataFrame([pl.Series(TIME, time_ns).cast(UTC_TIME), ids, *logged])
 
 
 def _by_segment(time_ns: NDArray[np.int64], length_ns: int) -> Iterator[tuple[int, int, int]]:

@@ -40,9 +40,8 @@ def scattered_segments(store: Store) -> list[Segment]:
     own = stored_files.c
     is_merged = (segments.c.source == own.source) & (segments.c.segment_ns == own.segment_ns)
     query = select(own.source, own.segment_ns).join(segments, is_merged & ~segments.c.needs_merge)
-    query = query.where(own.kind == "samples", own.state == "live").group_by(
-        *query.selected_columns
-    )
+    query = query.where(own.kind == "samples", own.state == "live")
+    query = query.group_by(own.source, own.segment_ns)
     query = query.having(func.count() > 1, func.avg(own.bytes) < SMALL_FILE_BYTES)
     with store.reading() as connection:
         return sorted(map(Segment._make, connection.execute(query)))

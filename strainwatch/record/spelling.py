@@ -15,7 +15,7 @@ from strainwatch.schemas.units import find_unit
 def spelled_alike(
     frames: Sequence[pl.DataFrame], configured: Collection[str]
 ) -> list[pl.DataFrame]:
-    """`configured` are the columns as the site file names them."""
+    """Rename the frames' columns to one spelling. `configured` are the columns as the site file names them."""
     layouts = {frozenset(frame.columns) for frame in frames}
     groups: dict[str, set[str]] = {}
     for name in set().union(*layouts):
@@ -23,16 +23,13 @@ def spelled_alike(
     renamed: dict[str, str] = {}
     for names in groups.values():
         if len(names) > 1 and _are_one_column(names, [*layouts, configured]):
-            kept = max(
-                names,
-                key=lambda name: (
-                    sum(find_column(each, [name]) is not None for each in configured),
-                    len(name),
-                    name,
-                ),
-            )
+            kept = max(names, key=lambda name: (_found_by(configured, name), len(name), name))
             renamed |= dict.fromkeys(names, kept)
     return [frame.rename(renamed, strict=False) if renamed else frame for frame in frames]
+
+
+def _found_by(configured: Collection[str], name: str) -> int:
+    return sum(find_column(each, [name]) is not None for each in configured)
 
 
 def _are_one_column(names: set[str], lists: Sequence[Collection[str]]) -> bool:

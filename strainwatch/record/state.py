@@ -3,13 +3,13 @@
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import BigInteger, Connection, cast, func, select
 
 from strainwatch.schemas.columns import find_column
 from strainwatch.schemas.errors import suggest
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.site_file import key_path, site_error
-from strainwatch.schemas.times import iso_or_none
+from strainwatch.store.database import labelled_span, row_json
 from strainwatch.store.schema import held, inputs, seen_paths, sources, stored_files
 
 MOST_NOTES = 20
@@ -17,13 +17,10 @@ MOST_NOTES = 20
 
 def last_row_ns(connection: Connection, source: str) -> int | None:
     """The latest stamp in a source's record."""
-    latest = (
-        select(stored_files.c.last_ns)
-        .where(stored_files.c.source == source, stored_files.c.last_ns.is_not(None))
-        .where(stored_files.c.kind != "held", stored_files.c.state.not_in(("hidden", "retired")))
-        .order_by(stored_files.c.segment_ns.desc(), stored_files.c.last_ns.desc())
-    )
-    return connection.scalar(latest.limit(1))
+    own = stored_files.c
+    in_record = own.kind != "held", own.state.not_in(("hidden", "retired"))
+    latest = select(own.last_ns).where(own.source == source, own.last_ns.is_not(None), *in_record)
+    return connection.scalar(latest.order_by(own.segment_ns.desc(), own.last_ns.desc()).limit(1))
 
 
 def refused_files(connection: Connection, site: Site) -> list[dict[str, Any]]:
@@ -36,36 +33,24 @@ def refused_files(connection: Connection, site: Site) -> list[dict[str, Any]]:
 def held_rows(connection: Connection, names: Collection[str]) -> list[dict[str, Any]]:
     """What is kept out of the record, by file and reason."""
     group = inputs.c.path, held.c.source, held.c.reason
-    extent = func.sum(held.c.rows), func.min(held.c.first_ns), func.max(held.c.last_ns)
+    rows = cast(func.sum(held.c.rows), BigInteger).label("rows")
+    extent = rows, *labelled_span(held.c.first_ns, held.c.last_ns)
     query = select(*group, *extent).join_from(held, inputs, inputs.c.id == held.c.input_id)
     query = query.where(inputs.c.state != "withdrawn").group_by(*group).order_by(*group)
-    return [
-        {
-            "path": path,
-            "source": source,
-            "reason": reason,
-            "rows": int(rows),
-            "start": iso_or_none(first_ns),
-            "end": iso_or_none(last_ns),
-        }
-        for path, source, reason, rows, first_ns, last_ns in connection.execute(query)
-        if source in names
-    ]
+    return [row_json(row) for row in connection.execute(query) if row.source in names]
 
 
 def file_status(connection: Connection, site: Site) -> dict[str, Any]:
     ours = inputs.c.source.in_(site.sources)
     stored = (ours, inputs.c.state == "stored")
     noted = select(inputs.c.path, inputs.c.notes).where(*stored, inputs.c.notes.is_not(None))
-    withdrawn = (
-        select(inputs.c.path).where(ours, inputs.c.state == "withdrawn").order_by(inputs.c.id)
-    )
+    withdrawn = select(inputs.c.path).where(ours, inputs.c.state == "withdrawn")
     latest = connection.execute(noted.order_by(inputs.c.id.desc()).limit(MOST_NOTES)).all()
     return {
         "ingested": connection.scalar(select(func.count()).where(*stored, inputs.c.rows > 0)),
         "refused": refused_files(connection, site),
         "held": held_rows(connection, site.sources),
-        "withdrawn": list(connection.scalars(withdrawn)),
+        "withdrawn": list(connection.scalars(withdrawn.order_by(inputs.c.id))),
         "notes": [{"path": path, "note": note} for path, notes in latest for note in notes],
     }
 
@@ -89,11 +74,8 @@ def missing_columns(connection: Connection, site: Site) -> Iterator[str]:
         (each.source, site.column_of(name), f"Channel {name!r}")
         for name, each in site.channels.items()
     ]
-    wanted += [
-        (name, each.status_column, "The status")
-        for name, each in site.sources.items()
-        if each.status_column
-    ]
+    statuses = ((name, each.status_column) for name, each in site.sources.items())
+    wanted += [(name, column, "The status") for name, column in statuses if column]
     for source, column, reader in wanted:
         known = units.get(source)
         if known and not any(find_column(column, [each]) for each in known):
@@ -104,10 +86,8 @@ def missing_columns(connection: Connection, site: Site) -> Iterator[str]:
 
 def stated_units(connection: Connection) -> dict[str, dict[str, str | None]]:
     """For each source, every column seen so far with the unit that its files state."""
-    return {
-        name: units or {}
-        for name, units in connection.execute(select(*sources.c["source", "units"]))
-    }
+    rows = connection.execute(select(sources.c.source, sources.c.units))
+    return {name: units or {} for name, units in rows}
 
 
 def outdated_paths(connection: Connection, site: Site) -> list[str]:

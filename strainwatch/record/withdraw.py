@@ -37,14 +37,12 @@ def replace_file(connection: Connection, site: Site, name: str, old_names: list[
         connection.execute(inputs.update().where(inputs.c.id == row.id).values(rank=first_rank - 1))
         set_input_state(connection, row.id, "stored")
         # The settings may have changed while it was withdrawn.
-        connection.execute(
-            seen_paths.update().where(seen_paths.c.input_id == row.id).values(is_pending=True)
-        )
+        holding = seen_paths.c.input_id == row.id
+        connection.execute(seen_paths.update().where(holding).values(is_pending=True))
     kept_ids = {row.id for row in new}
     reasons = {row.source: f"{row.path} put first" for row in new}
-    return _withdraw(
-        connection, [row for row in old if row.id not in kept_ids], "replaced", reasons
-    )
+    displaced = [row for row in old if row.id not in kept_ids]
+    return _withdraw(connection, displaced, "replaced", reasons)
 
 
 def _withdraw(
@@ -61,17 +59,15 @@ def _contents(
 ) -> list[Row]:
     """What a path holds, for each source that reads it. It may be given from here or from the site."""
     meant = {os.path.realpath(name), os.path.realpath(site.folder / name)}
-    seen = connection.execute(
-        select(seen_paths).where(seen_paths.c.path.endswith(Path(name).name, autoescape=True))
-    )
+    same_name = seen_paths.c.path.endswith(Path(name).name, autoescape=True)
+    seen = connection.execute(select(seen_paths).where(same_name))
     found = [
         row for row in seen if row.path == name or os.path.realpath(site.folder / row.path) in meant
     ]
     if refusal := next((row.refusal for row in found if must_be_read and row.refusal), None):
         raise InputError(f"{name}: {refusal} Nothing was replaced.")
-    contents = connection.execute(
-        select(inputs).where(inputs.c.id.in_([row.input_id for row in found]))
-    ).all()
+    ids = [row.input_id for row in found]
+    contents = connection.execute(select(inputs).where(inputs.c.id.in_(ids))).all()
     if not contents:
         mend = suggest(name, connection.scalars(select(seen_paths.c.path)))
         raise UsageError(f"{name}: no source of {site.path} has read this file.{mend}")
@@ -89,6 +85,5 @@ def _earlier_contents(connection: Connection, new: Row) -> list[Row]:
         if None not in (row.first_good_ns, new.first_good_ns)
         if row.first_good_ns <= new.last_good_ns and new.first_good_ns <= row.last_good_ns
     ]
-    return overlapping or (
-        [row for row in others if row.id < new.id][-1:] if new.state == "stored" else []
-    )
+    before = [row for row in others if row.id < new.id and new.state == "stored"]
+    return overlapping or before[-1:]

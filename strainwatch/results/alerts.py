@@ -17,9 +17,7 @@ SEVERITIES = ("critical", "warning", "info")
 
 
 def list_alerts(connection: Connection, *conditions: ColumnElement[bool]) -> list[dict[str, Any]]:
-    rows = connection.execute(
-        select(alerts).where(*conditions).order_by(alerts.c.raised_ns, alerts.c.id)
-    )
+    query = select(alerts).where(*conditions).order_by(alerts.c.raised_ns, alerts.c.id)
     return [
         {
             "id": row.id,
@@ -42,7 +40,7 @@ def list_alerts(connection: Connection, *conditions: ColumnElement[bool]) -> lis
             "resolved": row.resolved_ns is not None,
             "resolved_at": iso_or_none(row.resolved_ns),
         }
-        for row in rows
+        for row in connection.execute(query)
     ]
 
 
@@ -56,19 +54,13 @@ def open_alerts(listed: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
 def alert_table(data: SiteData, query: Query) -> "pl.LazyFrame":
     import polars as pl
 
-    kinds: dict[str, Any] = {
-        **dict.fromkeys(
-            ("id", "rule", "subject", "on", "severity", "summary", "note", "delivery_error"),
-            pl.String,
-        ),
-        **dict.fromkeys(("value", "threshold", "coverage"), pl.Float64),
-        **dict.fromkeys(("suspect", "delivered", "acknowledged", "resolved"), pl.Boolean),
-    }
+    texts = ("id", "rule", "subject", "on", "severity", "summary", "note", "delivery_error")
+    kinds: dict[str, Any] = dict.fromkeys(texts, pl.String)
+    kinds |= dict.fromkeys(("value", "threshold", "coverage"), pl.Float64)
+    kinds |= dict.fromkeys(("suspect", "delivered", "acknowledged", "resolved"), pl.Boolean)
     times = ("time", "raised", "acknowledged_at", "resolved_at")
-    table = pl.LazyFrame(
-        list_alerts(data.connection, query.period.holds(alerts.c.time_ns)),
-        kinds | dict.fromkeys(times, pl.String),
-    )
+    listed = list_alerts(data.connection, query.period.holds(alerts.c.time_ns))
+    table = pl.LazyFrame(listed, kinds | dict.fromkeys(times, pl.String))
     return table.with_columns(
         pl.col(times).str.to_datetime("%Y-%m-%dT%H:%M:%S%.fZ", time_unit="ns", time_zone="UTC")
     ).rename({name: f"{name.removesuffix('_at')}_utc" for name in times})

@@ -23,31 +23,21 @@ def period_figures(
         (day_of(part.start_ns), Tally.of(closed_cycles(data, name, part), whole.rule))
         for part in _parts_of_days(period)
     ]
-    state, extent = (
-        whole.within(period, edges),
-        extent_between(data.connection, DETAIL + name, *period),
-    )
+    state = whole.within(period, edges)
+    extent = extent_between(data.connection, DETAIL + name, *period)
     cycles = distinct_cycles(cycle_table(data, Query([name], period)))
     slope = slope or state.settings.equivalent_slope or state.rule.slope
     reference_cycles = reference_cycles or state.settings.equivalent_cycles
     load_mpa = damage_equivalent_range(cycles.ranges_mpa, cycles.counts, slope, reference_cycles)
-    found = state.sums() | {
-        "damage_suspect": state.total.suspect_damage,
-        "damage_equivalent_load_mpa": load_mpa,
-    }
-    return {
-        **(found if extent.samples else dict.fromkeys(found)),
-        "equivalent_slope": slope,
-        "equivalent_cycles": reference_cycles,
-        **extent.as_json(),
-        **state.basis(),
-    }
+    suspect = state.total.suspect_damage
+    found = state.sums() | {"damage_suspect": suspect, "damage_equivalent_load_mpa": load_mpa}
+    figures = found if extent.samples else dict.fromkeys(found)
+    equivalence = {"equivalent_slope": slope, "equivalent_cycles": reference_cycles}
+    return figures | equivalence | extent.as_json() | state.basis()
 
 
 def _parts_of_days(period: Period) -> set[Period]:
     """What a period has of its first and its last day, where that is not the whole day."""
     ends_ns = [end_ns for end_ns in period if end_ns % DAY_NS and end_ns not in Period()]
-    days = (Period(day_of(end_ns), day_of(end_ns) + DAY_NS) for end_ns in ends_ns)
-    return {
-        Period(max(day.start_ns, period.start_ns), min(day.end_ns, period.end_ns)) for day in days
-    }
+    days_ns = map(day_of, ends_ns)
+    return {Period(max(at, period.start_ns), min(at + DAY_NS, period.end_ns)) for at in days_ns}

@@ -51,7 +51,7 @@ def take_snapshot(
             if only is None or each.name in only
             if (view := each.view(reader, only[each.name] if only else None))
         }
-        traces, faults = read_traces(data.folder, connection, plan, reader.windows)
+        traces, faults = read_traces(data, reader.windows)
         return Snapshot(
             plan,
             period,

@@ -7,13 +7,7 @@ from sqlalchemy import Connection, select
 
 from strainwatch.analyses.plan import Plan, read_site
 from strainwatch.analyses.staleness import why_behind
-from strainwatch.record.state import (
-    file_status,
-    last_row_ns,
-    missing_columns,
-    outdated_paths,
-    stated_units,
-)
+from strainwatch.record import state as record
 from strainwatch.results.alerts import list_alerts
 from strainwatch.schemas.times import iso_or_none
 from strainwatch.schemas.version import __version__
@@ -27,23 +21,22 @@ def read_status(plan: Plan) -> dict[str, Any]:
     with read_site(plan) as data:
         connection = data.connection
         parts = {analysis.name: analysis.status(data) for analysis in plan.analyses}
-        units = stated_units(connection)
+        units = record.stated_units(connection)
         return {
             "site": site.name,
             "version": __version__,
             "last_run": iso_or_none(last_run_ns(connection)),
             **{name: part for name, part in parts.items() if part is not None},
-            "sources": {
-                name: {
-                    "last_row": iso_or_none(last_row_ns(connection, name)),
-                    "columns": units.get(name, {}),
-                }
-                for name in site.sources
-            },
-            "files": file_status(connection, site),
+            "sources": {name: _source(connection, name, units) for name in site.sources},
+            "files": record.file_status(connection, site),
             "alerts": list_alerts(connection),
             "problems": list(problems(connection, plan)),
         }
+
+
+def _source(connection: Connection, name: str, units: dict[str, Any]) -> dict[str, Any]:
+    last_ns = record.last_row_ns(connection, name)
+    return {"last_row": iso_or_none(last_ns), "columns": units.get(name, {})}
 
 
 def last_run_ns(connection: Connection) -> int | None:
@@ -52,16 +45,16 @@ def last_run_ns(connection: Connection) -> int | None:
 
 def problems(connection: Connection, plan: Plan) -> Iterator[str]:
     """Why figures may be missing or behind the files."""
-    site, units = plan.site, stated_units(connection)
+    site, units = plan.site, record.stated_units(connection)
     if last_run_ns(connection) is None:
         yield "No run has finished yet. Start one with `strainwatch run`."
         return
     for name, source in site.sources.items():
         if not units.get(name):
             yield f"Source {name!r} has no samples: no file matching {', '.join(source.path)} gave any."
-    yield from missing_columns(connection, site)
+    yield from record.missing_columns(connection, site)
     yield from filter(None, [why_behind(connection, plan)])
-    if paths := outdated_paths(connection, site):
+    if paths := record.outdated_paths(connection, site):
         yield (
             f"{plural(len(paths), 'file')}, such as {paths[0]}, could not be read again after the "
             "source's settings changed, so their samples stand as first read. Put them back, or "

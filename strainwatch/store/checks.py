@@ -18,19 +18,13 @@ from strainwatch.store.store import open_store
 def check_files(site: Site, batch: Sequence[StoredFile]) -> list[str | None]:
     """For each file its fault, if it has one."""
     with open_store(site) as store:
-        faults = [_fault_of(store.folder, file) for file in batch]
+        faults = {file.path: _fault_of(store.folder, file) for file in batch}
         with store.reading() as connection:
-            paths = [file.path for file, fault in zip(batch, faults, strict=True) if fault]
-            still = (
-                stored_files.c.id.in_([file.id for file in batch]),
-                stored_files.c.path.in_(paths),
-            )
+            own, paths = stored_files.c, [path for path, fault in faults.items() if fault]
+            still = own.id.in_([file.id for file in batch]), own.path.in_(paths)
             registered = set(connection.scalars(select(stored_files.c.path).where(*still)))
     # A file that `compact` has just collected is no fault.
-    return [
-        fault if file.path in registered else None
-        for file, fault in zip(batch, faults, strict=True)
-    ]
+    return [faults[file.path] if file.path in registered else None for file in batch]
 
 
 def _fault_of(folder: Folder, file: StoredFile) -> str | None:
@@ -55,9 +49,8 @@ def _is_same(ours: pl.Series, theirs: "object") -> bool:
 
     assert isinstance(theirs, pd.Series)
     if ours.dtype == pl.Datetime:
-        return np.array_equal(
-            ours.to_physical().to_numpy(), theirs.to_numpy("datetime64[ns]").view(np.int64)
-        )
+        theirs_ns = theirs.to_numpy("datetime64[ns]").view(np.int64)
+        return np.array_equal(ours.to_physical().to_numpy(), theirs_ns)
     if ours.dtype == pl.String:
         return ours.to_list() == theirs.astype(object).where(theirs.notna(), None).tolist()
     numbers = theirs.to_numpy(np.float64, na_value=np.nan)

@@ -9,20 +9,12 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
-from sqlalchemy import (
-    URL,
-    Connection,
-    Engine,
-    Table,
-    create_engine,
-    event,
-    inspect,
-    make_url,
-    select,
-)
+import sqlalchemy
+from sqlalchemy import URL, Connection, Engine, Row, Table, create_engine, event, func, select
 from sqlalchemy.exc import ArgumentError
 
 from strainwatch.schemas.errors import StoreError, UsageError, import_extra
+from strainwatch.schemas.times import iso_or_none
 from strainwatch.store import dam_schema, schema
 
 MIGRATIONS = Path(__file__).with_name("migrations")
@@ -49,7 +41,7 @@ def postgres_url(text: str) -> URL:
         # The rest of the password would be taken for the host, and shown in messages.
         raise UsageError("site.catalog: write an @ in the user's name or the password as %40")
     try:
-        url = make_url(text)
+        url = sqlalchemy.make_url(text)
     except (ArgumentError, ValueError):
         url = None
     if url is None or url.get_backend_name() not in ("postgresql", "postgres"):
@@ -104,7 +96,7 @@ def let_readers_in(engine: Engine) -> None:
 
 
 def stored_format(connection: Connection) -> str | None:
-    if not inspect(connection).has_table(schema.format_version.name):
+    if not sqlalchemy.inspect(connection).has_table(schema.format_version.name):
         return None
     return connection.scalar(select(schema.format_version.c.version_num))
 
@@ -113,9 +105,8 @@ def create_catalog(connection: Connection) -> None:
     # Its metadata is the same, and has all tables once both modules are loaded.
     dam_schema.metadata.create_all(connection, checkfirst=False)
     connection.execute(schema.format_version.insert(), {"version_num": schema.FORMAT})
-    connection.execute(
-        schema.header.insert(), {"store_id": uuid.uuid4().hex, "compacted_ns": time.time_ns()}
-    )
+    header = {"store_id": uuid.uuid4().hex, "compacted_ns": time.time_ns()}
+    connection.execute(schema.header.insert(), header)
 
 
 def migrate(connection: Connection, found: str) -> None:
@@ -159,6 +150,16 @@ def upsert_rows(connection: Connection, table: Table, rows: Sequence[Mapping[str
         connection.execute(statement.on_conflict_do_update(index_elements=keys, set_=changes), rows)
     else:
         connection.execute(statement.on_conflict_do_nothing(index_elements=keys), rows)
+
+
+def labelled_span(first_ns: Any, last_ns: Any) -> tuple[Any, Any]:
+    """The earliest and the latest time of a group of rows, labelled for `row_json`."""
+    return func.min(first_ns).label("start"), func.max(last_ns).label("end")
+
+
+def row_json(row: Row) -> dict[str, Any]:
+    """A row's columns by their labels, with its `start` and `end` as ISO text."""
+    return row._asdict() | {"start": iso_or_none(row.start), "end": iso_or_none(row.end)}
 
 
 def in_chunks(items: Iterable[T], size: int) -> Iterator[list[T]]:

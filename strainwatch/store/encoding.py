@@ -13,7 +13,7 @@ ROW_GROUP_ROWS = 65_536
 
 
 def encode(frame: pl.DataFrame) -> bytes:
-    """Dictionaries suit quantised readings, and leave little for a slower codec to gain."""
+    """Encode a frame. Dictionaries suit quantised readings, and leave little for a slower codec to gain."""
     times = [name for name, kind in frame.schema.items() if kind == pl.Datetime]
     even = [name for name in times if _has_even_steps(frame[name])]
     plain = {*times, *(column.name for column in frame.get_columns() if _is_counter(column))}
@@ -37,7 +37,7 @@ def _has_even_steps(times: pl.Series) -> bool:
 
 
 def _is_counter(column: pl.Series) -> bool:
-    """Such as a record number, whose dictionary would be as long as the column."""
+    """Whether it only rises, like a record number, whose dictionary would be as long as the column."""
     if len(column) < _PROBED_ROWS or not column.dtype.is_numeric():
         return False
     probed = column.slice(0, _PROBED_ROWS).to_numpy()

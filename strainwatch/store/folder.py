@@ -16,7 +16,7 @@ class Entry(NamedTuple):
 
 
 class Folder(Protocol):
-    """Paths are relative, with forward slashes. A missing file raises FileNotFoundError."""
+    """A place for files. Paths are relative, with forward slashes. A missing file raises FileNotFoundError."""
 
     def address(self, path: str) -> str: ...
 
@@ -61,7 +61,7 @@ class LocalFolder:
 
 
 def write_durably(target: Path, data: bytes) -> None:
-    """The file appears whole or not at all."""
+    """Write a file so that it appears whole or not at all."""
     _make_folder(target.parent)
     partial = target.with_name(f".{target.name}.partial")
     try:
@@ -95,7 +95,7 @@ def sync_folder(folder: Path) -> None:
 
 @lru_cache(maxsize=1)
 def _s3_client(variables: frozenset[tuple[str, str]]) -> Any:
-    """One for as long as the variables stay the same, as it holds credentials and connections."""
+    """The S3 client, kept as long as the variables stay the same, as it holds credentials and connections."""
     from pyarrow.fs import S3FileSystem
 
     aws = dict(variables)
@@ -106,7 +106,7 @@ def _s3_client(variables: frozenset[tuple[str, str]]) -> Any:
 
 
 class S3Folder:
-    """Credentials, region and endpoint come from the usual AWS environment variables."""
+    """A prefix on S3. Credentials, region and endpoint come from the usual AWS variables."""
 
     def __init__(self, location: str) -> None:
         self.root = location.removeprefix(S3_SCHEME).rstrip("/")

@@ -24,9 +24,8 @@ def delete_garbage(store: Store, result_kinds: Iterable[str], keep_ns: int) -> t
     before_ns = time.time_ns() - keep_ns
     with store.writing() as connection:
         own = stored_files.c
-        expired = connection.execute(
-            select(own.id, own.path).where(own.retired_ns <= before_ns)
-        ).all()
+        retired = select(own.id, own.path).where(own.retired_ns <= before_ns)
+        expired = connection.execute(retired).all()
         for chunk in in_chunks((row.id for row in expired), 500):
             connection.execute(stored_files.delete().where(stored_files.c.id.in_(chunk)))
         registered = set(connection.scalars(select(stored_files.c.path)))

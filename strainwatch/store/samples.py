@@ -1,6 +1,6 @@
 """Reading a source's stored samples for a window of time."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from itertools import chain
 from typing import Any, Self
 
@@ -21,9 +21,8 @@ def record_files(
 ) -> list[StoredFile]:
     """The files that hold the record in [start, end), in time order. They never overlap."""
     # No segment is longer than a day.
-    found = find_files(
-        connection, RECORD_KINDS, source=source, starting=Period(day_of(start_ns), end_ns)
-    )
+    starting = Period(day_of(start_ns), end_ns)
+    found = find_files(connection, RECORD_KINDS, source=source, starting=starting)
     return overlapping(found, start_ns, end_ns)
 
 
@@ -34,11 +33,8 @@ def overlapping(files: Sequence[StoredFile], start_ns: int, end_ns: int) -> list
 def as_numpy(column: Any, kind: type) -> NDArray[Any]:
     """An Arrow column without nulls. Arrow's own conversion would import pandas first."""
     size = np.dtype(kind).itemsize
-    parts: Iterator[NDArray[Any]] = (
-        np.frombuffer(c.buffers()[1], kind, len(c), c.offset * size)
-        for c in column.chunks
-        if len(c)
-    )
+    chunks = filter(len, column.chunks)
+    parts: Any = (np.frombuffer(c.buffers()[1], kind, len(c), c.offset * size) for c in chunks)
     return np.concatenate([np.empty(0, kind), *parts])
 
 

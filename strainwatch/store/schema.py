@@ -19,6 +19,10 @@ def _columns(kind: Any, names: str) -> list[Column[Any]]:
     return [Column(name, kind) for name in names.split()]
 
 
+def _partial_index(name: str, *columns: Any, where: Any) -> Index:
+    return Index(name, *columns, sqlite_where=where, postgresql_where=where)
+
+
 def _extent() -> list[Column[Any]]:
     """The fields of `record.extent.Extent`."""
     return [
@@ -104,14 +108,7 @@ inputs = Table(
     Index("inputs_by_content", "sha256"),
     Index("inputs_by_state", "state", "is_outdated", "source", "rows"),
 )
-_HAS_NOTES = inputs.c.notes.is_not(None)
-Index(
-    "noted_inputs",
-    inputs.c.state,
-    inputs.c.id,
-    sqlite_where=_HAS_NOTES,
-    postgresql_where=_HAS_NOTES,
-)
+_partial_index("noted_inputs", inputs.c.state, inputs.c.id, where=inputs.c.notes.is_not(None))
 
 # Rows kept out of the record. `segment_ns` is set for conflicts, which a merge finds.
 held = Table(
@@ -138,8 +135,7 @@ stored_files = Table(
     Index("objects_by_retirement", "retired_ns"),
 )
 # Partial, as SQLite would choose a full index on the state to find one segment's live files.
-_IS_STAGED = stored_files.c.state == "staged"
-Index("staged_objects", stored_files.c.state, sqlite_where=_IS_STAGED, postgresql_where=_IS_STAGED)
+_partial_index("staged_objects", stored_files.c.state, where=stored_files.c.state == "staged")
 
 segments = Table(
     "segments",

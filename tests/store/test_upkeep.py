@@ -12,6 +12,7 @@ import pytest
 
 from strainwatch.analyses.details.bins import CycleReader
 from strainwatch.analyses.details.state import load_detail
+from strainwatch.analyses.plan import SiteData
 from strainwatch.analyses.registry import load_plan
 from strainwatch.schemas.period import Period
 from strainwatch.store.store import open_store
@@ -184,7 +185,9 @@ def test_summed_days_give_the_same_bins_and_follow_late_data(tmp_path, cli):
         with open_store(plan.site) as store, store.reading() as connection:
             parts = {"weld": load_detail(connection, plan, "weld")}
             return (
-                CycleReader(store.folder, connection, parts, Period()).bins()["weld"]["count"].sum()
+                CycleReader(SiteData(connection, store.folder, plan), parts, Period())
+                .bins()["weld"]["count"]
+                .sum()
             )
 
     site = Site(tmp_path, source="segment_minutes = 480")

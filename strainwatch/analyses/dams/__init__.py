@@ -5,19 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
+from strainwatch.analyses import protocol
 from strainwatch.analyses.dams.rules import DAM_RULES
 from strainwatch.analyses.dams.state import dam_status, replaced_events
 from strainwatch.analyses.dams.subject import DAM, DAM_POINT, point_subject
 from strainwatch.analyses.dams.summary import dam_remarks, dam_summaries
 from strainwatch.analyses.plan import SiteData
-from strainwatch.analyses.protocol import (
-    Analysis,
-    Entry,
-    KeyPath,
-    Replaced,
-    ResultTable,
-    SegmentResult,
-)
+from strainwatch.analyses.protocol import Analysis, Entry, Replaced, SegmentResult
 from strainwatch.analyses.subject import Subject
 from strainwatch.analyses.summary import Summary
 from strainwatch.schemas.site import Site
@@ -30,12 +24,11 @@ if TYPE_CHECKING:
 class Dams(Analysis):
     name, prefix, rules = "dams", DAM_POINT, DAM_RULES
 
-    def places(self, site: Site) -> Iterable[KeyPath]:
-        return [
-            ("dams", name, "points", each) for name, dam in site.dams.items() for each in dam.points
-        ]
+    def places(self, site: Site) -> Iterable[protocol.KeyPath]:
+        dams = site.dams.items()
+        return [("dams", name, "points", point) for name, dam in dams for point in dam.points]
 
-    def subject(self, site: Site, place: KeyPath) -> Subject:
+    def subject(self, site: Site, place: protocol.KeyPath) -> Subject:
         return point_subject(site, place[1], place[3])
 
     def analyse(self, signal: SegmentSignal) -> SegmentResult:
@@ -63,7 +56,7 @@ class Dams(Analysis):
     def remarks(self, status: Entry) -> Iterable[str]:
         return dam_remarks(status)
 
-    def tables(self) -> Mapping[str, ResultTable]:
+    def tables(self) -> Mapping[str, protocol.ResultTable]:
         from strainwatch.analyses.dams.tables import DAM_TABLES
 
         return DAM_TABLES

@@ -37,9 +37,8 @@ def scan_point(signal: "SegmentSignal") -> SegmentResult:
     if covered_ns < signal.end_ns - signal.start_ns:
         # Hourly rows beside a fast burst are gaps to the stress, and not to the scan.
         covered_ns = max(covered_ns, scanner.linked_ns(*window))
-    return SegmentResult(
-        {"fold_input": scanner.scan(*window, opposite).to_bytes(), "covered_ns": covered_ns}
-    )
+    scan = scanner.scan(*window, opposite)
+    return SegmentResult({"fold_input": scan.to_bytes(), "covered_ns": covered_ns})
 
 
 def _scanner(subject: PointSubject) -> Scanner:
@@ -98,15 +97,12 @@ def _restart_ns(
 ) -> int:
     """A time before the changes that no stored event reaches across."""
     # A slow logger may have one row in a segment.
-    from_ns = min(
-        _segments_back(connection, subject, changes[subject.key], OPEN_ROWS)
-        for subject in subjects.values()
-        if subject.key in changes
-    )
+    changed = (each for each in subjects.values() if each.key in changes)
+    starts_ns = (_segments_back(connection, each, changes[each.key], OPEN_ROWS) for each in changed)
+    from_ns = min(starts_ns)
+    starts = select(dam_events.c.start_ns).where(dam_events.c.dam == dam)
     while True:
-        reaching = select(dam_events.c.start_ns).where(
-            dam_events.c.dam == dam, dam_events.c.reach_ns >= from_ns
-        )
+        reaching = starts.where(dam_events.c.reach_ns >= from_ns)
         earliest_ns = min(connection.scalars(reaching), default=from_ns)
         if earliest_ns >= from_ns:
             return from_ns
@@ -120,9 +116,8 @@ def _load(
     first_ns = _segments_back(connection, subject, from_ns, 2 * OPEN_ROWS)
     carries = select(results.c.fold_input).where(*_own(subject), results.c.segment_ns >= first_ns)
     scans = Scan.from_bytes(connection.scalars(carries.order_by(results.c.segment_ns)))
-    flagged = select(*(flags.c[name] for name in Suspicion._fields)).where(
-        flags.c.subject == subject.key, flags.c.segment_ns >= first_ns
-    )
+    later = flags.c.subject == subject.key, flags.c.segment_ns >= first_ns
+    flagged = select(*flags.c[Suspicion._fields]).where(*later)
     return _scanner(subject).join(scans), list(map(Suspicion._make, connection.execute(flagged)))
 
 

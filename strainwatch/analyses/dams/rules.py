@@ -21,15 +21,10 @@ def find_events(review: Review, watch: Watch) -> Found | None:
     findings = []
     coverage_of = cache(lambda point: review.extent(point_key(dam, point)).coverage)
     for event in load_events(review.connection, dam, since_ns):
-        measured = {
-            name: each for name, each in event["points"].items() if each["peak_dcr"] is not None
-        }
-        name, point = max(measured.items(), key=lambda item: item[1]["peak_dcr"])
-        is_wanted = (
-            event["verdict"] in rule.verdicts
-            if rule.on == "dam-verdict"
-            else point["peak_dcr"] > (rule.above or -np.inf)
-        )
+        measured = (item for item in event["points"].items() if item[1]["peak_dcr"] is not None)
+        name, point = max(measured, key=lambda item: item[1]["peak_dcr"])
+        is_high = point["peak_dcr"] > (rule.above or -np.inf)
+        is_wanted = event["verdict"] in rule.verdicts if rule.on == "dam-verdict" else is_high
         if not is_wanted:
             continue
         failed = f" (fails on {', '.join(event['failed'])})" if event["failed"] else ""
@@ -40,9 +35,7 @@ def find_events(review: Review, watch: Watch) -> Found | None:
             + (f"up to {plural(count, 'excursion')} at a point." if count else "no excursion.")
         )
         allowable_mpa = Limits.of(review.plan.site.dams[dam]).allowable_tension_mpa
-        value, limit = (
-            (point["peak_dcr"], rule.above) if rule.above else (point["peak_mpa"], allowable_mpa)
-        )
+        value, limit = point["peak_dcr" if rule.above else "peak_mpa"], rule.above or allowable_mpa
         # An earthquake during a winter's tension is an alert of its own.
         key = "sustained" if event["verdict"] == "sustained-tension" else "dynamic"
         facts = value, limit, coverage_of(name), event["is_suspect"]

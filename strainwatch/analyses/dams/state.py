@@ -1,13 +1,13 @@
 """Where a dam stands, from the catalog alone."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any, cast
+from typing import cast
 
 from sqlalchemy import Connection, select
 
 from strainwatch.analyses.dams.subject import DAM, PointSubject, dam_of, point_key
 from strainwatch.analyses.plan import Plan
-from strainwatch.analyses.protocol import Replaced
+from strainwatch.analyses.protocol import Entry, Replaced
 from strainwatch.analyses.stored import daily_extents, flag_summary, published_subjects
 from strainwatch.dams.limits import Limits
 from strainwatch.dams.presentation import STATIC_LIMIT_ONLY, place_json, with_times
@@ -34,7 +34,7 @@ def dam_fingerprint(plan: Plan, dam_name: str) -> str:
     return fingerprint([Limits.of(dam).as_json(), points])
 
 
-def dam_status(connection: Connection, plan: Plan) -> dict[str, Any]:
+def dam_status(connection: Connection, plan: Plan) -> Entry:
     """Each dam's points and events, with the limits that the events were judged with."""
     stored = {row.dam: row for row in connection.execute(select(dams))}
     status = {}
@@ -46,19 +46,15 @@ def dam_status(connection: Connection, plan: Plan) -> dict[str, Any]:
         for point, place in dam.points.items():
             entry = points[point] = _point(connection, point_key(name, point), place, limits)
             counts = (event["points"].get(point, {}).get("excursions") or 0 for event in events)
-            entry["excursions"] = (
-                sum(counts) if row and row.fingerprint and entry["samples"] else None
-            )
-        is_current = bool(
-            row and row.fingerprint == dam_fingerprint(plan, name) and not row.pending
-        )
+            is_judged = row and row.fingerprint and entry["samples"]
+            entry["excursions"] = sum(counts) if is_judged else None
+        is_alike = row and row.fingerprint == dam_fingerprint(plan, name)
+        is_current = bool(row and is_alike and not row.pending)
         status[name] = {**limits, "is_current": is_current, "points": points, "events": events}
     return status
 
 
-def _point(
-    connection: Connection, key: str, place: Place, limits: dict[str, Any]
-) -> dict[str, Any]:
+def _point(connection: Connection, key: str, place: Place, limits: Entry) -> Entry:
     extent = Extent.total(daily_extents(connection, key).values())
     warnings = list(extent.notes or ())
     static_mpa = limits["allowable_static_compression_mpa"]
@@ -79,19 +75,16 @@ def _point(
 
 def stored_events(
     connection: Connection, dam_name: str, start_ns: int = EARLIEST_NS, end_ns: int = LATEST_NS
-) -> Iterator[dict[str, Any]]:
-    query = select(dam_events.c.event).where(
-        dam_events.c.dam == dam_name,
-        dam_events.c.verdict.is_not(None),
-        dam_events.c.end_ns >= start_ns,
-        dam_events.c.start_ns < end_ns,
-    )
+) -> Iterator[Entry]:
+    own = dam_events.c
+    touching = own.end_ns >= start_ns, own.start_ns < end_ns
+    query = select(own.event).where(own.dam == dam_name, own.verdict.is_not(None), *touching)
     return iter(connection.scalars(query.order_by(*dam_events.primary_key)).all())
 
 
 def load_events(
     connection: Connection, dam_name: str, start_ns: int = EARLIEST_NS, end_ns: int = LATEST_NS
-) -> list[dict[str, Any]]:
+) -> list[Entry]:
     """The events that touch a period, as in the status and with `start_ns` and `end_ns`."""
     return [
         with_times(event, to_iso) | {"start_ns": event["start_ns"], "end_ns": event["end_ns"]}
@@ -104,16 +97,14 @@ def replaced_events(
 ) -> Iterator[Replaced]:
     """The present events of each dam whose points or limits are about to be revised."""
     for dam in connection.execute(select(dams).where(dams.c.fingerprint.is_not(None))).all():
-        points = {
-            k: row for k, row in published_subjects(connection).items() if dam_of(k) == dam.dam
-        }
+        published = published_subjects(connection)
+        points = {key: row for key, row in published.items() if dam_of(key) == dam.dam}
         reason = next((reasons[key] for key in points if key in reasons), "")
         if not reason and dam.dam in plan.site.dams and not dam.pending:
             reason = "settings changed" * (dam.fingerprint != dam_fingerprint(plan, dam.dam))
         if reason:
-            settings = dam.limits | {
-                "points": {k: row.published_settings for k, row in points.items()}
-            }
+            of_points = {key: row.published_settings for key, row in points.items()}
+            settings = dam.limits | {"points": of_points}
             version = next((row.version for row in points.values()), None)
             figures = {"events": load_events(connection, dam.dam)}
             yield Replaced(DAM + dam.dam, reason, version, settings, figures)

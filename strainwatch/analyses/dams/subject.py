@@ -39,6 +39,5 @@ def point_subject(site: Site, dam_name: str, point_name: str) -> PointSubject:
         except UsageError:
             raise UsageError(f"opposite: mend the point {point.opposite!r} first") from None
     own = point_key(dam_name, point_name), point_name, recipe, limits.for_scan(), limits
-    return PointSubject.of(
-        site, *own, companions={"opposite": opposite}, margin_ns=shaking.REACH_NS
-    )
+    companions = {"opposite": opposite}
+    return PointSubject.of(site, *own, companions=companions, margin_ns=shaking.REACH_NS)

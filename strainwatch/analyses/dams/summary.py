@@ -91,14 +91,12 @@ def verdict_words(event: Entry) -> str:
 def event_remarks(event: Entry, limits: Entry) -> Iterator[str]:
     """Which criteria failed where, and what qualifies the verdict."""
     for criterion in event["failed"]:
-        names = ", ".join(
-            name for name, each in event["points"].items() if criterion in each["failed"]
-        )
+        failing = (name for name, each in event["points"].items() if criterion in each["failed"])
         if criterion == "area":
             share, limit = percent(event["overstressed_share"]), percent(limits["area_limit"])
             yield f"fails on area: {share} is overstressed, and the limit is {limit}."
         elif event["verdict"] != "sustained-tension":
-            yield f"fails on {criterion} at {names}."
+            yield f"fails on {criterion} at {', '.join(failing)}."
     if event["meets_excursion_limit"] is False:
         yield (
             f"{plural(event['most_excursions'], 'excursion')} at one point, where the older rule "

@@ -15,17 +15,11 @@ from strainwatch.store.dam_schema import dam_events, dam_excursions
 
 def excursion_table(data: SiteData, query: Query) -> pl.LazyFrame:
     own, events = dam_excursions.c, dam_events.c
-    same_event = (
-        (own.dam == events.dam)
-        & (own.event_start_ns == events.start_ns)
-        & (own.is_dynamic == events.is_dynamic)
-    )
-    joined = select(dam_excursions, events.verdict).join_from(
-        dam_excursions, dam_events, same_event
-    )
-    rows = [
-        row._asdict() for row in data.connection.execute(joined.where(own.dam.in_(query.names)))
-    ]
+    same_start = (own.dam == events.dam) & (own.event_start_ns == events.start_ns)
+    same_event = same_start & (own.is_dynamic == events.is_dynamic)
+    joined = select(dam_excursions, events.verdict).join(dam_events, same_event)
+    found = data.connection.execute(joined.where(own.dam.in_(query.names)))
+    rows = [row._asdict() for row in found]
     columns = {
         **dict.fromkeys(("dam", "point"), str),
         **dict.fromkeys(("start_ns", "end_ns"), int),
@@ -43,13 +37,10 @@ def event_table(data: SiteData, query: Query) -> pl.LazyFrame:
     rows = []
     for name in query.names:
         for event in stored_events(data.connection, name):
-            peaks = {point: each["peak_mpa"] for point, each in event["points"].items()}
-            highest = max(
-                (point for point in peaks if peaks[point] is not None), key=peaks.__getitem__
-            )
-            durations_s = (
-                each["cumulative_duration_s"] or 0.0 for each in event["points"].values()
-            )
+            points = event["points"]
+            measured = (point for point in points if points[point]["peak_mpa"] is not None)
+            highest = max(measured, key=lambda point: points[point]["peak_mpa"])
+            durations_s = (each["cumulative_duration_s"] or 0.0 for each in points.values())
             texts = {"failed": ", ".join(event["failed"]), "warnings": " ".join(event["warnings"])}
             named = {"dam": name, "peak_point": highest, "cumulative_duration_s": max(durations_s)}
             rows.append(event["points"][highest] | event | texts | named)

@@ -5,21 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, cast
 
+from strainwatch.analyses import protocol
 from strainwatch.analyses.details.rules import DETAIL_RULES, beyond_yield
 from strainwatch.analyses.details.state import load_detail
 from strainwatch.analyses.details.status import detail_remarks, detail_status, detail_summaries
 from strainwatch.analyses.details.subject import DETAIL, DetailSubject, make_detail_subject
 from strainwatch.analyses.plan import SiteData
-from strainwatch.analyses.protocol import (
-    Analysis,
-    Day,
-    Entry,
-    KeyPath,
-    Replaced,
-    ResultTable,
-    SegmentFile,
-    SegmentResult,
-)
+from strainwatch.analyses.protocol import Analysis, Day, Entry, Replaced, SegmentFile, SegmentResult
 from strainwatch.analyses.rules import Finding, Review
 from strainwatch.analyses.stored import published_subjects
 from strainwatch.analyses.subject import Subject
@@ -34,7 +26,7 @@ if TYPE_CHECKING:
 class Details(Analysis):
     name, prefix, rules = "details", DETAIL, DETAIL_RULES
 
-    def subject(self, site: Site, place: KeyPath) -> Subject:
+    def subject(self, site: Site, place: protocol.KeyPath) -> Subject:
         return make_detail_subject(site, place[-1])
 
     def analyse(self, signal: SegmentSignal) -> SegmentResult:
@@ -57,9 +49,8 @@ class Details(Analysis):
         for key in (key for key in reasons if key in published and key.startswith(DETAIL)):
             state = load_detail(data.connection, data.plan, key.removeprefix(DETAIL))
             if state.extent.samples:
-                yield Replaced(
-                    key, reasons[key], published[key].version, state.recorded, state.figures()
-                )
+                version = published[key].version
+                yield Replaced(key, reasons[key], version, state.recorded, state.figures())
 
     def status(self, data: SiteData) -> Entry:
         return detail_status(data.connection, data.plan)
@@ -71,7 +62,7 @@ class Details(Analysis):
         own = {name: detail_remarks(detail) for name, detail in status.items()}
         return grouped_remarks(own, "Every detail")
 
-    def tables(self) -> Mapping[str, ResultTable]:
+    def tables(self) -> Mapping[str, protocol.ResultTable]:
         from strainwatch.analyses.details.tables import DETAIL_TABLES
 
         return DETAIL_TABLES

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from sqlalchemy import Connection, select
+from sqlalchemy import select
 
 from strainwatch.analyses.details.cycles import border_cycles, filed_cycles
 from strainwatch.analyses.details.state import DetailState
 from strainwatch.analyses.details.subject import DETAIL
+from strainwatch.analyses.plan import SiteData
 from strainwatch.analyses.segment_files import live_files
 from strainwatch.fatigue.tally import CYCLE, Records, binned, ranges_and_means
 from strainwatch.schemas.errors import StoreError
@@ -18,7 +19,6 @@ from strainwatch.schemas.period import Period
 from strainwatch.schemas.tables import BINS
 from strainwatch.schemas.times import day_of
 from strainwatch.store.files import StoredFile, read_bytes, read_file
-from strainwatch.store.folder import Folder
 from strainwatch.store.schema import results
 
 MOST_ROWS_AT_ONCE = 4_000_000
@@ -29,19 +29,13 @@ _KEYS = ("detail", "range_bin", "mean_bin")
 class CycleReader:
     """Reads several details at once. One that needs a damaged file is left out, and `faults` says so."""
 
-    def __init__(
-        self,
-        folder: Folder,
-        connection: Connection,
-        parts: Mapping[str, DetailState],
-        period: Period,
-    ) -> None:
-        self._folder, self._connection = folder, connection
+    def __init__(self, data: SiteData, parts: Mapping[str, DetailState], period: Period) -> None:
+        self._folder, self._connection = data.folder, data.connection
         self._parts, self._period = parts, period
         self.faults: list[str] = []
         self._unfiled = {}
         for name, part in parts.items():
-            border = border_cycles(connection, name, period.start_ns)
+            border = border_cycles(data.connection, name, period.start_ns)
             within = border[period.holds(border["end_ns"])]
             self._unfiled[name] = np.concatenate([within, part.open])
 
@@ -67,9 +61,8 @@ class CycleReader:
                 total = pl.concat([total, summed])
             total = total.group_by(_KEYS).sum()
         found = total.group_by(_KEYS).sum().sort(_KEYS).partition_by("detail", as_dict=True)
-        return {
-            name: found.get((name,), BINS.to_frame()) for name in self._parts if name not in spoilt
-        }
+        sound = (name for name in self._parts if name not in spoilt)
+        return {name: found.get((name,), BINS.to_frame()) for name in sound}
 
     def worst(self) -> dict[str, Records]:
         """Each detail's most damaging cycles, or among harmless ones the largest, the worst first."""
@@ -105,9 +98,8 @@ class CycleReader:
     def _ranked(self, name: str, cycles: Records) -> Records:
         if not len(cycles):
             return np.empty(0, CYCLE)
-        order = np.lexsort(
-            (cycles["end_ns"], -self._effective_mpa(name, cycles), -cycles["damage"])
-        )
+        effective_mpa = self._effective_mpa(name, cycles)
+        order = np.lexsort((cycles["end_ns"], -effective_mpa, -cycles["damage"]))
         return cycles[order[:WORST_CYCLES]]
 
     def _promising(self, name: str, known: Records) -> Iterator[tuple[str, int]]:

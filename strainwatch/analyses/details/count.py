@@ -30,15 +30,12 @@ def count_detail(signal: SegmentSignal) -> SegmentResult:
         residues.append(points[2 * len(starts) :])
     steps_ns = np.array([flag.start_ns for flag in flags if flag.kind == "step"], np.int64)
     cycles = weigh(np.concatenate(closed), subject.rule, subject.recipe.range_limit_mpa, steps_ns)
-    fields = {
-        **Tally.of(cycles, subject.rule)._asdict(),
-        "fold_input": np.concatenate(residues).tobytes(),
-    }
+    fields = Tally.of(cycles, subject.rule)._asdict()
+    fields["fold_input"] = np.concatenate(residues).tobytes()
     if len(cycles) == 0:
         return SegmentResult(fields)
-    return SegmentResult(
-        fields, {"cycles": cycle_columns(cycles), "bins": list(binned(cycles).values())}
-    )
+    rows = {"cycles": cycle_columns(cycles), "bins": list(binned(cycles).values())}
+    return SegmentResult(fields, rows)
 
 
 def _points(time_ns: Records, stress_mpa: Records, flags: Sequence[Flag]) -> Records:

@@ -16,7 +16,6 @@ from strainwatch.schemas.period import Period
 from strainwatch.schemas.tables import CYCLES
 from strainwatch.schemas.times import EARLIEST_NS, day_of
 from strainwatch.store.files import files_of_segment, read_file
-from strainwatch.store.folder import Folder
 from strainwatch.store.schema import folds, results
 
 # The fields of a CYCLE that a file has, in the order of its columns.
@@ -47,12 +46,9 @@ def border_cycles(
     connection: Connection, detail: str, closed_since_ns: int = EARLIEST_NS
 ) -> Records:
     """The cycles that closed across segment borders or were settled at a break."""
-    query = (
-        select(folds.c.cycles).where(folds.c.subject == DETAIL + detail).order_by(folds.c.day_ns)
-    )
-    return np.frombuffer(
-        b"".join(connection.scalars(query.where(folds.c.day_ns >= closed_since_ns))), CYCLE
-    )
+    later = folds.c.subject == DETAIL + detail, folds.c.day_ns >= closed_since_ns
+    query = select(folds.c.cycles).where(*later).order_by(folds.c.day_ns)
+    return np.frombuffer(b"".join(connection.scalars(query)), CYCLE)
 
 
 def filed_cycles(frame: pl.DataFrame, detail: str) -> Records:
@@ -64,10 +60,9 @@ def filed_cycles(frame: pl.DataFrame, detail: str) -> Records:
     return cycles
 
 
-def cycles_above(
-    folder: Folder, connection: Connection, detail: str, range_mpa: float, since_ns: int
-) -> Records:
+def cycles_above(data: SiteData, detail: str, range_mpa: float, since_ns: int) -> Records:
     """The larger cycles closed since the start of a day. Only files that hold one are read."""
+    folder, connection = data.folder, data.connection
     holding = select(results.c.source, results.c.segment_ns).where(
         results.c.subject == DETAIL + detail,
         results.c.segment_ns >= since_ns,
@@ -82,14 +77,12 @@ def cycles_above(
 
 def catalog_cycles(connection: Connection, states: Sequence[DetailState]) -> pl.DataFrame:
     """The cycles that are in no file, with `count` and `is_residue`. They include the largest."""
-    parts = [
-        (state.name, [*cycle_columns(cycles), cycles["count"], np.full(len(cycles), is_residue)])
-        for state in states
-        for cycles, is_residue in (
-            (border_cycles(connection, state.name), False),
-            (state.open, True),
-        )
-    ]
+    parts = []
+    for state in states:
+        border = border_cycles(connection, state.name)
+        for cycles, is_residue in ((border, False), (state.open, True)):
+            marks = np.full(len(cycles), is_residue)
+            parts.append((state.name, [*cycle_columns(cycles), cycles["count"], marks]))
     schema = pl.Schema({**CYCLES, "count": pl.Float64(), "is_residue": pl.Boolean()})
     return subject_frame(schema, parts)
 

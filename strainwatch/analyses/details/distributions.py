@@ -20,21 +20,16 @@ def distinct_cycles(cycles: pl.LazyFrame) -> DistinctCycles:
     """Equal cycles taken together, which makes a quantised gauge's years fit in memory."""
     rising = (pl.col("end_stress_mpa") > pl.col("start_stress_mpa")).alias("is_rising")
     # Halves stay apart from full cycles: two that rise are not one that rises and falls.
-    keys = (
-        "stress_range_mpa",
-        "stress_mean_mpa",
-        rising,
-        pl.when(pl.col("count") < 1).then("start_utc").alias("half"),
-    )
+    half = pl.when(pl.col("count") < 1).then("start_utc").alias("half")
+    keys = "stress_range_mpa", "stress_mean_mpa", rising, half
     grouped = cycles.group_by(*keys).agg(pl.col("count").sum()).collect()
     columns = ("stress_range_mpa", "stress_mean_mpa", "count", "is_rising")
     return DistinctCycles(*(grouped[name].to_numpy() for name in columns))
 
 
 def _spectrum(cycles: DistinctCycles, rule: DamageRule, width_mpa: float) -> dict[str, Any]:
-    bands = spectra.range_spectrum(
-        cycles.ranges_mpa, cycles.counts, width_mpa, max(rule.curve.slopes)
-    )
+    slope = max(rule.curve.slopes)
+    bands = spectra.range_spectrum(cycles.ranges_mpa, cycles.counts, width_mpa, slope)
     return {
         "range_up_to_mpa": bands.upper_edges_mpa,
         "count": bands.counts,

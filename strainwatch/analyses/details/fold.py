@@ -49,10 +49,8 @@ def fold_days(
         tallies[day_ns] = Tally.total([*within, tallies.get(day_ns, Tally())])
         undo = {"kept_points": step.kept, "popped_points": step.popped.tobytes()}
         key = {"subject": subject.key, "closed_day_ns": day_ns}
-        yield (
-            {"subject": subject.key, "day_ns": day_ns, "cycles": cycles.tobytes(), **undo},
-            [{**key, "day_ns": ended_ns, **tally._asdict()} for ended_ns, tally in tallies.items()],
-        )
+        row = {"subject": subject.key, "day_ns": day_ns, "cycles": cycles.tobytes(), **undo}
+        yield row, [{**key, "day_ns": at, **tally._asdict()} for at, tally in tallies.items()]
 
 
 def fold_in_memory(plan: Plan, subject: DetailSubject, days: list[Day]) -> DetailState:

@@ -51,17 +51,16 @@ def recount(
     advance: Callable[[int], None],
 ) -> Iterator[str]:
     """Count details of one source in one pass, and yield what differs from the ledger."""
-    folder, connection, plan = data.folder, data.connection, data.plan
     passes = {subject.key: _OnePass(subject) for subject in details}
     for starts_ns in in_chunks(segments_ns, 200):
-        reader = SignalReader(folder, connection, plan.site, details, starts_ns[0], starts_ns[-1])
+        reader = SignalReader(data, details, starts_ns[0], starts_ns[-1])
         for start_ns in starts_ns:
             for signal in reader.segment(details, start_ns):
                 passes[signal.subject.key].feed(*signal.samples())
             advance(1)
     for found in passes.values():
         name = found.subject.name
-        state = load_detail(connection, plan, name)
+        state = load_detail(data.connection, data.plan, name)
         pairs = {
             "samples": (found.samples, state.extent.samples),
             "closed cycles": (found.cycles, state.closed.cycles),

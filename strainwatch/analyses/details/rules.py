@@ -1,7 +1,6 @@
 """The alert rules on details: damage, its rate, the remaining life, and large ranges."""
 
 from collections.abc import Iterator
-from typing import Any
 
 from strainwatch.analyses.details.state import DetailState, load_detail
 from strainwatch.analyses.details.subject import DETAIL
@@ -27,23 +26,18 @@ def _state_of(
     at_ns, total = state.extent.last_valid_ns, state.total
     if at_ns is None:
         return None
-    facts: dict[str, Any] = {
-        "coverage": state.extent.coverage,
-        "is_suspect": total.suspect_damage > 0,
-    }
-    finding = Finding(summary, at_ns, at_ns, at_ns, "", value, threshold, lasts=True, **facts)
+    coverage, is_suspect = state.extent.coverage, total.suspect_damage > 0
+    facts = value, threshold, coverage, is_suspect
+    finding = Finding(summary, at_ns, at_ns, at_ns, "", *facts, lasts=True)
     return Found([finding] if holds else [])
 
 
 def damage(review: Review, watch: Watch) -> Found | None:
     state, limit = _detail(review, watch.subject), watch.rule.above or 0.0
     partner = state.settings.shear_detail
-    parts = {
-        "measured": state.damage,
-        "before monitoring": state.life(interval=False).damage_before
-        or state.settings.damage_before,
-        "from shear": _detail(review, partner).damage if partner else None,
-    }
+    before = state.life(interval=False).damage_before or state.settings.damage_before
+    shear = _detail(review, partner).damage if partner else None
+    parts = {"measured": state.damage, "before monitoring": before, "from shear": shear}
     damage = sum(filter(None, parts.values()))
     told = [f"{figure(part)} {origin}" for origin, part in parts.items() if part]
     made_of = f" ({', '.join(told)})" if len(told) > 1 else ""
@@ -85,7 +79,7 @@ def stress_range(review: Review, watch: Watch) -> Found | None:
 
     state, limit_mpa = _detail(review, watch.subject), watch.rule.above or 0.0
     since_ns = day_of(since_ns)
-    closed = cycles_above(review.folder, review.connection, watch.subject, limit_mpa, since_ns)
+    closed = cycles_above(review, watch.subject, limit_mpa, since_ns)
     halves = state.residue_cycles("half")
     still_open = halves[ranges_and_means(halves)[0] > limit_mpa]
     # A swing is known by the point where it starts, which stays put however far it still goes.
@@ -96,9 +90,8 @@ def stress_range(review: Review, watch: Watch) -> Found | None:
         range_mpa, at_ns = float(abs(cycle["end_mpa"] - cycle["start_mpa"])), int(cycle[point])
         summary = f"A stress range of {figure(range_mpa)} MPa, above {limit_mpa:g} MPa."
         facts = range_mpa, limit_mpa, state.extent.coverage, bool(cycle["is_suspect"])
-        findings.append(
-            Finding(summary, at_ns, at_ns, int(cycle["end_ns"]), "", *facts, weight=range_mpa)
-        )
+        end_ns = int(cycle["end_ns"])
+        findings.append(Finding(summary, at_ns, at_ns, end_ns, "", *facts, weight=range_mpa))
     return Found(findings, since_ns)
 
 

@@ -55,20 +55,15 @@ def _damage_row(name: str, detail: dict[str, Any]) -> list[str]:
     if detail["damage"] is None:
         return [name, "no data", *["-"] * 4]
     life, cycles = detail["life"], detail["cycles"]
-    return [
-        name,
-        figure(detail["damage"]),
-        figure(detail["damage_residue"]),
-        f"{cycles:,.1f}".removesuffix(".0"),
-        figure(detail["max_range_mpa"]),
-        "infinite" if life["verdict"] == "infinite-life" else figure(life["remaining_years"]),
-    ]
+    damages = [figure(detail[key]) for key in ("damage", "damage_residue")]
+    count = f"{cycles:,.1f}".removesuffix(".0")
+    years = "infinite" if life["verdict"] == "infinite-life" else figure(life["remaining_years"])
+    return [name, *damages, count, figure(detail["max_range_mpa"]), years]
 
 
 def _basis_row(name: str, detail: dict[str, Any]) -> list[str]:
-    period = (
-        f"{when(detail['start'])[:16]} to {when(detail['end'])[:16]}" if detail["start"] else "-"
-    )
+    start, end = detail["start"], detail["end"]
+    period = f"{when(start)[:16]} to {when(end)[:16]}" if start else "-"
     factors = [f"{detail[key]:g}" for key in ("gamma_mf", "gamma_ff", "gate_mpa")]
     coverage = percent(detail["coverage"])
     return [name, detail["curve"], detail["residue_rule"], period, coverage, *factors]

@@ -29,9 +29,8 @@ def make_detail_subject(site: Site, name: str) -> DetailSubject:
             "Give the plane of the crack"
         )
     recipe = Recipe.for_stress(detail, site.channels, site.sources)
-    resistance = detail.model_dump(
-        mode="json", include=set(Resistance.model_fields), exclude_defaults=True
-    )
+    keys = set(Resistance.model_fields)
+    resistance = detail.model_dump(mode="json", include=keys, exclude_defaults=True)
     settings = {"resistance": resistance, "gate_mpa": detail.gate_mpa}
     rule = DamageRule.from_settings(detail)
     if rule.curve.shear and recipe.range_limit_mpa and not detail.is_shear:

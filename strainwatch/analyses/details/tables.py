@@ -77,19 +77,16 @@ def _flags(data: SiteData, query: Query) -> pl.LazyFrame:
     wanted = own.subject.in_([DETAIL + name for name in query.names])
     touching = select(*columns).where(wanted, own.end_ns >= start_ns, own.start_ns < end_ns)
     found = data.connection.execute(touching.order_by(own.subject, own.start_ns))
-    return pl.LazyFrame(
-        [(key.removeprefix(DETAIL), *rest) for key, *rest in found], FLAGS, orient="row"
-    )
+    rows = [(key.removeprefix(DETAIL), *rest) for key, *rest in found]
+    return pl.LazyFrame(rows, FLAGS, orient="row")
 
 
 def _distributions(kind: str, data: SiteData, query: Query) -> pl.LazyFrame:
     _refuse_no_details(data)
     parts = []
     for name in query.names:
-        cycles, [subject] = (
-            cycle_table(data, query._replace(names=[name])),
-            detail_subjects(data.plan, name),
-        )
+        cycles = cycle_table(data, query._replace(names=[name]))
+        [subject] = detail_subjects(data.plan, name)
         parts.append(distribution(kind, name, cycles, subject.rule, query.bin_mpa))
     return pl.concat(parts).lazy()
 

@@ -45,11 +45,10 @@ def detail_views(reader: ViewReader, names: Iterable[str]) -> dict[str, DetailVi
         to_date = state.within(Period(end_ns=period.end_ns))
         signal = reader.signal(DETAIL + name, name, state.extents)
         signal.has_suspect_results = to_date.total.suspect_damage > 0
-        views[name] = DetailView(
-            signal, to_date, state.within(period) if period.has_start else to_date
-        )
+        part = state.within(period) if period.has_start else to_date
+        views[name] = DetailView(signal, to_date, part)
     parts = {name: view.part for name, view in views.items()}
-    cycles = CycleReader(reader.data.folder, reader.data.connection, parts, period)
+    cycles = CycleReader(reader.data, parts, period)
     for name, bins in cycles.bins().items():
         views[name].bins = {column.name: column.to_numpy() for column in bins.drop("detail")}
     for name, worst in cycles.worst().items():

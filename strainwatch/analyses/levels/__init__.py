@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from strainwatch.analyses.signal import SegmentSignal
 
 LEVEL = "level:"
+_RULE_KEYS = RuleKeys("channel", ("above", "below"), ("quiet_minutes",), True)
 
 
 def _find_stretches(review: Review, watch: Watch) -> Found | None:
@@ -37,20 +38,15 @@ def _find_stretches(review: Review, watch: Watch) -> Found | None:
         side, limit = ("above", rule.above) if is_above else ("below", rule.below)
         summary = f"The level reached {figure(value, 4)} {unit}, {side} {limit:g} {unit}."
         found = summary, each.joined_from_ns, until_ns, each.start_ns, "", value, limit
-        finding = Finding(
-            *found, extent.coverage, each.is_suspect, weight=abs(value - (limit or 0.0))
-        )
+        weight = abs(value - (limit or 0.0))
+        finding = Finding(*found, extent.coverage, each.is_suspect, weight=weight)
         findings.append(replace(finding, is_over=until_ns < (extent.last_valid_ns or 0)))
     return Found(findings, since_ns)
 
 
 class Levels(Analysis):
     name, prefix = "levels", LEVEL
-    rules: ClassVar = {
-        "level": RuleKind(
-            RuleKeys("channel", ("above", "below"), ("quiet_minutes",), True), _find_stretches
-        )
-    }
+    rules: ClassVar = {"level": RuleKind(_RULE_KEYS, _find_stretches)}
 
     def places(self, site: Site) -> Iterable[KeyPath]:
         return [("alerts", name) for name, rule in site.alerts.items() if rule.on == "level"]

@@ -41,15 +41,10 @@ def scan_level(signal: "SegmentSignal") -> SegmentResult:
     if len(starts) > MOST_STRETCHES:
         widest = np.sort(np.argsort(starts[1:] - stops[:-1], kind="stable")[1 - MOST_STRETCHES :])
         starts, stops = starts[np.r_[0, widest + 1]], stops[np.r_[widest, -1]]
-    stretches = [
-        [
-            int(time_ns[start]),
-            int(time_ns[stop - 1]),
-            float(values[start + excess[start:stop].argmax()]),
-            start == 0,
-        ]
-        for start, stop in zip(starts.tolist(), stops.tolist(), strict=True)
-    ]
+    stretches = []
+    for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
+        furthest = float(values[start + excess[start:stop].argmax()])
+        stretches.append([int(time_ns[start]), int(time_ns[stop - 1]), furthest, start == 0])
     return SegmentResult({"fold_input": json.dumps(stretches).encode() if stretches else None})
 
 
