@@ -172,9 +172,8 @@ def count_files(
 
     with naming_mistakes():
         counting = _Counting(**{key: given[key] for key in _Counting.model_fields})
-        settings = ReadSettings(
-            **{key: given[key] for key in given if key in ReadSettings.model_fields}
-        )
+        reading = {key: given[key] for key in given if key in ReadSettings.model_fields}
+        settings = ReadSettings(**reading)
     with naming_mistakes("youngs_modulus_mpa" if quantity_of(unit) == "strain" else "unit"):
         stress_per_unit_mpa(unit, counting.youngs_modulus_mpa)
     names = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]

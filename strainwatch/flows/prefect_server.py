@@ -77,9 +77,8 @@ def local_server(listener: socket.socket) -> Iterator[None]:
     with listener, temporary_settings(settings):
         config = uvicorn.Config(create_app(), log_config=None, timeout_graceful_shutdown=2)
         server = uvicorn.Server(config)
-        thread = threading.Thread(
-            target=contextvars.copy_context().run, args=(server.run, [listener]), daemon=True
-        )
+        in_context = contextvars.copy_context().run
+        thread = threading.Thread(target=in_context, args=(server.run, [listener]), daemon=True)
         thread.start()
         try:
             while not server.started:

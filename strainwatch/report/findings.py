@@ -44,11 +44,8 @@ def headline(snapshot: Snapshot, findings: list[Remark]) -> Remark:
 
 def silence_ns(snapshot: Snapshot, source: str, last_ns: int | None) -> int | None:
     """For how long data have been awaited, if that is too long."""
-    allowed_ns = [
-        rule.after_minutes * MINUTE_NS
-        for rule in snapshot.plan.site.alerts.values()
-        if rule.after_minutes and rule.source in (None, source)
-    ]
+    rules = [each for each in snapshot.plan.site.alerts.values() if each.source in (None, source)]
+    allowed_ns = [rule.after_minutes * MINUTE_NS for rule in rules if rule.after_minutes]
     waited_ns = 0 if last_ns is None else snapshot.until_ns - last_ns
     return waited_ns if waited_ns > min(allowed_ns, default=STALE_AFTER_NS) else None
 

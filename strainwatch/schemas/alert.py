@@ -2,14 +2,8 @@
 
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    SecretStr,
-    ValidationInfo,
-    field_validator,
-    model_validator,
-)
+import pydantic
+from pydantic import BeforeValidator, Field, SecretStr, ValidationInfo
 
 from strainwatch.schemas.errors import suggest
 from strainwatch.schemas.section import Section, as_list
@@ -57,14 +51,14 @@ class AlertRule(Section):
     notify: Annotated[tuple[SecretStr, ...], BeforeValidator(as_list)] = ()
     remind_hours: float | None = Field(None, gt=0, le=1e5)
 
-    @field_validator("on")
+    @pydantic.field_validator("on")
     @classmethod
     def _check_kind(cls, on: str, info: ValidationInfo) -> str:
         if on not in (kinds := info.context or RECORD_RULE_KEYS):
             raise ValueError(f"must be one of {', '.join(map(repr, kinds))}.{suggest(on, kinds)}")
         return on
 
-    @model_validator(mode="after")
+    @pydantic.model_validator(mode="after")
     def _check_keys(self, info: ValidationInfo) -> Self:
         keys = (info.context or RECORD_RULE_KEYS)[self.on]
         named = keys.watches, *keys.needs_one_of, *keys.may_have
@@ -90,6 +84,5 @@ class AlertRule(Section):
 
     def condition(self) -> dict[str, Any]:
         """The keys that decide whether it holds."""
-        return self.model_dump(
-            mode="json", exclude={"severity", "notify", "remind_hours"}, exclude_defaults=True
-        )
+        delivery = {"severity", "notify", "remind_hours"}
+        return self.model_dump(mode="json", exclude=delivery, exclude_defaults=True)

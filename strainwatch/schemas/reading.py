@@ -145,9 +145,8 @@ class ReadSettings(Section):
 
     def affecting(self, first_ns: int, last_ns: int) -> dict[str, Any]:
         """The settings that can matter to a file whose rows, held ones too, span that time."""
-        settings = self.model_dump(
-            mode="json", include=set(ReadSettings.model_fields), exclude_defaults=True
-        )
+        keys = set(ReadSettings.model_fields)
+        settings = self.model_dump(mode="json", include=keys, exclude_defaults=True)
         settings.pop("clock_corrections", None)
         near = [each for each in self.clock_corrections if each.touches(first_ns, last_ns)]
         if near:

@@ -75,9 +75,8 @@ def detail_section(snapshot: Snapshot, name: str, units: Units) -> DetailSection
 
 def detail_charts(snapshot: Snapshot, name: str, units: Units) -> list[Chart]:
     view, rules = snapshot.views["details"][name], snapshot.plan.site.alerts.values()
-    thresholds = {
-        each.above for each in rules if each.on == "damage" and each.detail in (None, name)
-    }
+    on_damage = (each for each in rules if each.on == "damage")
+    thresholds = {each.above for each in on_damage if each.detail in (None, name)}
     life = life_chart(view.life, view.to_date.extent.first_ns, sorted(filter(None, thresholds)))
     envelope = view.signal.envelope
     if envelope is None or not view.part.extent.samples:
