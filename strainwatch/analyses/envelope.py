@@ -8,6 +8,7 @@ from sqlalchemy import Connection, func, select
 from strainwatch.fatigue.tally import Records
 from strainwatch.schemas.period import Period
 from strainwatch.schemas.times import DAY_NS, HOUR_NS, MINUTE_NS
+from strainwatch.store.database import labelled_span
 from strainwatch.store.schema import days, flags, results, sources
 
 MOST_CELLS = 400
@@ -47,13 +48,11 @@ def load_envelope(connection: Connection, key: str, source: str, span: Period) -
     cell_ns = next(fitting, _CELL_LENGTHS_NS[-1])
     time = results.c.segment_ns if cell_ns < DAY_NS else days.c.day_ns
     own, origin_ns = time.table.c, span.start_ns // DAY_NS * DAY_NS
-    sums = (
-        *(func.min(own.first_ns), func.max(own.end_ns), func.sum(own.covered_ns)),
-        *(func.min(own.lowest), func.max(own.highest)),
-    )
+    times = func.min(own.first_ns), func.max(own.end_ns), func.sum(own.covered_ns)
+    extremes = func.min(own.lowest), func.max(own.highest)
     within = own.subject == key, own.samples > 0, Period(origin_ns, span.end_ns).holds(time)
     cell = (time - origin_ns) // cell_ns
-    query = select(*sums).where(*within).group_by(cell).order_by(sums[0])
+    query = select(*times, *extremes).where(*within).group_by(cell).order_by(times[0])
     cells = np.array([tuple(row) for row in connection.execute(query).all()], CELL)
     return Envelope(span, cell_ns, cells, _flagged(connection, key, span))
 
@@ -62,9 +61,7 @@ def _flagged(connection: Connection, key: str, span: Period) -> list[Flagged]:
     """The flags within a span, joined where a figure could not tell them apart."""
     group = flags.c.kind, flags.c.channel, flags.c.is_removed
     slot_ns = (span.end_ns - span.start_ns) // MOST_CELLS + 1
-    query = (
-        select(*group, func.min(flags.c.start_ns), func.max(flags.c.end_ns))
-        .where(flags.c.subject == key, span.holds(flags.c.start_ns))
-        .group_by(*group, (flags.c.start_ns - span.start_ns) // slot_ns)
-    )
+    slot = (flags.c.start_ns - span.start_ns) // slot_ns
+    query = select(*group, *labelled_span(flags.c.start_ns, flags.c.end_ns)).group_by(*group, slot)
+    query = query.where(flags.c.subject == key, span.holds(flags.c.start_ns))
     return sorted(map(Flagged._make, connection.execute(query).all()))

@@ -27,9 +27,6 @@ class Plan:
     def analysis_of(self, key: str) -> "Analysis":
         return next(each for each in self.analyses if key.startswith(each.prefix))
 
-    def subjects_of(self, prefix: str) -> list[Subject]:
-        return [subject for key, subject in self.subjects.items() if key.startswith(prefix)]
-
 
 @dataclass
 class SiteData:

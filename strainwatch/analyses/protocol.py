@@ -70,7 +70,7 @@ class Replaced(NamedTuple):
 
 
 class Analysis(ABC):
-    """Only `subject` and `analyse` must be given. The other methods add nothing by default."""
+    """One kind of result. Only `subject` and `analyse` must be given; the rest add nothing by default."""
 
     # Its key in the status and its table in the site file, such as "details".
     name: ClassVar[str]
@@ -137,6 +137,7 @@ class Analysis(ABC):
     def view(self, reader: ViewReader, names: Iterable[str] | None) -> Entry | None:
         """What the report shows of the entries named, or of all: by default, its status."""
         if status := self.status(reader.data):
-            for subject in reader.data.plan.subjects_of(self.prefix):
-                reader.signal(subject.key, subject.name)
+            for key, subject in reader.data.plan.subjects.items():
+                if key.startswith(self.prefix):
+                    reader.signal(key, subject.name)
         return status

@@ -199,15 +199,10 @@ class SegmentSignal:
         if len(time_ns) == 0 or rows_ns[-1] >= end_ns:
             end_ns = int(rows_ns[-1]) + typical_step_ns(rows_ns)
         samples = len(values) - sum(stress.masked.values())
-        masked_at_end = np.isnan(values[::-1]).argmin() if stress.masked and samples else 0
-        return Extent(
-            samples,
-            stress.covered_ns,
-            int(rows_ns[0]),
-            end_ns,
-            int(time_ns[-1 - masked_at_end]) if samples else None,
-            float(np.fmin.reduce(values)) if samples else None,
-            float(np.fmax.reduce(values)) if samples else None,
-            stress.masked or None,
-            list(stress.notes) or None,
-        )
+        extent = Extent(samples, stress.covered_ns, int(rows_ns[0]), end_ns)
+        extent = extent._replace(masked=stress.masked or None, notes=list(stress.notes) or None)
+        if not samples:
+            return extent
+        last = -1 - (np.isnan(values[::-1]).argmin() if stress.masked else 0)
+        lowest, highest = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+        return extent._replace(last_valid_ns=int(time_ns[last]), lowest=lowest, highest=highest)

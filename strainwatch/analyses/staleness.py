@@ -104,10 +104,7 @@ def stale_work(store: Store) -> list[Work]:
 
 def all_work(store: Store, wanted: Sequence[Subject]) -> list[Work]:
     """Every segment of these subjects, stale or not."""
-    keys = {
-        each.source: tuple(other.key for other in wanted if other.source == each.source)
-        for each in wanted
-    }
+    keys = {each.source: tuple(s.key for s in wanted if s.source == each.source) for each in wanted}
     own = select(segments.c.source, segments.c.segment_ns).where(segments.c.source.in_(keys))
     with store.reading() as connection:
         rows = _rows_by_segment(connection, own)

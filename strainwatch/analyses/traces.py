@@ -23,6 +23,10 @@ class Trace(NamedTuple):
     stress_mpa: Records
 
 
+def _joined(parts: list[Trace]) -> Trace:
+    return Trace(*map(np.concatenate, zip(*parts, strict=True)))
+
+
 def read_traces(data: SiteData, windows: Iterable[Window]) -> tuple[dict[Window, Trace], list[str]]:
     """Return the trace of each window, and the faults of damaged files. Each segment is read once."""
     pieces: dict[Window, list[Trace]] = {window: [] for window in windows}
@@ -47,9 +51,5 @@ def read_traces(data: SiteData, windows: Iterable[Window]) -> tuple[dict[Window,
         except StoreError as error:
             faults.append(str(error))
             spoilt.update(here)
-    traces = {
-        window: Trace(*map(np.concatenate, zip(*parts, strict=True)))
-        for window, parts in pieces.items()
-        if parts and window not in spoilt
-    }
-    return traces, faults
+    sound = ((window, parts) for window, parts in pieces.items() if parts and window not in spoilt)
+    return {window: _joined(parts) for window, parts in sound}, faults

@@ -83,11 +83,8 @@ def _summary(assessment: Assessment) -> dict[str, str]:
     rule, settings, years = assessment.rule, assessment.settings, assessment.period_years
     period = f"in {years:g} year{'' if years == 1 else 's'}"
     equivalent_mpa = rule.equivalent_range_mpa(assessment.damage)
-    lines = {
-        "Curve": str(rule),
-        "Cycles": f"{_cycles(assessment.bands.counts.sum())} {period}",
-        "Damage": f"{figure(assessment.damage, 6)} {period}",
-    }
+    cycles, damage = _cycles(assessment.bands.counts.sum()), figure(assessment.damage, 6)
+    lines = {"Curve": str(rule), "Cycles": f"{cycles} {period}", "Damage": f"{damage} {period}"}
     if assessment.under_fatigue_limit:
         limit = f"the constant-amplitude limit of {figure(rule.curve.fatigue_limit_mpa, 4)} MPa"
         lines["Damage"] = f"0: every effective range is under {limit}"

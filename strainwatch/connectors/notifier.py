@@ -25,12 +25,9 @@ def send(target: SecretStr, key: str, title: str, body: str, severity: str) -> s
     sender = apprise.Apprise(asset=asset)
     if not sender.add(url):
         return f"{key}: Apprise does not understand this URL"
-    is_sent = sender.notify(
-        body=body,
-        title=" ".join(title.split()),
-        notify_type=apprise.NotifyType(_NOTIFY_TYPES[severity]),
-        body_format=apprise.NotifyFormat.TEXT,
-    )
+    kind, plain = apprise.NotifyType(_NOTIFY_TYPES[severity]), apprise.NotifyFormat.TEXT
+    one_line = " ".join(title.split())
+    is_sent = sender.notify(body=body, title=one_line, notify_type=kind, body_format=plain)
     scheme = re.match(r"\w+(?=://)", url.strip())
     fault = f"the {scheme[0] if scheme else ''} target did not accept it, or did not answer"
     return None if is_sent else f"{key}: {fault}"

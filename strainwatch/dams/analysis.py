@@ -38,13 +38,9 @@ class DamAnalysis:
     warnings: list[str]
 
     def as_json(self) -> dict[str, Any]:
-        return {
-            **self.limits.as_json(),
-            "points": {name: self._point(name) for name in self.places},
-            "events": self.events,
-            "excursions": self.excursions,
-            "warnings": self.warnings,
-        }
+        points = {name: self._point(name) for name in self.places}
+        found = {"events": self.events, "excursions": self.excursions, "warnings": self.warnings}
+        return {**self.limits.as_json(), "points": points, **found}
 
     def _point(self, name: str) -> dict[str, Any]:
         valid_mpa = self.stress_mpa[name][~np.isnan(self.stress_mpa[name])]

@@ -52,10 +52,9 @@ class Scanner:
     ) -> Scan:
         """Scan the samples inside a window, which reaches `shaking.REACH_NS` further if data do."""
         cuts = [0, *time_ns.searchsorted(np.array(self.breaks_ns, np.int64)), len(time_ns)]
-        stretches = [
-            find_shaking(time_ns[start:stop], stress_mpa[start:stop], self.limits.shaking_mpa)
-            for start, stop in pairwise(cuts)
-        ]
+        parts = (slice(start, stop) for start, stop in pairwise(cuts))
+        least_mpa = self.limits.shaking_mpa
+        stretches = [find_shaking(time_ns[part], stress_mpa[part], least_mpa) for part in parts]
         is_shaken = np.concatenate(stretches)[inside]
         time_ns, rows = time_ns[inside], len(is_shaken)
         stress_mpa = self._snapped(stress_mpa[inside])

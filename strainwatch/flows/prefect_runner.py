@@ -119,10 +119,9 @@ def _inputs(
     step: Callable[..., Any], arguments: Iterable[Any], after: set[uuid.UUID]
 ) -> dict[str, Any]:
     names = list(signature(step).parameters)
-    return {
-        "parameters": dict(zip(names, map(Sealed, arguments), strict=True)),
-        "dependencies": {names[-1]: {TaskRunResult(id=run_id) for run_id in after}},
-    }
+    parameters = dict(zip(names, map(Sealed, arguments), strict=True))
+    upstream = {TaskRunResult(id=run_id) for run_id in after}
+    return {"parameters": parameters, "dependencies": {names[-1]: upstream}}
 
 
 @contextmanager

@@ -141,17 +141,13 @@ def _in_order(parts: list[pl.DataFrame]) -> pl.DataFrame:
 
 
 def _held_row(outcome: Merged, conflict: Conflict, known: dict[int, Row]) -> dict[str, Any]:
-    return {
-        "source": outcome.source,
-        "segment_ns": outcome.segment_ns,
-        "input_id": conflict.input_id,
-        "rows": conflict.rows,
-        "first_ns": conflict.first_ns,
-        "last_ns": conflict.last_ns,
-        "reason": f"conflict: {known[conflict.kept_input_id].path} already gave other values of "
+    reason = (
+        f"conflict: {known[conflict.kept_input_id].path} already gave other values of "
         f"{conflict.column!r} for the same times, and those stay. If this file is the right one, "
-        "use `strainwatch replace`; if not, `strainwatch withdraw`.",
-    }
+        "use `strainwatch replace`; if not, `strainwatch withdraw`."
+    )
+    lost = {name: getattr(conflict, name) for name in ("input_id", "rows", "first_ns", "last_ns")}
+    return {"source": outcome.source, "segment_ns": outcome.segment_ns, **lost, "reason": reason}
 
 
 def register_merged(connection: Connection, done: Sequence[Merged]) -> None:

@@ -131,7 +131,7 @@ def _numbers(column: pl.Series) -> Floats:
 
 
 def _agree(first: Floats, second: Floats, is_float32: bool) -> NDArray[np.bool_]:
-    """A missing reading contradicts nothing."""
+    """Whether readings are equal. A missing one contradicts nothing."""
     tolerance = _FLOAT32_TOLERANCE if is_float32 else 0.0
     return np.isclose(first, second, rtol=tolerance, atol=0) | np.isnan(first) | np.isnan(second)
 

@@ -101,11 +101,6 @@ def _file_row(connection: Connection, site: Site, each: Ingested) -> dict[str, A
         here = seen_paths.c.source == each.arrival.source, seen_paths.c.path == each.arrival.path
         refused_ns = connection.scalar(select(seen_paths.c.refused_ns).where(*here))
         refused_ns = refused_ns or time.time_ns()
-    return {
-        **vars(each.arrival),
-        "input_id": each.input_id,
-        "refusal": each.refusal,
-        "refused_ns": refused_ns,
-        "site_digest": site.digest if each.refusal else None,
-        "is_pending": each.is_pending,
-    }
+    digest = site.digest if each.refusal else None
+    refusal = {"refusal": each.refusal, "refused_ns": refused_ns, "site_digest": digest}
+    return vars(each.arrival) | {"input_id": each.input_id, "is_pending": each.is_pending} | refusal

@@ -33,6 +33,6 @@ def _found_by(configured: Collection[str], name: str) -> int:
 
 
 def _are_one_column(names: set[str], lists: Sequence[Collection[str]]) -> bool:
-    """Not if any list has two of them, or their brackets differ, as in "t (top)" and "t (foot)"."""
+    """Whether names mean one column: no list has two, and no brackets differ as "t (top)" and "t (foot)" do."""
     units = {find_unit(unit) or unit for _, unit in map(split_unit, names) if unit}
     return len(units) <= 1 and all(len(names.intersection(each)) <= 1 for each in lists)

@@ -70,10 +70,8 @@ def refuse_wrong_units(connection: Connection, site: Site) -> None:
 def missing_columns(connection: Connection, site: Site) -> Iterator[str]:
     """A sentence for each configured column that no file of its source has."""
     units = stated_units(connection)
-    wanted = [
-        (each.source, site.column_of(name), f"Channel {name!r}")
-        for name, each in site.channels.items()
-    ]
+    channels = site.channels.items()
+    wanted = [(each.source, site.column_of(name), f"Channel {name!r}") for name, each in channels]
     statuses = ((name, each.status_column) for name, each in site.sources.items())
     wanted += [(name, column, "The status") for name, column in statuses if column]
     for source, column, reader in wanted:

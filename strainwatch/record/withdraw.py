@@ -79,11 +79,8 @@ def _earlier_contents(connection: Connection, new: Row) -> list[Row]:
     same_path = inputs.c.source == new.source, inputs.c.path == new.path, inputs.c.rows > 0
     query = select(inputs).where(*same_path, inputs.c.id != new.id, inputs.c.state != "superseded")
     others = connection.execute(query.order_by(inputs.c.id)).all()
-    overlapping = [
-        row
-        for row in others
-        if None not in (row.first_good_ns, new.first_good_ns)
-        if row.first_good_ns <= new.last_good_ns and new.first_good_ns <= row.last_good_ns
-    ]
+    timed = (row for row in others if None not in (row.first_good_ns, new.first_good_ns))
+    begun = (row for row in timed if row.first_good_ns <= new.last_good_ns)
+    overlapping = [row for row in begun if new.first_good_ns <= row.last_good_ns]
     before = [row for row in others if row.id < new.id and new.state == "stored"]
     return overlapping or before[-1:]

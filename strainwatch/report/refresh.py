@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 
 from strainwatch.analyses.plan import Plan, read_site
-from strainwatch.results.changes import state_digest
+from strainwatch.results.status import state_digest
 from strainwatch.schemas.errors import StrainwatchError
 from strainwatch.schemas.times import HOUR_NS
 

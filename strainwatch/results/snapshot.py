@@ -45,12 +45,9 @@ def take_snapshot(
     site = plan.site
     with read_site(plan) as data:
         connection, reader = data.connection, ViewReader(data, period)
-        views = {
-            each.name: view
-            for each in plan.analyses
-            if only is None or each.name in only
-            if (view := each.view(reader, only[each.name] if only else None))
-        }
+        shown = (each for each in plan.analyses if only is None or each.name in only)
+        found = {each.name: each.view(reader, only[each.name] if only else None) for each in shown}
+        views = {name: view for name, view in found.items() if view}
         traces, faults = read_traces(data, reader.windows)
         return Snapshot(
             plan,

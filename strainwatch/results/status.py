@@ -3,16 +3,17 @@
 from collections.abc import Iterator
 from typing import Any
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, func, select
 
 from strainwatch.analyses.plan import Plan, read_site
 from strainwatch.analyses.staleness import why_behind
 from strainwatch.record import state as record
 from strainwatch.results.alerts import list_alerts
+from strainwatch.schemas.section import fingerprint
 from strainwatch.schemas.times import iso_or_none
 from strainwatch.schemas.version import __version__
 from strainwatch.schemas.words import plural
-from strainwatch.store.schema import header
+from strainwatch.store.schema import alerts, header, history, inputs, stored_files
 
 
 def read_status(plan: Plan) -> dict[str, Any]:
@@ -60,3 +61,17 @@ def problems(connection: Connection, plan: Plan) -> Iterator[str]:
             "source's settings changed, so their samples stand as first read. Put them back, or "
             "withdraw them."
         )
+
+
+def state_digest(connection: Connection, plan: Plan) -> str:
+    """A digest that changes with the results. New samples and cycles come as files, so it counts those."""
+    marks = alerts.c["id", "resolved_ns", "acknowledged_ns", "delivery_error", "note"]
+    queries = (
+        select(func.max(stored_files.c.id)),
+        select(func.max(history.c.id)),
+        select(inputs.c.state, func.count()).group_by(inputs.c.state).order_by(inputs.c.state),
+        select(*(func.count(column) for column in marks)),
+    )
+    rows = [tuple(row) for query in queries for row in connection.execute(query)]
+    told = [record.refused_files(connection, plan.site), list(problems(connection, plan))]
+    return fingerprint([__version__, plan.site.digest, rows, told])

@@ -1,20 +1,25 @@
 """A site's tables as Polars LazyFrames."""
 
+import json
 import os
 from collections.abc import Iterable
 from typing import Any
 
 import polars as pl
+from sqlalchemy import select
 
-from strainwatch.analyses.plan import Plan, read_site
+from strainwatch.analyses.plan import Plan, SiteData, read_site
 from strainwatch.analyses.protocol import Analysis, Query, ResultTable
 from strainwatch.analyses.registry import load_plan
 from strainwatch.results.alerts import alert_table
-from strainwatch.results.history import history_table
 from strainwatch.results.samples import held_table, sample_table
 from strainwatch.results.status import read_status
 from strainwatch.schemas.errors import UsageError, chosen
 from strainwatch.schemas.period import Moment, Period
+from strainwatch.schemas.tables import UTC_TIME, within
+from strainwatch.store.schema import history
+
+_FIGURES = ("damage", "damage_closed", "damage_residue", "cycles", "max_range_mpa", "coverage")
 
 
 def result_tables(analyses: Iterable[Analysis]) -> dict[str, ResultTable]:
@@ -131,3 +136,23 @@ class SiteTables:
     def history(self, *, start: Moment = None, end: Moment = None) -> pl.LazyFrame:
         """The results that were replaced in the period, with their settings and code version."""
         return self.table("history", start=start, end=end)
+
+
+def history_table(data: SiteData, query: Query) -> pl.LazyFrame:
+    """The results that were replaced, each with its settings and code version."""
+    schema: dict[str, Any] = {
+        "subject": pl.String,
+        "replaced_utc": UTC_TIME,
+        **dict.fromkeys(("reason", "version", "curve"), pl.String),
+        **dict.fromkeys(_FIGURES, pl.Float64),
+        **dict.fromkeys(("settings_json", "figures_json"), pl.String),
+    }
+    rows = [
+        (
+            *(row.subject, row.replaced_ns, row.reason, row.version),
+            *(row.figures.get(name) for name in ("curve", *_FIGURES)),
+            *(json.dumps(document) for document in (row.settings, row.figures)),
+        )
+        for row in data.connection.execute(select(history).order_by(history.c.id))
+    ]
+    return pl.LazyFrame(rows, schema, orient="row").filter(within("replaced_utc", query.period))

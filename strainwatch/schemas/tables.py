@@ -23,23 +23,12 @@ CYCLES = pl.Schema(
 )
 
 # The same cycles, summed in the bins of `fatigue.tally`, so that a figure need not read them all.
-BINS = pl.Schema(
-    {
-        "detail": pl.String(),
-        "range_bin": pl.Int32(),
-        "mean_bin": pl.Int32(),
-        "count": pl.Float64(),
-        "damage": pl.Float64(),
-    }
-)
+_BIN_KEYS = {"detail": pl.String(), "range_bin": pl.Int32(), "mean_bin": pl.Int32()}
+BINS = pl.Schema({**_BIN_KEYS, "count": pl.Float64(), "damage": pl.Float64()})
 
-FLAGS = pl.Schema(
-    {
-        **dict.fromkeys(("detail", "channel", "kind"), pl.String()),
-        **dict.fromkeys(("start_utc", "end_utc"), UTC_TIME),
-        "is_removed": pl.Boolean(),
-    }
-)
+_FLAG_TEXTS = dict.fromkeys(("detail", "channel", "kind"), pl.String())
+_FLAG_TIMES = dict.fromkeys(("start_utc", "end_utc"), UTC_TIME)
+FLAGS = pl.Schema({**_FLAG_TEXTS, **_FLAG_TIMES, "is_removed": pl.Boolean()})
 
 
 def utc(time_ns: int) -> pl.Expr:

@@ -61,11 +61,9 @@ def stuck_hole_ns(limit_ns: int, step_ns: int) -> int:
 
 def checks_reach_ns(channel: Channel, step_ns: int) -> int:
     limit_ns = stuck_ns(channel, step_ns)
-    return max(
-        limit_ns + stuck_hole_ns(limit_ns, step_ns),
-        math.ceil((2 * JUMP_CONTEXT + 2) * GAP_STEPS * step_ns),
-        FLAT_TOP_LONGEST_NS + FLAT_TOP_CONTEXT_NS + SECOND_NS,
-    )
+    stretch_ns = limit_ns + stuck_hole_ns(limit_ns, step_ns)
+    jump_ns = math.ceil((2 * JUMP_CONTEXT + 2) * GAP_STEPS * step_ns)
+    return max(stretch_ns, jump_ns, FLAT_TOP_LONGEST_NS + FLAT_TOP_CONTEXT_NS + SECOND_NS)
 
 
 def filter_reach_ns(low_pass_hz: float | None, step_ns: int) -> int:

@@ -15,6 +15,9 @@ from strainwatch.schemas.units import find_unit, quantity_of, stress_per_unit_mp
 from strainwatch.signals import limits
 from strainwatch.signals.weights import channel_weights
 
+Channels = Mapping[str, Channel]
+Sources = Mapping[str, SourceMasks]
+
 _UNDATED_MASKS = {"missing_values", "status_column", "good_status", "sample_rate_hz"}
 
 
@@ -57,12 +60,7 @@ class Recipe:
     range_limit_mpa: float | None = None
 
     @classmethod
-    def for_stress(
-        cls,
-        settings: StressSettings,
-        channels: Mapping[str, Channel],
-        sources: Mapping[str, SourceMasks],
-    ) -> Self:
+    def for_stress(cls, settings: StressSettings, channels: Channels, sources: Sources) -> Self:
         key, names, rows = channel_weights(settings)
         modulus_mpa = settings.youngs_modulus_mpa
         inputs = _gather(key, names, channels, sources, modulus_mpa)
@@ -81,9 +79,7 @@ class Recipe:
         return cls(inputs, weights, breaks_ns, static_mpa, settings.low_pass_hz, limit_mpa)
 
     @classmethod
-    def for_channel(
-        cls, name: str, channels: Mapping[str, Channel], sources: Mapping[str, SourceMasks]
-    ) -> Self:
+    def for_channel(cls, name: str, channels: Channels, sources: Sources) -> Self:
         """Make the recipe of one masked, calibrated and compensated channel, in its calibrated unit."""
         inputs = _gather("channel", (name,), channels, sources, None)
         return cls(inputs, ((1.0,),), _all_breaks_ns(inputs, ()))
@@ -134,8 +130,8 @@ def _all_breaks_ns(inputs: Iterable[Input], own: Iterable[datetime]) -> tuple[in
 def _gather(
     key: str,
     names: tuple[str, ...],
-    channels: Mapping[str, Channel],
-    sources: Mapping[str, SourceMasks],
+    channels: Channels,
+    sources: Sources,
     modulus_mpa: float | None,
 ) -> tuple[Input, ...]:
     for name in names:
@@ -158,7 +154,7 @@ def _gather(
     return tuple(inputs)
 
 
-def _thermometer(name: str, channels: Mapping[str, Channel]) -> str | None:
+def _thermometer(name: str, channels: Channels) -> str | None:
     """The name of the channel that compensates this one."""
     compensation = channels[name].compensation
     if compensation is None:

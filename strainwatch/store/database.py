@@ -51,7 +51,7 @@ def postgres_url(text: str) -> URL:
 
 
 def connect(url: URL) -> Engine:
-    """Each transaction sees one snapshot. `execution_options(writes=True)` marks a writing one."""
+    """Make an engine of snapshot transactions. `execution_options(writes=True)` marks a writing one."""
     if url.get_backend_name() != "sqlite":
         return _postgres_engine(url)
     engine = create_engine(url, connect_args={"timeout": BUSY_TIMEOUT_S}, hide_parameters=True)
@@ -73,7 +73,7 @@ def connect(url: URL) -> Engine:
 
 @cache
 def _postgres_engine(url: URL) -> Engine:
-    """One for the life of the process, so that a worker does not log in for every batch."""
+    """The process's one engine for a server, so that a worker does not log in for every batch."""
     options = {name: value for name, value in POSTGRES_OPTIONS.items() if name not in url.query}
     engine = create_engine(
         url, connect_args=options, max_overflow=-1, pool_pre_ping=True, hide_parameters=True
@@ -89,7 +89,7 @@ def release(engine: Engine) -> None:
 
 
 def let_readers_in(engine: Engine) -> None:
-    """With a write-ahead log, `status` does not wait for a run."""
+    """Turn on SQLite's write-ahead log, so that `status` does not wait for a run."""
     if engine.dialect.name == "sqlite":
         with engine.execution_options(outside_transaction=True).connect() as connection:
             connection.exec_driver_sql("PRAGMA journal_mode=WAL")

@@ -23,7 +23,7 @@ class Folder(Protocol):
     def read(self, path: str) -> bytes: ...
 
     def write(self, path: str, data: bytes) -> None:
-        """Return only once the file would survive a power cut."""
+        """Write a file, and return only once it would survive a power cut."""
 
     def delete(self, path: str) -> None: ...
 

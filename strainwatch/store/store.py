@@ -43,7 +43,7 @@ class Store:
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
-        """One snapshot of the catalog."""
+        """Open one snapshot of the catalog."""
         with self._explained(), self.engine.connect() as connection:
             if connection.dialect.name != "sqlite":
                 connection.execution_options(isolation_level="REPEATABLE READ")
@@ -52,7 +52,7 @@ class Store:
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
-        """One transaction. A run whose lock has passed to another cannot commit."""
+        """Open a writing transaction. A run whose lock has passed to another cannot commit."""
         with self._explained(), self.engine.execution_options(writes=True).begin() as connection:
             if self._writer is not None:
                 current = connection.scalar(select(schema.header.c.writer).with_for_update())
@@ -61,7 +61,7 @@ class Store:
             yield connection
 
     def identity(self) -> str:
-        """The same for all who see this catalog and these files, until another run takes over."""
+        """A token that is the same for all who see this catalog and these files, until another run takes over."""
         with self.reading() as connection:
             return f"{self._marker()} {connection.scalar(select(schema.header.c.writer))}"
 

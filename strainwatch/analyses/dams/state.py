@@ -63,14 +63,9 @@ def _point(connection: Connection, key: str, place: Place, limits: Entry) -> Ent
             f"The lowest stress, {figure(extent.lowest)} MPa, passes the {figure(static_mpa)} MPa "
             f"of static compression allowed. {STATIC_LIMIT_ONLY}"
         )
-    return {
-        **place_json(place),
-        **extent.as_json(),
-        "highest_mpa": extent.highest,
-        "lowest_mpa": extent.lowest,
-        "flags": flag_summary(connection, key),
-        "warnings": warnings,
-    }
+    extremes = {"highest_mpa": extent.highest, "lowest_mpa": extent.lowest}
+    doubts = {"flags": flag_summary(connection, key), "warnings": warnings}
+    return place_json(place) | extent.as_json() | extremes | doubts
 
 
 def stored_events(

@@ -134,7 +134,7 @@ class DetailState:
         )
 
     def basis(self) -> dict[str, Any]:
-        """What every figure names."""
+        """The curve, factors and counting settings that every figure is given with."""
         counting = {"gate_mpa": self.recorded["gate_mpa"], "residue_rule": self.settings.residue}
         return self.rule.describe() | counting
 

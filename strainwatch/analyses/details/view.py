@@ -34,7 +34,7 @@ class DetailView:
 
     @cached_property
     def entry(self) -> Entry:
-        """As in the status, for the record up to the period's end."""
+        """The detail's entry as in the status, for the record up to the period's end."""
         return self.to_date.as_json()
 
 

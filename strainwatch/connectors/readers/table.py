@@ -109,11 +109,9 @@ def is_channel_name(name: str) -> bool:
 
 def _missing_as_nan(rows: Rows) -> Rows:
     frame = rows.columns
-    filled = [
-        (cells if cells.dtype.is_float() else cells.cast(pl.Float64)).fill_null(float("nan"))
-        for cells in frame
-        if cells.has_nulls() and cells.dtype.is_numeric()
-    ]
+    gapped = (cells for cells in frame if cells.has_nulls() and cells.dtype.is_numeric())
+    floats = (cells if cells.dtype.is_float() else cells.cast(pl.Float64) for cells in gapped)
+    filled = [cells.fill_null(float("nan")) for cells in floats]
     return replace(rows, columns=frame.with_columns(filled)) if filled else rows
 
 

@@ -55,19 +55,12 @@ def overrun(event: Entry, period: Period) -> str:
 
 def dam_section(snapshot: Snapshot, name: str, anchor: str, units: Units) -> DamSection:
     view, period = snapshot.views["dams"][name], snapshot.period
-    events = [
-        _event_section(snapshot, view, each, f"{anchor}-event-{index}", units)
-        for index, each in enumerate(view.events, 1)
-        if each.is_drawn
-    ]
+    drawn = {f"{anchor}-event-{n}": each for n, each in enumerate(view.events, 1) if each.is_drawn}
+    events = [_event_section(snapshot, view, each, link, units) for link, each in drawn.items()]
     tables = [events_table("Events", view, anchor, period, units)] if view.events else []
-    return DamSection(
-        name,
-        list(_remarks(view, period, units)),
-        [*tables, _points_table(view, period, units)],
-        list(dam_assumptions(view.entry, units)),
-        events[::-1],
-    )
+    remarks = list(_remarks(view, period, units))
+    tables = [*tables, _points_table(view, period, units)]
+    return DamSection(name, remarks, tables, list(dam_assumptions(view.entry, units)), events[::-1])
 
 
 def events_table(
