@@ -203,3 +203,11 @@ def test_run_warns_of_failures_and_alerts_and_uses_prefect_on_request(site, monk
         strainwatch.run(site.path, prefect=True)
     assert ways == [True, False]
     assert {str(w.message) for w in caught} == {"no column", "Alert not delivered: no answer"}
+
+
+def test_a_dam_takes_no_durations_for_seconds_and_no_masked_value_for_a_stress():
+    dam, stress = {"type": "arch", "tensile_strength_mpa": 3}, np.array([0.0, 1, 9999, 1, 0])
+    with pytest.raises(StrainwatchError, match=r"time_s: .*timedelta"):
+        strainwatch.assess_dam(np.arange(5).astype("timedelta64[ms]"), {"a": stress}, **dam)
+    masked = {"a": np.ma.masked_greater(stress, 100)}
+    assert strainwatch.assess_dam(np.arange(5) / 100, masked, **dam).events == []

@@ -17,6 +17,7 @@ from strainwatch.dams.records import HOLE, Records
 from strainwatch.dams.scan import Scanner, stress_at
 from strainwatch.schemas.dam import Criteria, Place, check_opposites
 from strainwatch.schemas.errors import UsageError, suggest
+from strainwatch.schemas.series import as_series
 from strainwatch.schemas.times import SECOND_NS
 
 # As for a logger: one lost row is a gap, and jitter is not.
@@ -109,7 +110,8 @@ def assess_dam(
         check_opposites(places)
     if not places or not gap_steps > 1:
         raise UsageError("give the history of at least one point, and gap_steps above 1")
-    seconds = np.asarray(time_s, np.float64)
+    with naming_mistakes("time_s"):
+        seconds = as_series(time_s)
     time_ns = _to_ns(seconds)
     totals = {name: _total_mpa(name, stress_mpa[name], places[name], seconds) for name in places}
 
@@ -146,7 +148,7 @@ def _warnings(
 
 
 def _to_ns(time_s: Records) -> Records:
-    if time_s.ndim != 1 or len(time_s) < 2:
+    if len(time_s) < 2:
         raise UsageError("a history needs one column of at least two times")
     if len(wrong := np.flatnonzero(~(np.abs(time_s) < _LATEST_S))):
         raise UsageError(f"the time of row {wrong[0] + 1} is {time_s[wrong[0]]:g}. Give seconds")
@@ -160,7 +162,8 @@ def _to_ns(time_s: Records) -> Records:
 
 
 def _total_mpa(name: str, history: ArrayLike, place: Place, time_s: Records) -> Records:
-    stress_mpa = np.asarray(history, np.float64)
+    with naming_mistakes(f"point {name!r}"):
+        stress_mpa = as_series(history)
     if stress_mpa.shape != time_s.shape:
         raise UsageError(f"point {name!r} has {stress_mpa.size} values for {len(time_s)} times")
     if len(wrong := np.flatnonzero(np.isinf(stress_mpa))):

@@ -7,7 +7,7 @@ import numpy as np
 from strainwatch.fatigue.kernels import kernel
 from strainwatch.fatigue.rainflow import count_cycles, turning_points
 from strainwatch.fatigue.residue import CountedCycles, ResidueRule, as_loop, cycles_between
-from strainwatch.fatigue.series import as_series, check_choice, checked_gate
+from strainwatch.schemas.series import as_series, check_choice, checked_gate
 
 CountingMethod = Literal["four-point", "three-point", "reservoir"]
 

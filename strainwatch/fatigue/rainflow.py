@@ -10,8 +10,8 @@ import numpy as np
 
 from strainwatch.fatigue import kernels
 from strainwatch.fatigue.residue import CountedCycles, ResidueRule, residue_cycles
-from strainwatch.fatigue.series import as_series, checked_gate, refuse_infinity
 from strainwatch.schemas.errors import UsageError
+from strainwatch.schemas.series import as_series, checked_gate, refuse_infinity
 
 # Samples counted at a time, so that they and their turning points stay in the processor's cache.
 _BLOCK = 1 << 16

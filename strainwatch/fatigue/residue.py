@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from strainwatch.fatigue.series import as_series, check_choice, checked_gate
 from strainwatch.schemas.errors import UsageError
+from strainwatch.schemas.series import as_series, check_choice, checked_gate
 
 ResidueRule = Literal["half", "repeated"]
 

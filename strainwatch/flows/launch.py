@@ -42,7 +42,8 @@ def _through_prefect(name: str, **parameters: Any) -> Outcome:
         _tell_of_embedded_server()
     with server_explained("Start it, correct PREFECT_API_URL, or run with --direct."):
         state = getattr(monitor, name)(**parameters, return_state=True)
-    result = state.result(raise_on_failure=False)
+    # Left to itself, Prefect answers with a coroutine inside a notebook's event loop.
+    result = state.result(raise_on_failure=False, _sync=True)
     if isinstance(result, BaseException):
         raise result
     return result

@@ -48,8 +48,8 @@ def suggest(name: str, known: Iterable[str]) -> str:
 
 def chosen(kind: str, name: str | None, known: Mapping[str, Any]) -> list[str]:
     """The one name asked for, or all."""
-    if name is not None and name not in known:
-        mend = suggest(name, known) or f" The site file has: {', '.join(known) or 'none'}."
+    if name is not None and name not in list(known):
+        mend = suggest(str(name), known) or f" The site file has: {', '.join(known) or 'none'}."
         raise UsageError(f"there is no {kind} {name!r}.{mend}")
     return list(known) if name is None else [name]
 

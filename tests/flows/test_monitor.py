@@ -102,3 +102,16 @@ def test_the_demo_leaves_a_real_site_alone(site, cli):
     before = site.path.read_text()
     assert cli("demo", site.folder, "--direct").status == 2
     assert site.path.read_text() == before
+
+
+@on_prefect
+def test_a_notebook_runs_the_flow_inside_its_event_loop(prefect, site):
+    site.add("a.csv", range(8), VALUES)
+    script = (
+        "import asyncio, sys, strainwatch\n"
+        "async def cell(): print(strainwatch.run(sys.argv[1], prefect=True).rows)\n"
+        "asyncio.run(cell())"
+    )
+    command = [sys.executable, "-c", script, site.path]
+    done = subprocess.run(command, env=prefect.env, capture_output=True, text=True)
+    assert done.stdout.strip() == "8", done.stderr

@@ -1,9 +1,9 @@
 import argparse
 from pathlib import Path
 
+from strainwatch.analyses import registry
 from strainwatch.analyses.details.subject import detail_subjects
 from strainwatch.analyses.plan import read_site
-from strainwatch.analyses.registry import ANALYSES, load_plan
 from strainwatch.cli.output import tell
 from strainwatch.cli.site_output import add_period, add_site
 from strainwatch.connectors.outputs import check_table_name, refuse_to_overwrite_input, write_table
@@ -13,7 +13,7 @@ from strainwatch.schemas.errors import UsageError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    nouns = {name: table.narrowed_by for name, table in result_tables(ANALYSES).items()}
+    nouns = {name: table.narrowed_by for name, table in result_tables(registry.ANALYSES).items()}
     add_site(parser)
     add = parser.add_argument
     add("table", metavar="TABLE", choices=nouns, help=", ".join(nouns))
@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     check_table_name(arguments.output)
-    plan, noun = load_plan(arguments.site), arguments.nouns[arguments.table]
+    plan, noun = registry.load_plan(arguments.site), arguments.nouns[arguments.table]
     refuse_to_overwrite_input(plan.site, arguments.output)
     if noun == "source" and arguments.detail and not arguments.source:
         arguments.source, arguments.detail = detail_subjects(plan, arguments.detail)[0].source, None
