@@ -76,7 +76,7 @@ def test_all_three_together_and_a_killed_worker(
     runs = prefect.runs(story.path) + prefect.runs(stray.path)
     assert [run["state_name"] for run in runs] == ["Completed"] * 3 + ["Failed"]
     tasks = prefect.find("task_runs", flow_runs={"id": {"any_": [run["id"] for run in runs]}})
-    assert {"ingest-files", "analyse-segments"} <= {t["name"].rpartition("-")[0] for t in tasks}
+    assert {"ingest", "analyse"} <= {task["name"].split()[0] for task in tasks}
     assert SECRET not in printed + done.stderr + json.dumps([runs, tasks, *map(prefect.logs, runs)])
 
 
