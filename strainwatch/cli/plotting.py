@@ -41,7 +41,8 @@ def plot_count(count: Count, target: Path) -> None:
 
 def plot_assessment(assessment: Assessment, target: Path) -> None:
     years, life_years = assessment.period_years, assessment.safe_life_years
-    life = f"{figure(life_years, 4)} years" if assessment.damage else "infinite"
+    without = "infinite" if assessment.has_largest_range else "not judged"
+    life = f"{figure(life_years, 4)} years" if assessment.damage else without
     period = f"{years:g} year{'' if years == 1 else 's'}"
     title = f"Damage {number(assessment.damage)} in {period}; safe life {life}"
     basis = f"Curve {assessment.rule}; damage limit {assessment.settings.damage_limit:g}. "

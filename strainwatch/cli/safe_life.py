@@ -9,7 +9,8 @@ import numpy as np
 from strainwatch.cli.flags import add_plot_flag, settings_from_flags
 from strainwatch.cli.output import print_json, print_table, tell
 from strainwatch.cli.resistance_flags import add_resistance_flags
-from strainwatch.fatigue.assessment import Assessment
+from strainwatch.fatigue.assessment import NO_DAMAGE_BY_LOAD_MODEL, Assessment
+from strainwatch.schemas.checks import NOT_JUDGED
 from strainwatch.schemas.life import LifeSettings
 from strainwatch.schemas.words import figure, percent
 
@@ -85,14 +86,23 @@ def _summary(assessment: Assessment) -> dict[str, str]:
     equivalent_mpa = rule.equivalent_range_mpa(assessment.damage)
     cycles, damage = _cycles(assessment.bands.counts.sum()), figure(assessment.damage, 6)
     lines = {"Curve": str(rule), "Cycles": f"{cycles} {period}", "Damage": f"{damage} {period}"}
-    if assessment.under_fatigue_limit:
+    if assessment.under_fatigue_limit and assessment.has_largest_range:
         limit = f"the constant-amplitude limit of {figure(rule.curve.fatigue_limit_mpa, 4)} MPa"
         lines["Damage"] = f"0: every effective range is under {limit}"
         miner_sum = f"{figure(assessment.miner_terms.sum(), 6)} {period}"
         lines["Miner sum"] = f"{miner_sum}, which counts once a single range reaches that limit"
+    if assessment.verdict == NOT_JUDGED:
+        return lines | {"Safe life": f"not judged. {NO_DAMAGE_BY_LOAD_MODEL}"}
     if not assessment.damage:
         return lines | {"Safe life": "infinite under this spectrum"}
-    lines["Equivalent range"] = f"{figure(equivalent_mpa, 4)} MPa at 2e6 cycles"
+    if design_years := settings.design_life_years:
+        equivalent_mpa, years = assessment.design_equivalent_range_mpa or 0.0, design_years
+    whose = f"{years:g} year{'' if years == 1 else 's'}"
+    lines["Equivalent range"] = (
+        f"{figure(equivalent_mpa, 4)} MPa at 2e6 cycles, for the damage of {whose}"
+    )
+    if assessment.utilisation:
+        lines["Utilisation"] = f"{figure(assessment.utilisation)} in stress, where 1 is the limit"
     life = f"{figure(assessment.safe_life_years, 4)} years"
     lines["Safe life"] = f"{life}, to a damage of {settings.damage_limit:g}"
     if settings.design_life_years:

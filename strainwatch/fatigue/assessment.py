@@ -8,8 +8,14 @@ from typing import Any
 import numpy as np
 
 from strainwatch.fatigue.damage import DamageRule, Floats
+from strainwatch.schemas.checks import NOT_JUDGED
 from strainwatch.schemas.errors import UsageError
 from strainwatch.schemas.life import LifeSettings
+
+NO_DAMAGE_BY_LOAD_MODEL = (
+    "No lorry of the load model does damage, but equivalent lorries cannot prove an infinite life. "
+    "Check the largest range under load model 1 or 2 against the constant-amplitude limit."
+)
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,8 @@ class Assessment:
     bands: Bands
     period_years: float = 1.0
     settings: LifeSettings = field(default_factory=LifeSettings)
+    # A load model's lorries stand for the damage of real traffic, and not for its heaviest loads.
+    has_largest_range: bool = True
 
     def __post_init__(self) -> None:
         values = np.concatenate([self.bands.ranges_mpa, self.bands.counts, [self.period_years]])
@@ -56,7 +64,8 @@ class Assessment:
     @cached_property
     def band_damage(self) -> Floats:
         """The damage of each band: 0 if the whole life stays under the constant-amplitude limit."""
-        return np.zeros_like(self.miner_terms) if self.under_fatigue_limit else self.miner_terms
+        is_harmless = self.under_fatigue_limit and self.has_largest_range
+        return np.zeros_like(self.miner_terms) if is_harmless else self.miner_terms
 
     @cached_property
     def damage(self) -> float:
@@ -68,10 +77,22 @@ class Assessment:
         return spendable / self.damage if self.damage else math.inf
 
     @property
+    def design_equivalent_range_mpa(self) -> float | None:
+        """The range at 2e6 cycles that does the damage of the whole design life."""
+        years = self.settings.design_life_years
+        return years and self.rule.equivalent_range_mpa(self.damage * years / self.period_years)
+
+    @property
+    def utilisation(self) -> float | None:
+        """That range over the one that would do the damage limit; at most 1 where the life is met."""
+        range_mpa = self.design_equivalent_range_mpa
+        return range_mpa and range_mpa / self.rule.equivalent_range_mpa(self.settings.damage_limit)
+
+    @property
     def verdict(self) -> str:
         design_years = self.settings.design_life_years
         if not self.damage:
-            return "infinite-life"
+            return "infinite-life" if self.has_largest_range else NOT_JUDGED
         if design_years is None:
             return "no-design-life"
         enough = self.safe_life_years >= design_years
@@ -105,6 +126,9 @@ class Assessment:
             "design_life_years": self.settings.design_life_years,
             "verdict": self.verdict,
             "equivalent_range_mpa": self.rule.equivalent_range_mpa(self.damage),
+            "design_equivalent_range_mpa": self.design_equivalent_range_mpa,
+            "utilisation": self.utilisation,
+            "reasons": [NO_DAMAGE_BY_LOAD_MODEL] * (self.verdict == NOT_JUDGED),
             "cycles": float(bands.counts.sum()),
             "max_range_mpa": float(bands.ranges_mpa[bands.counts > 0].max()),
             **self.rule.describe(),

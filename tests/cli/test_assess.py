@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 from tests.conftest import ROOT
+from tests.sites import peer_damage
 
 DECK = ROOT / "examples" / "aluminium-deck"
 WHEELS = ("assess", "traffic", "--wheel-stresses", DECK / "wheel-stresses.csv")
@@ -203,3 +204,38 @@ def test_reading_results_loads_no_compiler():
     code = "".join(f"import strainwatch.fatigue.{name};" for name in modules)
     code += "import sys; print(sorted({'numba', 'scipy'} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+@pytest.fixture
+def lorries(cli, tmp_path):
+    """Load model 3 on a line under which one pair of axles gives a chosen range, twice a lorry."""
+
+    def assess(range_mpa, *flags):
+        top = range_mpa / 120
+        (line := tmp_path / "line.csv").write_text(f"x_m,stress_mpa_per_kn\n0,0\n0.5,{top}\n1,0\n")
+        model = ["--model", 3, "--lorries-per-year", 300_000, "--curve", "EN1993:71"]
+        return cli("assess", "traffic", "--influence-line", line, *model, *flags)
+
+    return assess
+
+
+def test_equivalent_lorries_prove_no_fatigue_limit(lorries):
+    result = lorries(52.18, "--json").json()
+    yearly = peer_damage({(52.18, 0): 4 * 300_000})
+    assert result["under_fatigue_limit"] and result["damage"] == pytest.approx(yearly)
+    assert result["safe_life_years"] == pytest.approx(4.2, abs=0.05)
+    harmless = lorries(20, "--json").json()
+    assert harmless["verdict"] == "not-judged" and "load model 1 or 2" in harmless["reasons"][0]
+    assert "not judged" in lorries(20).out
+
+
+def test_an_equivalent_range_names_its_period(lorries):
+    result = lorries(52.65, "--design-life-years", 100, "--json").json()
+    assert result["damage_per_year"] == pytest.approx(0.2449, abs=5e-4)
+    assert result["design_equivalent_range_mpa"] == pytest.approx(206, abs=0.5)
+    assert result["utilisation"] == pytest.approx(206.1 / 71, abs=0.01)
+    shown = lorries(52.65, "--design-life-years", 100).out
+    assert (
+        "206.1 MPa at 2e6 cycles, for the damage of 100 years" in shown and "2.9 in stress" in shown
+    )
+    assert "for the damage of 1 year" in lorries(52.65).out

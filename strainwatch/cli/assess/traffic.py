@@ -70,7 +70,7 @@ def run(arguments: argparse.Namespace) -> int:
         bands = _bands(table, traffic, shares, arguments)
         if static_mpa and bands.means_mpa is not None:
             bands = replace(bands, means_mpa=bands.means_mpa + static_mpa)
-        assessment = Assessment(rule, bands, settings=settings)
+        assessment = Assessment(rule, bands, settings=settings, has_largest_range=False)
 
     wheels = lorries.wheel_counts(traffic)
     if not arguments.json:
