@@ -6,6 +6,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, func, select
 
+from strainwatch.analyses.flags import list_flags
 from strainwatch.analyses.plan import Plan, SiteData
 from strainwatch.analyses.stored import results_by_day
 from strainwatch.analyses.subject import Subject
@@ -16,7 +17,7 @@ from strainwatch.schemas.version import __version__
 from strainwatch.store import schema
 from strainwatch.store.database import insert_into, insert_rows
 from strainwatch.store.files import find_files, set_state
-from strainwatch.store.schema import days, flags, results, segments, staged, stale, subjects
+from strainwatch.store.schema import days, results, segments, staged, stale, subjects
 
 
 def publish(data: SiteData) -> dict[str, int]:
@@ -79,12 +80,7 @@ def _promote_results(connection: Connection, blocked: set[str]) -> dict[str, int
     for key, from_ns in changed_from_ns.items():
         later = (results.c.subject == key, results.c.segment_ns >= from_ns)
         connection.execute(results.delete().where(*later, results.c.fingerprint.is_(None)))
-        outdated = flags.c.subject == key, flags.c.segment_ns >= from_ns
-        connection.execute(flags.delete().where(*outdated))
-        flagged = select(*results.c["segment_ns", "flags"]).where(results.c.flags.is_not(None))
-        found = connection.execute(flagged.where(*later))
-        rows = [{**flag, "subject": key, "segment_ns": at} for at, some in found for flag in some]
-        insert_rows(connection, flags, rows)
+        list_flags(connection, key, from_ns)
     return changed_from_ns
 
 

@@ -53,6 +53,7 @@ class SiteHeader(Section):
 class Source(ReadSettings, SourceMasks):
     path: Annotated[tuple[Text, ...], BeforeValidator(as_list), Field(min_length=1)]
     segment_minutes: PositiveInt | None = None
+    recording: Literal["continuous", "triggered"] = "continuous"
     mqtt: Mqtt | None = None
 
     @field_validator("segment_minutes")

@@ -6,7 +6,7 @@ from sqlalchemy import BigInteger, Boolean, Column, Index, LargeBinary, MetaData
 
 from strainwatch.store.column_types import Double, Json, Serial, Text
 
-FORMAT = "0001"
+FORMAT = "0002"
 
 metadata = MetaData()
 
@@ -29,6 +29,7 @@ def _extent() -> list[Column[Any]]:
         *_columns(BigInteger, "samples covered_ns first_ns end_ns last_valid_ns"),
         *_columns(Double, "lowest highest"),
         *_columns(Json, "masked notes"),
+        Column("hours", LargeBinary),
     ]
 
 
@@ -36,8 +37,9 @@ def _sums() -> list[Column[Any]]:
     """The fields of `fatigue.tally.Tally`."""
     return [
         *_columns(Double, "cycles damage suspect_damage retained_cycles retained_cubes_mpa3"),
-        *_columns(Double, "max_effective_range_mpa max_range_mpa"),
+        *_columns(Double, "tested_damage halved_damage max_effective_range_mpa max_range_mpa"),
         Column("max_range_end_ns", BigInteger),
+        Column("hourly_damage", LargeBinary),
     ]
 
 
