@@ -212,7 +212,9 @@ def lorries(cli, tmp_path):
 
     def assess(range_mpa, *flags):
         top = range_mpa / 120
-        (line := tmp_path / "line.csv").write_text(f"x_m,stress_mpa_per_kn\n0,0\n0.5,{top}\n1,0\n")
+        (line := tmp_path / "line.csv").write_text(
+            f"position_m,stress_mpa_per_kn\n0,0\n0.5,{top}\n1,0\n"
+        )
         model = ["--model", 3, "--lorries-per-year", 300_000, "--curve", "EN1993:71"]
         return cli("assess", "traffic", "--influence-line", line, *model, *flags)
 
