@@ -33,6 +33,9 @@ gate_mpa = {gate}
 {more}
 """
 
+# For tests whose few made-up samples could never support a life.
+OVERRULED = 'overrule = ["sampling", "hours", "extrapolation", "readings"]\n'
+
 
 def stamps(seconds):
     return START + np.round(np.asarray(seconds, float) * 1e9).astype("timedelta64[ns]")

@@ -9,6 +9,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
+from strainwatch.record.timeline import Watching
+from strainwatch.schemas.reading import parse_zone
+
 if TYPE_CHECKING:
     import polars as pl
 
@@ -92,6 +95,12 @@ class Analysis(ABC):
     @abstractmethod
     def analyse(self, signal: SegmentSignal) -> SegmentResult:
         """Compute one subject in one segment. It runs on a worker, apart from other segments."""
+
+    def watching(self, site: Site, subject: Subject) -> Watching:
+        """How a subject's record is to be understood: by default, no loads are expected of it."""
+        source = site.sources[subject.source]
+        zone = parse_zone(source.timezone) if source.timezone else None
+        return Watching(source.recording == "triggered", zone, expects_loads=False)
 
     def segment_files(self) -> Mapping[str, SegmentFile]:
         """The files in which the rows from `analyse` are kept, by kind."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from strainwatch.analyses.plan import SiteData
-from strainwatch.analyses.stored import daily_extents
+from strainwatch.analyses.stored import load_timeline
 from strainwatch.record.extent import Extent
 from strainwatch.schemas.alert import AlertRule, RuleKeys
 from strainwatch.schemas.times import EARLIEST_NS
@@ -52,7 +52,7 @@ class Review(SiteData):
     loaded: dict[str, Any] = field(default_factory=dict)
 
     def extent(self, key: str) -> Extent:
-        return Extent.total(daily_extents(self.connection, key).values())
+        return load_timeline(self.connection, self.plan, key).extent
 
 
 @dataclass(frozen=True)

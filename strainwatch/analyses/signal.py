@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from strainwatch.analyses.plan import SiteData
 from strainwatch.analyses.subject import Subject
+from strainwatch.record.coverage import Coverage
 from strainwatch.record.extent import Extent
 from strainwatch.record.segments import segment_lengths_ns
 from strainwatch.schemas.site import Site
@@ -199,7 +200,10 @@ class SegmentSignal:
         if len(time_ns) == 0 or rows_ns[-1] >= end_ns:
             end_ns = int(rows_ns[-1]) + typical_step_ns(rows_ns)
         samples = len(values) - sum(stress.masked.values())
-        extent = Extent(samples, stress.covered_ns, int(rows_ns[0]), end_ns)
+        coverage = Coverage.of(time_ns, values, int(rows_ns[-1]), bool(stress.masked))
+        extent = Extent(
+            samples, stress.covered_ns, int(rows_ns[0]), end_ns, hours=coverage.to_bytes()
+        )
         extent = extent._replace(masked=stress.masked or None, notes=list(stress.notes) or None)
         if not samples:
             return extent

@@ -9,7 +9,7 @@ from strainwatch.schemas.times import EARLIEST_NS, LATEST_NS
 from strainwatch.signals.recipe import Recipe
 
 # Raise this with a correction of the arithmetic, and every store recomputes on its next run.
-METHOD_VERSION = 1
+METHOD_VERSION = 2
 
 
 @dataclass(frozen=True)

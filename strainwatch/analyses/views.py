@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 from strainwatch.analyses.envelope import Envelope, load_envelope
 from strainwatch.analyses.plan import SiteData
-from strainwatch.analyses.stored import daily_extents
+from strainwatch.analyses.stored import load_timeline
 from strainwatch.analyses.traces import Window
 from strainwatch.record.extent import Extent
+from strainwatch.record.timeline import Timeline
 from strainwatch.schemas.period import Period
 
 
@@ -48,11 +49,13 @@ class ViewReader:
     def envelope(self, key: str, span: Period) -> Envelope:
         return load_envelope(self.data.connection, key, self.data.plan.subjects[key].source, span)
 
-    def signal(self, key: str, label: str, days: dict[int, Extent] | None = None) -> SignalView:
-        """Read a subject's signal, and list it under a label. `days` saves reading them again."""
+    def signal(self, key: str, label: str, timeline: Timeline | None = None) -> SignalView:
+        """Read a subject's signal, and list it under a label. `timeline` saves reading it again."""
         period = self.period
-        days = daily_extents(self.data.connection, key) if days is None else days
-        extent = Extent.total(each for day_ns, each in days.items() if period.holds(day_ns))
+        timeline = timeline or load_timeline(self.data.connection, self.data.plan, key)
+        days, extent = timeline.days, timeline.extent
+        if period != Period():
+            extent = Extent.total(each for day_ns, each in days.items() if period.holds(day_ns))
         start_ns = period.start_ns if period.has_start else extent.first_ns
         end_ns = extent.end_ns
         if period.has_end:

@@ -94,8 +94,10 @@ def evaluate(
         largest_mpa = largest_effective_range_mpa
         return replace(result, verdict="no-ranges-retained", maximum_range_mpa=largest_mpa)
 
-    effective_mpa = result.partial_load_factor * (cube_sum_mpa3 / retained_cycles) ** (1 / 3)
-    expected_mpa = options.maximum_range_factor * effective_mpa
+    measured_mpa = (cube_sum_mpa3 / retained_cycles) ** (1 / 3)
+    effective_mpa = result.partial_load_factor * measured_mpa
+    # The test for an infinite life takes no partial load factor.
+    expected_mpa = options.maximum_range_factor * measured_mpa
     maximum_mpa = max(largest_effective_range_mpa or 0, expected_mpa)
     yearly = retained_cycles / covered_s * YEAR_S
     result = replace(result, effective_range_mpa=effective_mpa, maximum_range_mpa=maximum_mpa)
@@ -110,7 +112,8 @@ def evaluate(
 
     age = max((last_sample_ns - to_ns(settings.in_service)) / YEAR_NS, 0.0)
     growth = settings.traffic_growth_percent / 100
-    used = yearly * (1 + ((1 - (1 + growth) ** -age) / growth if growth else age))
+    past = settings.growth_before_percent / 100
+    used = yearly * (1 + ((1 - (1 + past) ** -age) / past if past else age))
     remaining = _remaining_years((available - used) / yearly, growth, options.traffic_cap_ratio)
     weight = options.load_path_factor * options.redundancy_factor * options.importance_factor
     index = weight * remaining / max(age + remaining, 100)

@@ -35,6 +35,8 @@ class Curve:
     fatigue_limit_mpa: float | None = None
     thickness_exponent: float | None = None
     deviations_below_mean: float = 2.0
+    # The standard deviation of the decimal logarithm of the endurance.
+    log_n_deviation: float = 0.2
     shear: bool = False
     name: str = "custom"
     standard: str = "user-defined"

@@ -83,7 +83,9 @@ def _dnv(table: Mapping[str, tuple[float, ...]], environment: str) -> dict[str, 
 def _bs7608(deviations: float) -> dict[str, Curve]:
     curves = {}
     for label, (log_c, m, sd) in tables.BS7608.items():
-        line = replace(_line(log_c - deviations * sd, m), deviations_below_mean=deviations)
+        line = replace(
+            _line(log_c - deviations * sd, m), deviations_below_mean=deviations, log_n_deviation=sd
+        )
         curves[label] = replace(line, slopes=(m, m + 2), knee_cycles=(1e7,))
     return curves
 
@@ -234,3 +236,10 @@ def _nearest_category(family: Family | None, label: str) -> str:
         return ""
     nearest = min(numbers, key=lambda known: abs(float(known) - float(label)))
     return f" Did you mean '{family.name}:{nearest}'?"
+
+
+def material_of(curve: Curve) -> str | None:
+    """The material that a named curve is for, or None for a curve of the user's own."""
+    if curve.standard == "user-defined" or not (family := find_family(curve.name)):
+        return None
+    return "aluminium" if family.covers == "aluminium" else "steel"

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from strainwatch.fatigue.rainflow import count_cycles
+from strainwatch.fatigue.residue import ResidueRule
 from strainwatch.fatigue.tally import CYCLE, POINT, Records, open_cycles, pair_up
 
 # A closing cycle looks at four points, so three untouched ones shield all that lie beneath.
@@ -29,8 +30,15 @@ def split_at_breaks(time_ns: Records, breaks_ns: Sequence[int]) -> list[slice]:
 
 
 class Fold:
-    def __init__(self, residue: Records, gate_mpa: float, breaks_ns: Sequence[int]) -> None:
-        self._gate_mpa, self._breaks_ns = gate_mpa, breaks_ns
+    def __init__(
+        self,
+        residue: Records,
+        gate_mpa: float,
+        breaks_ns: Sequence[int],
+        rule: ResidueRule = "half",
+    ) -> None:
+        """`rule` settles the residue at a break."""
+        self._gate_mpa, self._breaks_ns, self._rule = gate_mpa, breaks_ns, rule
         self._stack, self._depth = residue.copy(), len(residue)
         self._kept = self._depth
         self._popped: list[Records] = []
@@ -49,7 +57,7 @@ class Fold:
         closed = [np.empty(0, CYCLE)]
         for stretch in split_at_breaks(points["time_ns"], self._breaks_ns):
             if self._is_broken_before(points["time_ns"][stretch.start]):
-                closed.append(open_cycles(self.residue, "half", self._gate_mpa))
+                closed.append(open_cycles(self.residue, self._rule, self._gate_mpa))
                 self._replace_from(0, np.empty(0, POINT))
             closed.append(self._push(points[stretch]))
         popped = np.concatenate([np.empty(0, POINT), *reversed(self._popped)])

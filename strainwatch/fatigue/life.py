@@ -1,7 +1,7 @@
-"""Remaining life from a daily damage ledger.
+"""Remaining life from the damage and the time seen in each hour or day.
 
-The damage rate is measured over the time really covered and grows with the traffic. Time that was
-not measured, in gaps and before monitoring, is charged at that rate and never taken as harmless.
+The damage rate is measured over the time really seen and grows with the traffic. Time that was not
+measured, in gaps and before monitoring, is charged at that rate and never taken as harmless.
 """
 
 import math
@@ -12,16 +12,18 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from strainwatch.fatigue.rate import CONFIDENCE, FEWEST_BLOCKS, estimate_rate
 from strainwatch.schemas.life import LifeSettings
 from strainwatch.schemas.times import DAY_NS, SECOND_NS, YEAR_DAYS, to_datetime, to_ns
 from strainwatch.schemas.words import figure
 
 YEAR_NS = YEAR_DAYS * DAY_NS
 YEAR_S = YEAR_NS / SECOND_NS
-CONFIDENCE = 0.9
-RESAMPLES = 1000
-FEWEST_BLOCKS = 5
 LONGEST_DATED_YEARS = 1000
+INTERVAL_SCOPE = (
+    "The interval covers the chance in the traffic that was seen. It cannot cover seasons and rare "
+    "loads that the record lacks, nor the scatter of the fatigue strength."
+)
 
 Floats = NDArray[np.float64]
 Verdict = Literal[
@@ -32,7 +34,13 @@ Verdict = Literal[
     "meets-design-life",
     "short-of-design-life",
     "no-design-life",
+    "not-judged",
 ]
+
+_ADDED = (
+    *("damage_per_year", "present_damage_per_year"),
+    *("damage_measured", "damage_in_gaps", "damage_before", "damage_used"),
+)
 
 
 class Projection(NamedTuple):
@@ -65,7 +73,13 @@ class Life:
     rate_interval: tuple[float, float] | None = None
     # Time charged at the measured rate, in years of present traffic.
     unmeasured_years: float = 0.0
+    # The standard error of the rate, as a share of it.
+    rate_error_share: float | None = None
+    # The part of `damage_used` that a shear detail adds.
+    damage_from_shear: float | None = None
     warnings: tuple[str, ...] = ()
+    # Why the verdict is "not-judged".
+    reasons: tuple[str, ...] = ()
 
     @property
     def end_date(self) -> str | None:
@@ -74,7 +88,7 @@ class Life:
 
     @property
     def remaining_interval_years(self) -> tuple[float, float] | None:
-        if self.rate_interval is None or self.verdict == "infinite-life":
+        if self.rate_interval is None or self.remaining_years == math.inf:
             return None
         low, high = self.rate_interval
         limit = self.settings.damage_limit
@@ -101,7 +115,7 @@ class Life:
             return 0.0
         if not rate:
             return math.inf * left  # NaN without data
-        growth = _growth(self.settings)
+        growth = math.log1p(self.settings.traffic_growth_percent / 100)
         return math.log1p(growth * left / rate) / growth if growth else left / rate
 
     def projection(self, points: int = 101) -> Projection | None:
@@ -118,6 +132,26 @@ class Life:
         times = seconds.astype("datetime64[s]")
         return Projection(years, times, self.damage_after(years), low, high)
 
+    def with_shear(self, shear: "Life") -> "Life":
+        """Add the damage of the shear stress at the same place, and judge the sum."""
+        if self.damage_used is None or shear.damage_used is None:
+            return self
+        sums = {key: getattr(self, key) + getattr(shear, key) for key in _ADDED}
+        rates = [(each.present_damage_per_year or 0.0) for each in (self, shear)]
+        parts = list(zip((self, shear), rates, strict=True))
+        # The same vehicles cause both, so their intervals and errors add in full.
+        ends = [each.rate_interval or (rate, rate) for each, rate in parts]
+        if total := sum(rates):
+            sums["unmeasured_years"] = sum(each.unmeasured_years * r for each, r in parts) / total
+            sums["rate_error_share"] = (
+                sum((each.rate_error_share or 0) * r for each, r in parts) / total
+            )
+        if self.rate_interval or shear.rate_interval:
+            sums["rate_interval"] = ends[0][0] + ends[1][0], ends[0][1] + ends[1][1]
+        is_harmless = shear.under_fatigue_limit or not shear.damage_measured
+        sums["under_fatigue_limit"] = self.under_fatigue_limit and bool(is_harmless)
+        return _judged(replace(self, damage_from_shear=shear.damage_used, **sums))
+
     def as_json(self) -> dict[str, Any]:
         settings = self.settings
         design_rate, measured_rate = settings.design_damage_per_year, self.damage_per_year
@@ -127,18 +161,22 @@ class Life:
             interval = {
                 "confidence": CONFIDENCE,
                 "block": settings.resample_block,
+                "scope": INTERVAL_SCOPE,
                 "present_damage_per_year": list(self.rate_interval or ()),
                 "remaining_years": [_finite(years) for years in remaining],
                 "end_date": [self.date_after(years or None) for years in remaining],
             }
         return {
             "verdict": self.verdict,
+            "reasons": list(self.reasons),
             "covered_days": self.covered_days,
             "damage_per_year": measured_rate,
             "present_damage_per_year": self.present_damage_per_year,
             "design_damage_per_year": design_rate,
             "measured_to_design_ratio": ratio,
             "traffic_growth_percent": settings.traffic_growth_percent,
+            "past_growth_percent": settings.growth_before_percent,
+            "damage_from_shear": self.damage_from_shear,
             "damage_measured": self.damage_measured,
             "damage_in_gaps": self.damage_in_gaps,
             "damage_before": self.damage_before,
@@ -155,40 +193,44 @@ class Life:
 
 
 def estimate_life(
-    day_ns: ArrayLike,
+    start_ns: ArrayLike,
     damage: ArrayLike,
-    covered_s: ArrayLike,
+    seen_s: ArrayLike,
     settings: LifeSettings,
     last_sample_ns: int | None,
     *,
     first_sample_ns: int | None = None,
     under_fatigue_limit: bool | None = None,
-    interval: bool = True,
+    slot_ns: int = DAY_NS,
+    week_hours: NDArray[np.int64] | None = None,
+    measured: float | None = None,
 ) -> Life:
-    """The life of a detail from its ledger: each day's start, damage and covered time.
+    """Give a detail's life from each slot's start, the damage in it, and the time seen of it.
 
-    Days may be missing and in any order. Without `first_sample_ns`, the first day's samples are
-    taken to run up to its end. `under_fatigue_limit` is `DamageRule.is_under_fatigue_limit` of
-    the whole record.
+    Slots may be missing and in any order. Without `first_sample_ns`, the first slot's samples are
+    taken to run up to its end. With `week_hours`, the rate is weighted by the hour of the week.
+    `measured` is all the damage that was measured, where the rate rests on only some of it.
     """
-    order = np.argsort(np.asarray(day_ns), kind="stable")
-    days = np.asarray(day_ns, dtype=np.int64)[order]
+    order = np.argsort(np.asarray(start_ns), kind="stable")
+    starts_ns = np.asarray(start_ns, dtype=np.int64)[order]
     damages = np.asarray(damage, dtype=np.float64)[order]
-    covered = np.asarray(covered_s, dtype=np.float64)[order] / YEAR_S
-    if last_sample_ns is None or not covered.sum() > 0:
+    seen = np.asarray(seen_s, dtype=np.float64)[order] / YEAR_S
+    if last_sample_ns is None or not seen.sum() > 0:
         return Life(settings, warnings=("There are no valid samples, so no life can be given.",))
-    if not np.isfinite(damages).all():
+    measured = float(damages.sum()) if measured is None else measured
+    if not np.isfinite([measured, damages.sum()]).all():
         return Life(settings, warnings=("The damage of some days is not a finite number.",))
 
     # From here on, time is in years after the last sample.
-    opens = (days - last_sample_ns) / YEAR_NS
-    closes = np.minimum(opens + 1 / YEAR_DAYS, 0)
+    opens = np.minimum(starts_ns / YEAR_NS - last_sample_ns / YEAR_NS, 0)
+    closes = np.minimum(opens + slot_ns / YEAR_NS, 0)
     if first_sample_ns is None:
-        first = np.argmax(covered > 0)
-        start = float(closes[first] - covered[first])
+        first = np.argmax(seen > 0)
+        start = float(closes[first] - seen[first])
     else:
         start = (first_sample_ns - last_sample_ns) / YEAR_NS
-    exposure = covered * np.exp(_growth(settings) * (np.maximum(opens, start) + closes) / 2)
+    growth = math.log1p(settings.growth_before_percent / 100)
+    exposure = seen * np.exp(growth * (np.maximum(opens, start) + closes) / 2)
     opening = start
     if settings.in_service:
         opening = (to_ns(settings.in_service) - last_sample_ns) / YEAR_NS
@@ -198,56 +240,44 @@ def estimate_life(
     if settings.damage_before is None:
         earlier_years = max(float(since_opening - since_start), 0.0)
 
-    measured = float(damages.sum())
-    rate = measured / float(exposure.sum())
-    before = (settings.damage_before or 0.0) + rate * earlier_years
+    days = starts_ns // DAY_NS - starts_ns[np.argmax(seen > 0)] // DAY_NS
+    blocks = days.clip(min=0) // (7 if settings.resample_block == "week" else 1)
+    in_order = None if week_hours is None else week_hours[order]
+    rate = estimate_rate(damages, exposure, blocks, in_order)
+    as_measured = estimate_rate(damages, seen, blocks, in_order) if growth else rate
+    before = (settings.damage_before or 0.0) + rate.value * earlier_years
     design_years = settings.design_life_years
     life = Life(
         settings,
         last_sample_ns=int(last_sample_ns),
-        covered_days=float(covered.sum()) * YEAR_DAYS,
+        covered_days=float(seen.sum()) * YEAR_DAYS,
         under_fatigue_limit=under_fatigue_limit,
-        damage_per_year=measured / float(covered.sum()),
-        present_damage_per_year=rate,
+        damage_per_year=as_measured.value,
+        present_damage_per_year=rate.value,
         damage_measured=measured,
-        damage_in_gaps=rate * gap_years,
+        damage_in_gaps=rate.value * gap_years,
         damage_before=before,
-        damage_used=before + measured + rate * gap_years,
+        damage_used=before + measured + rate.value * gap_years,
         design_years_left=None if design_years is None else design_years + opening,
-        rate_interval=_resample(days, damages, exposure, settings) if interval and rate else None,
+        rate_interval=rate.interval,
+        rate_error_share=rate.error_share,
         unmeasured_years=gap_years + earlier_years,
     )
+    return _judged(life)
+
+
+def _judged(life: Life) -> Life:
     verdict, remaining_years = _judge(life)
     life = replace(life, verdict=verdict, remaining_years=remaining_years)
-    return replace(life, warnings=tuple(_warnings(life, interval)))
-
-
-def _growth(settings: LifeSettings) -> float:
-    return math.log1p(settings.traffic_growth_percent / 100)
+    return replace(life, warnings=tuple(_warnings(life)))
 
 
 def _traffic_years(years: ArrayLike, settings: LifeSettings) -> Floats:
     """How many years of present traffic pass between now and then; negative for the past."""
-    years, growth = np.asarray(years, dtype=np.float64), _growth(settings)
-    return np.expm1(growth * years) / growth if growth else years
-
-
-def _resample(
-    days: NDArray[np.int64], damages: Floats, exposure: Floats, settings: LifeSettings
-) -> tuple[float, float] | None:
-    """The interval of the present rate, from drawing whole blocks with replacement."""
-    block_ns = DAY_NS * (7 if settings.resample_block == "week" else 1)
-    covered_days = days[exposure > 0]
-    _, firsts = np.unique((covered_days - covered_days[0]) // block_ns, return_index=True)
-    if firsts.size < FEWEST_BLOCKS:
-        return None
-    # Damage booked on a day without coverage joins the block before it.
-    blocks = np.maximum(np.searchsorted(covered_days[firsts], days, side="right") - 1, 0)
-    block_damage, block_years = np.bincount(blocks, damages), np.bincount(blocks, exposure)
-    draws = np.random.default_rng(0).integers(firsts.size, size=(RESAMPLES, firsts.size))
-    rates = block_damage[draws].sum(axis=1) / block_years[draws].sum(axis=1)
-    low, high = np.quantile(rates, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
-    return float(low), float(high)
+    years = np.asarray(years, dtype=np.float64)
+    percent = np.where(years < 0, settings.growth_before_percent, settings.traffic_growth_percent)
+    growth = np.log1p(percent / 100)
+    return np.where(growth > 0, np.expm1(growth * years) / np.where(growth > 0, growth, 1), years)
 
 
 def _judge(life: Life) -> tuple[Verdict, float | None]:
@@ -266,7 +296,7 @@ def _judge(life: Life) -> tuple[Verdict, float | None]:
     return "meets-design-life" if enough else "short-of-design-life", remaining_years
 
 
-def _warnings(life: Life, interval: bool) -> Iterator[str]:
+def _warnings(life: Life) -> Iterator[str]:
     settings = life.settings
     remaining, needed = life.remaining_interval_years, life.design_years_left
     if life.covered_days < settings.short_record_days * (1 - 1e-6):
@@ -276,11 +306,20 @@ def _warnings(life: Life, interval: bool) -> Iterator[str]:
         yield "No damaging cycle was measured. That gives no rate, and does not show an infinite life."
     if settings.in_service is None and settings.damage_before is None:
         yield "Damage before monitoring is taken as 0. Set in_service or damage_before."
+    if (
+        settings.past_growth_percent is None
+        and settings.traffic_growth_percent
+        and life.unmeasured_years > 1
+    ):
+        yield (
+            f"The growth of {settings.traffic_growth_percent:g} % a year was also applied backwards, which "
+            "lowers the damage of the past. Set past_growth_percent if the past was different."
+        )
     if settings.in_service is None and needed is not None:
         yield "The design life is counted from the first sample. Set in_service."
     if needed is not None and needed < 0:
         yield "The design life has already run out."
-    if interval and life.damage_per_year and life.rate_interval is None:
+    if life.damage_per_year and life.rate_interval is None:
         yield f"An interval needs samples in at least {FEWEST_BLOCKS} {settings.resample_block}s."
     if remaining and needed is not None and remaining[0] < needed <= remaining[1]:
         yield "The end of the design life lies within the interval of the remaining life."

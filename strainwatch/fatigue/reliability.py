@@ -25,7 +25,7 @@ class Scatter:
             below_mean = curve.deviations_below_mean
         # An error in stress weighs most on the flattest branch, where traffic mostly lies.
         slope = max(curve.slopes)
-        endurance_deviation = math.log(10) * settings.log_n_deviation
+        endurance_deviation = math.log(10) * (settings.log_n_deviation or curve.log_n_deviation)
         miner_variance = math.log1p(settings.miner_cov**2)
         stress_variance = math.log1p(settings.stress_cov**2)
         return cls(
@@ -43,9 +43,11 @@ class Scatter:
         return math.exp(self.log_mean - index * self.log_deviation)
 
 
-def reliability_over_time(life: Life, curve: Curve) -> dict[str, Any] | None:
+def reliability_over_time(
+    life: Life, curve: Curve, partial_factors: float = 1.0
+) -> dict[str, Any] | None:
     """Index and cumulative probability now and ahead, as JSON. None without a measured rate."""
-    if not life.damage_per_year or life.verdict == "infinite-life":
+    if not life.damage_per_year or life.remaining_years == math.inf:
         return None
     settings = life.settings.reliability
     scatter = Scatter.from_settings(curve, settings)
@@ -61,6 +63,8 @@ def reliability_over_time(life: Life, curve: Curve) -> dict[str, Any] | None:
 
     target, design_years = settings.target_index, life.design_years_left
     return {
+        # The product of γMf and γFf, which are in the damage and so lower every index.
+        "partial_factors": partial_factors,
         "now": after(0),
         "at_design_life": after(design_years) if design_years and design_years > 0 else None,
         "over_time": [after(years) for years in HORIZONS_YEARS],

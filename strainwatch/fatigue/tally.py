@@ -1,7 +1,7 @@
 """Cycles with their times, and the sums of them that add up over any stretch of time."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from strainwatch.fatigue.aashto import retained_sums
 from strainwatch.fatigue.damage import DamageRule
 from strainwatch.fatigue.residue import ResidueRule, residue_cycles
-from strainwatch.schemas.times import DAY_NS
+from strainwatch.schemas.period import Period
+from strainwatch.schemas.times import DAY_NS, HOUR_NS
 
 # Both are stored as bytes in the catalog, so their layout is part of the store's format.
 POINT = np.dtype([("time_ns", "<i8"), ("stress_mpa", "<f8"), ("is_suspect", "?")])
@@ -93,24 +94,35 @@ class Tally(NamedTuple):
     # What the AASHTO evaluation keeps of the cycles.
     retained_cycles: float = 0.0
     retained_cubes_mpa3: float = 0.0
+    # What segments give when counted alone: with every sample, and with every second one.
+    tested_damage: float = 0.0
+    halved_damage: float = 0.0
     max_effective_range_mpa: float = 0.0
     max_range_mpa: float = 0.0
     max_range_end_ns: int | None = None
+    # The damage that recurs, as 24 floats by the UTC hour in which its cycles end. None is all zeros.
+    hourly_damage: bytes | None = None
 
     @classmethod
-    def of(cls, cycles: Records, rule: DamageRule) -> Self:
+    def of(cls, cycles: Records, rule: DamageRule, once: Sequence[Period] = ()) -> Self:
+        """Sum cycles. Those that turn within a period of `once` do not count towards any rate."""
         if len(cycles) == 0:
             return cls()
         ranges_mpa, means_mpa = ranges_and_means(cycles)
-        largest = ranges_mpa.argmax()
+        largest, recurs = ranges_mpa.argmax(), np.ones(len(cycles), bool)
+        for period in once:
+            recurs &= ~period.holds(cycles["start_ns"]) & ~period.holds(cycles["end_ns"])
+        damaging = cycles[recurs & (cycles["damage"] > 0)]
+        hourly = np.bincount(damaging["end_ns"] // HOUR_NS % 24, damaging["damage"], 24)
         return cls(
             float(cycles["count"].sum()),
             float(cycles["damage"].sum()),
             float(cycles["damage"][cycles["is_suspect"]].sum()),
-            *retained_sums(rule, ranges_mpa, means_mpa, cycles["count"]),
-            float(rule.effective_ranges(ranges_mpa, means_mpa).max()),
-            float(ranges_mpa[largest]),
-            int(cycles["end_ns"][largest]),
+            *retained_sums(rule, ranges_mpa, means_mpa, cycles["count"] * recurs),
+            max_effective_range_mpa=float(rule.effective_ranges(ranges_mpa, means_mpa).max()),
+            max_range_mpa=float(ranges_mpa[largest]),
+            max_range_end_ns=int(cycles["end_ns"][largest]),
+            hourly_damage=hourly.astype("<f8").tobytes() if len(damaging) else None,
         )
 
     @classmethod
@@ -121,7 +133,11 @@ class Tally(NamedTuple):
     def total(cls, tallies: Iterable[Self]) -> Self:
         """Add tallies with exact rounding, so that their order changes nothing."""
         parts = [cls(), *tallies]
-        *sums, effective_mpa, ranges_mpa, ends_ns = zip(*parts, strict=True)
+        *sums, effective_mpa, ranges_mpa, ends_ns, hourly = zip(*parts, strict=True)
         largest = ranges_mpa.index(max(ranges_mpa))
         totals = [math.fsum(column) for column in sums]
-        return cls._make([*totals, max(effective_mpa), ranges_mpa[largest], ends_ns[largest]])
+        by_hour = np.frombuffer(b"".join(filter(None, hourly)), "<f8").reshape(-1, 24)
+        extremes = max(effective_mpa), ranges_mpa[largest], ends_ns[largest]
+        return cls._make(
+            [*totals, *extremes, by_hour.sum(axis=0).tobytes() if len(by_hour) else None]
+        )

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any, NamedTuple, Self
 
+from strainwatch.record.coverage import Coverage
 from strainwatch.schemas.times import iso_or_none
 
 
@@ -19,6 +20,8 @@ class Extent(NamedTuple):
     # Samples by the reason for which they were left out.
     masked: dict[str, int] | None = None
     notes: list[str] | None = None
+    # A `Coverage` as bytes. It overrules `covered_ns`, which is then only an estimate for figures.
+    hours: bytes | None = None
 
     @classmethod
     def from_row(cls, row: Any) -> Self:
@@ -26,7 +29,7 @@ class Extent(NamedTuple):
 
     @classmethod
     def total(cls, extents: Iterable[Self]) -> Self:
-        samples, covered, first, end, last_valid, lowest, highest, masked, notes = (
+        samples, covered, first, end, last_valid, lowest, highest, masked, notes, hours = (
             [value for value in column if value is not None]
             for column in zip(cls(), *extents, strict=True)
         )
@@ -43,6 +46,7 @@ class Extent(NamedTuple):
             max(highest, default=None),
             dict(reasons) or None,
             sorted({note for some in notes for note in some}) or None,
+            Coverage.joined(map(Coverage.from_bytes, hours)).to_bytes() if hours else None,
         )
 
     @property

@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from strainwatch.analyses.checks import span_words
 from strainwatch.analyses.details.state import DetailState
 from strainwatch.fatigue import aashto
 from strainwatch.report import display
 from strainwatch.report.display import Units, number
 from strainwatch.report.layout import share
+from strainwatch.schemas.period import Period
 from strainwatch.schemas.section import Section
 from strainwatch.schemas.times import to_ns
 
@@ -33,11 +35,22 @@ def assumptions(state: DetailState, units: Units) -> Rows:
     before = "at the measured rate" if opened else "taken as 0"
     given = settings.damage_before
     yield "Earlier damage", before if given is None else f"{given:g}, as given"
-    yield "Traffic growth", f"{settings.traffic_growth_percent:g} % a year"
-    yield "Interval", f"From resampling whole {settings.resample_block}s"
+    yield (
+        "Traffic growth",
+        f"{settings.growth_before_percent:g} % a year in the past, {settings.traffic_growth_percent:g} % from now on",
+    )
+    yield (
+        "Interval",
+        f"From the scatter of whole {settings.resample_block}s about the weekly pattern",
+    )
+    for each in settings.once:
+        yield "Happens once", f"{each.reason}, {span_words(Period(each.start_ns, each.end_ns))}"
     if settings.fatigue_limit_holds:
         yield "Fatigue limit", "Taken to hold while no range reaches it"
-    yield "Scatter", _keys(settings.reliability)
+    scatter = {
+        "log_n_deviation": settings.reliability.log_n_deviation or state.rule.curve.log_n_deviation
+    }
+    yield "Scatter", _keys(settings.reliability.model_copy(update=scatter))
     if aashto.applies(state.rule):
         yield "AASHTO", _keys(settings.aashto)
 

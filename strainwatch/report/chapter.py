@@ -3,11 +3,12 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+from strainwatch.analyses.checks import rate_words
 from strainwatch.analyses.protocol import Analysis, Entry
 from strainwatch.analyses.views import SignalView
 from strainwatch.report import display
 from strainwatch.report.display import Units
-from strainwatch.report.layout import Remark, Table, Tile
+from strainwatch.report.layout import Cell, Remark, Row, Table, Tile
 from strainwatch.results.snapshot import Snapshot
 
 DAMAGED = "A file that this needs is damaged or missing. The summary names it."
@@ -53,3 +54,21 @@ def flag_remarks(signal: SignalView) -> Iterator[str]:
     if masked := signal.extent.masked:
         yield f"Samples left out: {', '.join(f'{n:,} ({why})' for why, n in masked.items())}."
     yield from signal.extent.notes or ()
+
+
+_OUTCOMES = {
+    "pass": Cell("Passes", "good"),
+    "warning": Cell("Warning", "plain"),
+    "overruled": Cell("Overruled", "watch"),
+    "fail": Cell("Fails", "data"),
+}
+
+
+def checks_of(entry: Entry, title: str = "Checks of the record") -> Table:
+    """The checks of an entry of the status, with its sampling rate."""
+    rows: list[Row] = [
+        [each["check"].capitalize(), _OUTCOMES[each["outcome"]], each["finding"]]
+        for each in entry["checks"]
+    ]
+    title = f"{title}; sampling rate: {rate_words(entry['sample_rate_hz'])}"
+    return Table(title, ["Check", "Outcome", "Finding"], rows, prose=(2,))

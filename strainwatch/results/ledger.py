@@ -1,5 +1,7 @@
 """A detail's figures for any period, which need not be of whole days."""
 
+import time
+
 from strainwatch.analyses.details.cycles import closed_cycles
 from strainwatch.analyses.details.distributions import distinct_cycles
 from strainwatch.analyses.details.state import load_detail
@@ -25,15 +27,25 @@ def period_figures(
     ]
     state = whole.within(period, edges)
     extent = extent_between(data.connection, DETAIL + name, *period)
+    # The coverage is of the period asked for, as far as that has passed.
+    start_ns = period.start_ns if period.has_start else whole.extent.first_ns
+    end_ns = min(period.end_ns, max(time.time_ns(), whole.extent.end_ns or 0))
+    end_ns = end_ns if period.has_end else whole.extent.end_ns or 0
+    covered_ns = whole.timeline.covered_within_ns(period)
+    coverage = (
+        min(covered_ns / (end_ns - start_ns), 1.0)
+        if start_ns is not None and start_ns < end_ns
+        else None
+    )
     cycles = distinct_cycles(cycle_table(data, Query([name], period)))
     slope = slope or state.settings.equivalent_slope or state.rule.slope
     reference_cycles = reference_cycles or state.settings.equivalent_cycles
     load_mpa = damage_equivalent_range(cycles.ranges_mpa, cycles.counts, slope, reference_cycles)
     suspect = state.total.suspect_damage
     found = state.sums() | {"damage_suspect": suspect, "damage_equivalent_load_mpa": load_mpa}
-    figures = found if extent.samples else dict.fromkeys(found)
+    figures = found if extent.samples or covered_ns else dict.fromkeys(found)
     equivalence = {"equivalent_slope": slope, "equivalent_cycles": reference_cycles}
-    return figures | equivalence | extent.as_json() | state.basis()
+    return figures | equivalence | extent.as_json() | {"coverage": coverage} | state.basis()
 
 
 def _parts_of_days(period: Period) -> set[Period]:

@@ -1,11 +1,13 @@
-"""The keys of a detail that act only when results are read. Changing them recounts nothing."""
+"""The keys of a detail that turn its damage into a life. Only a change of `once` recounts."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
+from strainwatch.schemas.checks import CheckName
+from strainwatch.schemas.masks import Exclusion
 from strainwatch.schemas.resistance import Cycles, Factor, Slope
-from strainwatch.schemas.section import Instant, Section
+from strainwatch.schemas.section import Instant, Section, as_list
 
 
 class AashtoSettings(Section):
@@ -24,7 +26,7 @@ class AashtoSettings(Section):
 class ReliabilitySettings(Section):
     """The scatter of the lognormal model."""
 
-    log_n_deviation: float = Field(0.2, gt=0, le=2)
+    log_n_deviation: float | None = Field(None, gt=0, le=2)
     curve_deviations_below_mean: float | None = Field(None, ge=0, le=5)
     miner_cov: float = Field(0.3, ge=0, le=2)
     stress_cov: float = Field(0.1, ge=0, le=2)
@@ -36,6 +38,7 @@ class LifeSettings(Section):
     in_service: Instant | None = None
     damage_before: float | None = Field(None, ge=0)
     traffic_growth_percent: float = Field(0.0, ge=0, le=50)
+    past_growth_percent: float | None = Field(None, ge=0, le=50)
     damage_limit: float = Field(1.0, gt=0, le=10)
     fatigue_limit_holds: bool = False
     resample_block: Literal["day", "week"] = "day"
@@ -44,5 +47,14 @@ class LifeSettings(Section):
     equivalent_slope: Slope | None = None
     equivalent_cycles: Cycles = 2e6
     shear_detail: str | None = None
+    once: tuple[Exclusion, ...] = ()
+    loading: Literal["traffic", "slow"] = "traffic"
+    overrule: Annotated[tuple[CheckName, ...], BeforeValidator(as_list)] = ()
     aashto: AashtoSettings = Field(default_factory=AashtoSettings)
     reliability: ReliabilitySettings = Field(default_factory=ReliabilitySettings)
+
+    @property
+    def growth_before_percent(self) -> float:
+        """The yearly growth of the traffic up to the last sample."""
+        past = self.past_growth_percent
+        return self.traffic_growth_percent if past is None else past

@@ -57,8 +57,13 @@ def test_levels():
 
 
 def test_one_large_range_ends_the_infinite_life():
-    assert evaluation(2.1, largest_ksi=4.4).verdict == "infinite-life"
-    assert evaluation(2.1, largest_ksi=4.6).verdict == "finite-life"
+    assert evaluation(2.03, largest_ksi=4.4).verdict == "infinite-life"
+    assert evaluation(2.03, largest_ksi=4.6).verdict == "finite-life"
+
+
+def test_the_test_for_an_infinite_life_takes_no_partial_load_factor():
+    # 2.2 × 2.1 ksi passes the threshold of 4.5 ksi, and 0.85 times that does not.
+    assert evaluation(2.1, largest_ksi=2.1).verdict == "finite-life"
 
 
 def test_an_overspent_life_is_critical():

@@ -9,7 +9,7 @@ from strainwatch.analyses.registry import load_plan
 from strainwatch.cli.demo import dam as demo_dam
 from strainwatch.flows.launch import run_monitor
 from tests.servers import postgres  # noqa: F401
-from tests.sites import Site
+from tests.sites import OVERRULED, Site
 
 
 @pytest.fixture(scope="session")
@@ -19,7 +19,8 @@ def week(tmp_path_factory):
         tmp_path_factory.mktemp("week"),
         source="segment_minutes = 60",
         channel="quality = { checks = [] }",
-        detail="gamma_mf = 1.35\ndesign_damage_per_year = 0.01\nin_service = 2000-01-01",
+        detail=OVERRULED
+        + "gamma_mf = 1.35\ndesign_damage_per_year = 0.01\nin_service = 2000-01-01",
     )
     seconds = np.arange(0, 6 * 86_400, 120)
     seconds = seconds[seconds // 86_400 != 2]

@@ -33,6 +33,7 @@ unit = "MPa"
 [details.{detail}]
 channel = {point}
 curve = {{ name = {curve}, range_mpa = 20, slopes = [3] }}
+overrule = ["recording", "sampling", "hours", "extrapolation", "readings"]
 [dams.{dam}]
 type = "arch"
 tensile_strength_mpa = 3

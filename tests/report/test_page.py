@@ -9,7 +9,7 @@ import pytest
 from strainwatch.store import files as objects
 from strainwatch.store import samples as record
 from tests.conftest import ROOT
-from tests.sites import Site
+from tests.sites import OVERRULED, Site
 
 KINDS = ["damage", "life", "spectrum", "damage-by-range", "matrix", "envelope", "worst-cycle"]
 FIRST_DAY = "--from", "2024-05-01", "--to", "2024-05-02"
@@ -36,6 +36,8 @@ def test_nothing_from_after_the_period_is_shown(week, report):
 def test_all_is_well_only_with_complete_data(site, report):
     site.add("a.csv", A_DAY, SWINGS)
     site.run()
+    assert "The life of weld is not judged" in report(site.path, *FIRST_DAY).answer
+    site.edit(detail=OVERRULED)
     assert report(site.path, *FIRST_DAY).answer.startswith("Nothing wrong was found")
     assert report(site.path).answer.startswith("The data leave questions open")
     assert "cover 50.0 %" in report(site.path, "--to", "2024-05-03").answer
@@ -48,7 +50,7 @@ def test_all_is_well_only_with_complete_data(site, report):
 
 
 def test_a_short_life_is_pointed_out_without_a_design_life(site, report):
-    site.edit(curve="AASHTO:E", detail="in_service = 2024-01-01")
+    site.edit(curve="AASHTO:E", detail=OVERRULED + "in_service = 2024-01-01")
     site.add("a.csv", A_DAY, 8 * SWINGS)
     site.run()
     answer = report(site.path, *FIRST_DAY).answer
@@ -80,7 +82,7 @@ def test_a_missing_column_and_a_refused_file_are_on_the_first_screen(site, repor
 def test_results_behind_the_site_file_keep_their_own_settings(site, report):
     site.add("a.csv", A_DAY, SWINGS)
     site.run()
-    site.edit(curve="EN1993:36")
+    site.edit(curve="EN1993:36", detail=OVERRULED)
     page = report(site.path, *FIRST_DAY)
     assert "The site file has changed" in page.answer
     assert "EN1993:71" in page.text
@@ -92,6 +94,7 @@ def test_results_behind_the_site_file_keep_their_own_settings(site, report):
     ("kind", "lost"), [("bins", KINDS[2:5]), ("cycles", KINDS[6:]), ("samples", KINDS[6:])]
 )
 def test_a_damaged_file_is_named(site, report, kind, lost):
+    site.edit(detail=OVERRULED)
     site.edit(source="segment_minutes = 1440")
     site.add("a.csv", A_DAY, SWINGS)
     site.run()

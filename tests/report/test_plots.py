@@ -68,7 +68,7 @@ def test_assess_traffic_and_dam_draw_their_results(cli, tmp_path):
     table.write_text("position_m,stress_mpa_per_kn\n0,0\n10,0.01\n20,0\n")
     flags = "--model", 3, "--category", 2, "--curve", "EN1993:71", "--plot", plot
     assert cli("assess", "traffic", "--influence-line", table, *flags).status == 0
-    assert "safe life infinite" in texts(plot)
+    assert "safe life not judged" in texts(plot)
     assert "No damage" in texts(plot)
 
     table.write_text(f"time,{NAME}\n0,0\n0.01,1\n0.02,-1\n", encoding="utf-8")

@@ -30,9 +30,11 @@ def site(tmp_path_factory):
 
 def test_life_follows_from_the_rate(site):
     weld = site.weld()
-    rate = (12 * DAYS - 0.5) * ONE_CYCLE / DAYS * 365.25
+    # The life is that of the direct stress and its shear together.
+    damage = (12 * DAYS - 0.5) * (ONE_CYCLE + (100 / 80) ** 5 / 2e6)
+    rate = damage / DAYS * 365.25
     assert weld["life"]["damage_per_year"] == pytest.approx(rate)
-    assert weld["life"]["remaining_years"] == pytest.approx((0.5 - weld["damage"]) / rate)
+    assert weld["life"]["remaining_years"] == pytest.approx((0.5 - damage) / rate)
     assert weld["equivalent_range_mpa"] == pytest.approx(100 * (119.5 / 2e6) ** (1 / 3))
 
 

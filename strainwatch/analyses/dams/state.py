@@ -8,10 +8,9 @@ from sqlalchemy import Connection, select
 from strainwatch.analyses.dams.subject import DAM, PointSubject, dam_of, point_key
 from strainwatch.analyses.plan import Plan
 from strainwatch.analyses.protocol import Entry, Replaced
-from strainwatch.analyses.stored import daily_extents, flag_summary, published_subjects
+from strainwatch.analyses.stored import flag_summary, load_timeline, published_subjects
 from strainwatch.dams.limits import Limits
 from strainwatch.dams.presentation import STATIC_LIMIT_ONLY, place_json, with_times
-from strainwatch.record.extent import Extent
 from strainwatch.schemas.dam import Place
 from strainwatch.schemas.section import fingerprint
 from strainwatch.schemas.times import EARLIEST_NS, LATEST_NS, to_iso
@@ -44,7 +43,7 @@ def dam_status(connection: Connection, plan: Plan) -> Entry:
         events = [with_times(event, to_iso) for event in stored_events(connection, name)]
         points = {}
         for point, place in dam.points.items():
-            entry = points[point] = _point(connection, point_key(name, point), place, limits)
+            entry = points[point] = _point(connection, plan, point_key(name, point), place, limits)
             counts = (event["points"].get(point, {}).get("excursions") or 0 for event in events)
             is_judged = row and row.fingerprint and entry["samples"]
             entry["excursions"] = sum(counts) if is_judged else None
@@ -54,8 +53,8 @@ def dam_status(connection: Connection, plan: Plan) -> Entry:
     return status
 
 
-def _point(connection: Connection, key: str, place: Place, limits: Entry) -> Entry:
-    extent = Extent.total(daily_extents(connection, key).values())
+def _point(connection: Connection, plan: Plan, key: str, place: Place, limits: Entry) -> Entry:
+    extent = load_timeline(connection, plan, key).extent
     warnings = list(extent.notes or ())
     static_mpa = limits["allowable_static_compression_mpa"]
     if static_mpa and extent.lowest is not None and -extent.lowest > static_mpa:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, cast
 
 from strainwatch.analyses import protocol
-from strainwatch.analyses.details.rules import DETAIL_RULES, beyond_yield
+from strainwatch.analyses.details.rules import DETAIL_RULES, beyond_yield, lost_response
 from strainwatch.analyses.details.state import load_detail
 from strainwatch.analyses.details.status import detail_remarks, detail_status, detail_summaries
 from strainwatch.analyses.details.subject import DETAIL, DetailSubject, make_detail_subject
@@ -16,6 +16,7 @@ from strainwatch.analyses.rules import Finding, Review
 from strainwatch.analyses.stored import published_subjects
 from strainwatch.analyses.subject import Subject
 from strainwatch.analyses.summary import Summary, grouped_remarks
+from strainwatch.record.timeline import Watching
 from strainwatch.schemas.site import Site
 
 if TYPE_CHECKING:
@@ -33,6 +34,10 @@ class Details(Analysis):
         from strainwatch.analyses.details.count import count_detail
 
         return count_detail(signal)
+
+    def watching(self, site: Site, subject: Subject) -> Watching:
+        expects_loads = "response" not in site.details[subject.name].overrule
+        return super().watching(site, subject)._replace(expects_loads=expects_loads)
 
     def segment_files(self) -> Mapping[str, SegmentFile]:
         from strainwatch.schemas.tables import BINS, CYCLES
@@ -68,7 +73,7 @@ class Details(Analysis):
         return DETAIL_TABLES
 
     def suspicions(self, review: Review, subject: Subject) -> Iterable[Finding]:
-        return beyond_yield(review, subject)
+        return [*beyond_yield(review, subject), *lost_response(review, subject)]
 
     def view(self, reader: ViewReader, names: Iterable[str] | None) -> Entry:
         from strainwatch.analyses.details.view import detail_views

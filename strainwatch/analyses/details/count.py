@@ -10,6 +10,7 @@ from strainwatch.analyses.details.subject import DetailSubject
 from strainwatch.analyses.protocol import SegmentResult
 from strainwatch.analyses.signal import SegmentSignal
 from strainwatch.fatigue.fold import split_at_breaks
+from strainwatch.fatigue.halving import halving_test
 from strainwatch.fatigue.rainflow import count_cycles
 from strainwatch.fatigue.tally import CYCLE, POINT, Records, Tally, binned, pair_up, weigh
 from strainwatch.signals.stress import Flag
@@ -30,7 +31,13 @@ def count_detail(signal: SegmentSignal) -> SegmentResult:
         residues.append(points[2 * len(starts) :])
     steps_ns = np.array([flag.start_ns for flag in flags if flag.kind == "step"], np.int64)
     cycles = weigh(np.concatenate(closed), subject.rule, subject.recipe.range_limit_mpa, steps_ns)
-    fields = Tally.of(cycles, subject.rule)._asdict()
+    fields = Tally.of(cycles, subject.rule, subject.once)._asdict()
+    recurring_mpa = stress_mpa
+    for period in subject.once:
+        recurring_mpa = np.where(period.holds(time_ns), np.nan, recurring_mpa)
+    if signal.stress.masked or subject.once:
+        recurring_mpa = recurring_mpa[~np.isnan(recurring_mpa)]
+    fields["tested_damage"], fields["halved_damage"] = halving_test(recurring_mpa, subject.rule)
     fields["fold_input"] = np.concatenate(residues).tobytes()
     if len(cycles) == 0:
         return SegmentResult(fields)

@@ -12,6 +12,7 @@ from strainwatch.analyses.protocol import Day, Entry
 from strainwatch.fatigue.fold import Fold
 from strainwatch.fatigue.tally import POINT, Records, Tally, by_day, weigh
 from strainwatch.record.extent import Extent
+from strainwatch.record.timeline import Timeline
 from strainwatch.store.database import insert_rows
 from strainwatch.store.schema import folds, ledger, subjects
 
@@ -22,7 +23,12 @@ def fold_detail(
     """Take the fold back to the start of a day, and go forward again through these days."""
     this = subjects.c.subject == subject.key
     residue = connection.scalar(select(subjects.c.residue).where(this)) or b""
-    fold = Fold(np.frombuffer(residue, POINT), subject.gate_mpa, subject.recipe.breaks_ns)
+    fold = Fold(
+        np.frombuffer(residue, POINT),
+        subject.gate_mpa,
+        subject.recipe.breaks_ns,
+        subject.rule_at_breaks,
+    )
     later = (folds.c.subject == subject.key, folds.c.day_ns >= from_day_ns)
     steps = select(folds.c.kept_points, folds.c.popped_points).where(*later)
     for kept, popped in connection.execute(steps.order_by(folds.c.day_ns.desc())):
@@ -44,7 +50,10 @@ def fold_days(
     for day_ns, segments in days:
         step = fold.add(np.frombuffer(b"".join(segment.fold_input for segment in segments), POINT))
         cycles = weigh(step.cycles, subject.rule, subject.recipe.range_limit_mpa, steps_ns)
-        tallies = {ended_ns: Tally.of(part, subject.rule) for ended_ns, part in by_day(cycles)}
+        tallies = {
+            ended_ns: Tally.of(part, subject.rule, subject.once)
+            for ended_ns, part in by_day(cycles)
+        }
         within = [Tally.from_row(segment) for segment in segments]
         tallies[day_ns] = Tally.total([*within, tallies.get(day_ns, Tally())])
         undo = {"kept_points": step.kept, "popped_points": step.popped.tobytes()}
@@ -55,7 +64,9 @@ def fold_days(
 
 def fold_in_memory(plan: Plan, subject: DetailSubject, days: list[Day]) -> DetailState:
     """Fold segments that were counted for a what-if. Nothing is stored."""
-    fold = Fold(np.empty(0, POINT), subject.gate_mpa, subject.recipe.breaks_ns)
+    fold = Fold(
+        np.empty(0, POINT), subject.gate_mpa, subject.recipe.breaks_ns, subject.rule_at_breaks
+    )
     no_steps = np.empty(0, np.int64)
     entries = [
         (entry["day_ns"], Tally._make(entry[name] for name in Tally._fields))
@@ -63,5 +74,6 @@ def fold_in_memory(plan: Plan, subject: DetailSubject, days: list[Day]) -> Detai
         for entry in own
     ]
     extents = {day_ns: Extent.total(map(Extent.from_row, rows)) for day_ns, rows in days}
+    timeline = Timeline(extents, plan.analysis_of(subject.key).watching(plan.site, subject))
     made_with = plan.site.details[subject.name], subject.all_settings(), subject.rule
-    return DetailState(subject.name, *made_with, True, extents, entries, fold.residue, no_steps)
+    return DetailState(subject.name, *made_with, True, timeline, entries, fold.residue, no_steps)

@@ -32,8 +32,9 @@ class _OnePass:
         for stretch in split_at_breaks(time_ns, breaks_ns):
             passed = sum(break_ns <= time_ns[stretch.start] for break_ns in breaks_ns)
             if passed > self._breaks_passed:
-                halves = residue_cycles(self.counter.residue, "half", self.subject.gate_mpa)
-                self._add(halves.ranges, halves.means, 0.5)
+                rule = self.subject.rule_at_breaks
+                left = residue_cycles(self.counter.residue, rule, self.subject.gate_mpa)
+                self._add(left.ranges, left.means, 0.5 if rule == "half" else 1.0)
                 self.counter, self._breaks_passed = RainflowCounter(self.subject.gate_mpa), passed
             closed = self.counter.feed(stress_mpa[stretch])
             self._add(closed.ranges, closed.means, 1.0)

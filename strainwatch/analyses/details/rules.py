@@ -1,22 +1,39 @@
 """The alert rules on details: damage, its rate, the remaining life, and large ranges."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
-from strainwatch.analyses.details.state import DetailState, load_detail
+from strainwatch.analyses.details.checks import dead_spells, fading_words
+from strainwatch.analyses.details.judgement import Judgement, judge_details
+from strainwatch.analyses.details.state import DetailState
 from strainwatch.analyses.details.subject import DETAIL
 from strainwatch.analyses.rules import Finding, Found, Review, RuleKind, Watch
 from strainwatch.analyses.subject import Subject
-from strainwatch.fatigue.life import YEAR_S
+from strainwatch.fatigue.life import YEAR_S, Life
 from strainwatch.fatigue.tally import ranges_and_means
 from strainwatch.schemas.alert import RuleKeys
+from strainwatch.schemas.period import Period
 from strainwatch.schemas.times import DAY_NS, day_of
-from strainwatch.schemas.words import figure
+from strainwatch.schemas.words import figure, moment
+
+# A silent gauge is told of once it has missed so many hours that usually have a load.
+MISSED_HOURS = 24
+LONGEST_CLOSURE_HOURS = 7 * 24
+
+
+def _judgement(review: Review, name: str) -> Judgement:
+    if DETAIL not in review.loaded:
+        review.loaded[DETAIL] = judge_details(review.connection, review.plan)
+    return review.loaded[DETAIL][name]
 
 
 def _detail(review: Review, name: str) -> DetailState:
-    if DETAIL + name not in review.loaded:
-        review.loaded[DETAIL + name] = load_detail(review.connection, review.plan, name)
-    return review.loaded[DETAIL + name]
+    return _judgement(review, name).state
+
+
+def _doubt(life: Life) -> str:
+    """What an alert that rests on a life adds, where the record does not support that life."""
+    return f" This life is not judged: {life.reasons[0]}" if life.reasons else ""
 
 
 def _state_of(
@@ -33,42 +50,52 @@ def _state_of(
 
 
 def damage(review: Review, watch: Watch) -> Found | None:
-    state, limit = _detail(review, watch.subject), watch.rule.above or 0.0
-    partner = state.settings.shear_detail
-    before = state.life(interval=False).damage_before or state.settings.damage_before
-    shear = _detail(review, partner).damage if partner else None
-    parts = {"measured": state.damage, "before monitoring": before, "from shear": shear}
+    judgement, limit = _judgement(review, watch.subject), watch.rule.above or 0.0
+    state, life, shear = judgement.state, judgement.life, judgement.shear
+    parts = {
+        "measured": state.damage,
+        "before monitoring": life.damage_before or state.settings.damage_before,
+        "from shear": shear.state.damage if shear else None,
+    }
     damage = sum(filter(None, parts.values()))
     told = [f"{figure(part)} {origin}" for origin, part in parts.items() if part]
     made_of = f" ({', '.join(told)})" if len(told) > 1 else ""
     summary = f"Damage is {figure(damage)}{made_of}, above {limit:g}."
-    return _state_of(state, damage > limit, summary, damage, limit)
+    is_extrapolated = life.damage_before and state.settings.damage_before is None
+    return _state_of(
+        state, damage > limit, summary + (_doubt(life) if is_extrapolated else ""), damage, limit
+    )
 
 
 def damage_rate(review: Review, watch: Watch) -> Found | None:
-    state, limit = _detail(review, watch.subject), watch.rule.above or 0.0
-    days = watch.rule.window_days
-    recent = state.daily["day_ns"] > (state.extent.last_valid_ns or 0) - days * DAY_NS
-    covered_s = state.daily["covered_s"][recent].sum()
-    if not covered_s:
+    judgement, limit = _judgement(review, watch.subject), watch.rule.above or 0.0
+    state, days = judgement.state, watch.rule.window_days
+    after_ns = (state.extent.last_valid_ns or 0) - days * DAY_NS
+    rates = []
+    for each in filter(None, [judgement, judgement.shear]):
+        daily = each.state.daily
+        is_recent = daily["day_ns"] > after_ns
+        if covered_s := daily["covered_s"][is_recent].sum():
+            rates.append((float(daily["damage"][is_recent].sum() / covered_s * YEAR_S), covered_s))
+    if not rates:
         return None
-    rate = float(state.daily["damage"][recent].sum() / covered_s * YEAR_S)
+    rate = sum(each for each, _ in rates)
     summary = (
         f"Damage grows by {figure(rate)} a year, above {limit:g}, going by "
-        f"{figure(covered_s / 86_400)} days of data in the last {days}."
+        f"{figure(rates[0][1] / 86_400)} days of data in the last {days}."
     )
-    return _state_of(state, rate > limit, summary, rate, limit)
+    return _state_of(state, rate > limit, summary + _doubt(judgement.life), rate, limit)
 
 
 def remaining_life(review: Review, watch: Watch) -> Found | None:
-    state, limit = _detail(review, watch.subject), watch.rule.below or 0.0
-    life = state.life(interval=False)
-    years = life.remaining_years
+    judgement, limit = _judgement(review, watch.subject), watch.rule.below or 0.0
+    life, years = judgement.life, judgement.life.remaining_years
+    is_short = years is not None and years < limit
     summary = (
         f"Remaining life is {figure(years)} years, below {limit:g}, going by "
         f"{figure(life.covered_days)} days of data."
     )
-    return _state_of(state, years is not None and years < limit, summary, years, limit)
+    return _state_of(judgement.state, is_short, summary + _doubt(life), years, limit)
 
 
 def stress_range(review: Review, watch: Watch) -> Found | None:
@@ -106,6 +133,46 @@ def beyond_yield(review: Review, subject: Subject) -> Iterator[Finding]:
         summary = f"A range of {figure(range_mpa)} MPa at {state.name} is more than its yield strength allows."
         facts = range_mpa, limit_mpa, state.extent.coverage, True
         yield Finding(summary, now_ns, now_ns, at_ns, state.name, *facts, lasts=True)
+
+
+def lost_response(review: Review, subject: Subject) -> Iterator[Finding]:
+    """Find the spells in which a detail's gauge was dead, faded, or gave no reading."""
+    basis = _judgement(review, subject.name).basis
+    timeline = basis.timeline
+    last_ns = timeline.extent.end_ns or 0
+
+    def finding(summary: str, period: Period) -> Finding:
+        start_ns, end_ns = period.start_ns, min(period.end_ns, last_ns)
+        found = Finding(summary, start_ns, end_ns, start_ns, "response", weight=end_ns - start_ns)
+        is_over = period.end_ns < last_ns - DAY_NS
+        return replace(found, coverage=timeline.extent.coverage, is_suspect=True, is_over=is_over)
+
+    stuck = timeline.shares(timeline.stuck)
+    for spell in dead_spells(timeline):
+        others = [
+            timeline.aligned(each, each.is_loaded, 0)[spell.hours]
+            for each in basis.neighbours
+            if len(each.hours)
+        ]
+        # If every gauge is quiet for some days, the structure is more likely closed.
+        is_shared = bool(others) and max(each.sum() for each in others) < spell.missed_hours / 4
+        is_long = spell.hours.stop - spell.hours.start > LONGEST_CLOSURE_HOURS
+        is_flagged = stuck[spell.hours].mean() > 0.5
+        if (is_long or (spell.missed_hours >= MISSED_HOURS and not is_shared)) and not is_flagged:
+            period = timeline.period(spell.hours)
+            summary = f"The gauge of {subject.name} shows none of the usual loads from {moment(period.start_ns)}."
+            yield finding(summary, period)
+    if (fading := basis.fading) and fading.share < (0.9 if fading.is_against_neighbours else 0.75):
+        summary = f"The gauge of {subject.name} may be fading. {fading_words(basis, fading)}."
+        yield finding(summary, timeline.period(basis.faded_hours))
+    valid_ns = timeline.extent.last_valid_ns
+    later = [each for day_ns, each in timeline.days.items() if valid_ns and day_ns > valid_ns]
+    faults = {why for each in later for why in each.masked or () if not why.startswith("excluded")}
+    if valid_ns and faults and last_ns - valid_ns > DAY_NS:
+        summary = (
+            f"The gauge of {subject.name} has given no valid reading since {moment(valid_ns)}."
+        )
+        yield finding(summary, Period(valid_ns, last_ns))
 
 
 DETAIL_RULES = {

@@ -8,16 +8,14 @@ from typing import Any, Self
 import numpy as np
 from sqlalchemy import Connection, select
 
-from strainwatch.analyses.details.subject import DETAIL
+from strainwatch.analyses.details.subject import DETAIL, once_of
 from strainwatch.analyses.plan import Plan
-from strainwatch.analyses.stored import daily_extents
-from strainwatch.fatigue import aashto
+from strainwatch.analyses.stored import load_timeline
 from strainwatch.fatigue.damage import DamageRule
-from strainwatch.fatigue.life import Life, estimate_life
-from strainwatch.fatigue.reliability import reliability_over_time
 from strainwatch.fatigue.residue import ResidueRule
-from strainwatch.fatigue.tally import POINT, Records, Tally, open_cycles, weigh
+from strainwatch.fatigue.tally import POINT, Records, Tally, by_day, open_cycles, weigh
 from strainwatch.record.extent import Extent
+from strainwatch.record.timeline import Timeline
 from strainwatch.schemas.period import Period
 from strainwatch.schemas.resistance import Resistance
 from strainwatch.schemas.site import Detail
@@ -44,7 +42,7 @@ class DetailState:
     recorded: dict[str, Any]
     rule: DamageRule
     is_current: bool
-    extents: dict[int, Extent]
+    timeline: Timeline
     # The closed cycles' sums with the day of each; a day may have several.
     entries: list[tuple[int, Tally]]
     residue: Records
@@ -57,9 +55,14 @@ class DetailState:
         `edges` are the sums of the closed cycles in the parts of days at its ends.
         """
         days = Period(period.start_ns, day_of(period.end_ns))
-        extents = {day: each for day, each in self.extents.items() if days.holds(day)}
         entries = [*(entry for entry in self.entries if days.holds(entry[0])), *edges]
-        return replace(self, extents=extents, entries=entries, period=period)
+        return replace(
+            self, timeline=self.timeline.until(days.end_ns), entries=entries, period=period
+        )
+
+    @cached_property
+    def extents(self) -> dict[int, Extent]:
+        return {day: each for day, each in self.timeline.days.items() if self.period.holds(day)}
 
     def residue_cycles(self, rule: ResidueRule) -> Records:
         cycles = open_cycles(self.residue, rule, self.recorded["gate_mpa"])
@@ -73,7 +76,9 @@ class DetailState:
 
     @cached_property
     def extent(self) -> Extent:
-        return Extent.total(self.extents.values())
+        return (
+            Extent.total(self.extents.values()) if self.period.has_start else self.timeline.extent
+        )
 
     @cached_property
     def closed(self) -> Tally:
@@ -81,7 +86,7 @@ class DetailState:
 
     @cached_property
     def provisional(self) -> Tally:
-        return Tally.of(self.open, self.rule)
+        return Tally.of(self.open, self.rule, once_of(self.recorded))
 
     @cached_property
     def total(self) -> Tally:
@@ -94,7 +99,7 @@ class DetailState:
 
     @cached_property
     def daily(self) -> dict[str, Records]:
-        """The ledger: one entry for each day with rows."""
+        """The ledger: one entry for each day that has rows or is covered."""
         day_ns = np.array(list(self.extents), dtype=np.int64)
         entry_days = np.searchsorted(day_ns, [day for day, _ in self.entries])
         open_days = np.searchsorted(day_ns, self.open["end_ns"] // DAY_NS * DAY_NS)
@@ -120,18 +125,21 @@ class DetailState:
             "covered_s": np.array([extent.covered_ns / SECOND_NS for extent in extents]),
         }
 
-    def life(self, interval: bool = True) -> Life:
-        largest_mpa = self.total.max_effective_range_mpa if self.extent.samples else None
-        return estimate_life(
-            self.daily["day_ns"],
-            self.daily["damage"],
-            self.daily["covered_s"],
-            self.settings,
-            self.extent.last_valid_ns,
-            first_sample_ns=self.extent.first_ns,
-            under_fatigue_limit=self.rule.is_under_fatigue_limit(largest_mpa),
-            interval=interval,
+    @cached_property
+    def hourly_damage(self) -> Records:
+        """The damage that recurs, for each hour of the timeline."""
+        timeline, once = self.timeline, once_of(self.recorded)
+        damage = np.zeros((len(timeline.hours) // 24, 24))
+        provisional = (
+            (day_ns, Tally.of(own, self.rule, once)) for day_ns, own in by_day(self.open)
         )
+        for day_ns, tally in (*self.entries, *provisional):
+            day = min(timeline.index(day_ns) // 24, len(damage) - 1)
+            if not timeline.is_hourly:
+                damage[day, 0] += tally.damage
+            elif tally.hourly_damage:
+                damage[day] += np.frombuffer(tally.hourly_damage, "<f8")
+        return damage.ravel()
 
     def basis(self) -> dict[str, Any]:
         """The curve, factors and counting settings that every figure is given with."""
@@ -156,26 +164,6 @@ class DetailState:
         sums = self.sums() if self.extent.samples else dict.fromkeys(self.sums())
         return sums | self.extent.as_json() | self.basis()
 
-    def as_json(self) -> dict[str, Any]:
-        total, extent, life = self.total, self.extent, self.life()
-        evaluation = None
-        if aashto.applies(self.rule):
-            evaluation = aashto.evaluate(
-                self.rule,
-                self.settings,
-                total.retained_cycles,
-                total.retained_cubes_mpa3,
-                total.max_effective_range_mpa,
-                extent.covered_ns / SECOND_NS,
-                extent.last_valid_ns,
-            )
-        return self.figures() | {
-            "residue_mpa": self.residue["stress_mpa"].tolist(),
-            "life": life.as_json(),
-            "reliability": reliability_over_time(life, self.rule.curve),
-            "aashto": evaluation.as_json() if evaluation else None,
-        }
-
 
 def load_detail(connection: Connection, plan: Plan, name: str) -> DetailState:
     """Read a detail's state, even if it has just left the site file."""
@@ -191,7 +179,7 @@ def load_detail(connection: Connection, plan: Plan, name: str) -> DetailState:
         recorded,
         DamageRule.from_settings(Resistance.model_validate(recorded["resistance"])),
         key in plan.subjects and published == plan.subjects[key].fingerprint(),
-        daily_extents(connection, key),
+        load_timeline(connection, plan, key),
         [(entry[0], Tally._make(entry[1:])) for entry in entries.all()],
         np.frombuffer((row and row.residue) or b"", POINT),
         step_times_ns(connection, key),

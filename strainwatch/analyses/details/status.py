@@ -5,23 +5,27 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from strainwatch.analyses.details.state import DetailState, load_detail
+from strainwatch.analyses.checks import check_remarks, checks_table
+from strainwatch.analyses.details.judgement import Judgement, judge_details
 from strainwatch.analyses.details.subject import DETAIL
 from strainwatch.analyses.plan import Plan
 from strainwatch.analyses.protocol import Entry
 from strainwatch.analyses.stored import flag_summary
 from strainwatch.analyses.summary import Summary, signal_remarks
 from strainwatch.fatigue.damage import impossible_range
-from strainwatch.schemas.words import figure, moment, percent, when
+from strainwatch.fatigue.life import INTERVAL_SCOPE
+from strainwatch.schemas.checks import NOT_JUDGED
+from strainwatch.schemas.words import figure, moment, percent, some, when
 
 
 def detail_status(connection: Connection, plan: Plan) -> Entry:
-    states = {name: load_detail(connection, plan, name) for name in plan.site.details}
-    return {name: _entry(connection, state, states) for name, state in states.items()}
+    return {
+        name: _entry(connection, each) for name, each in judge_details(connection, plan).items()
+    }
 
 
-def _entry(connection: Connection, state: DetailState, states: dict[str, DetailState]) -> Entry:
-    entry = state.as_json()
+def _entry(connection: Connection, judgement: Judgement) -> Entry:
+    state, entry = judgement.state, judgement.as_json()
     entry["is_current"] = state.is_current
     entry["flags"] = flag_summary(connection, DETAIL + state.name)
     entry["warnings"] = list(state.extent.notes or ())
@@ -34,15 +38,27 @@ def _entry(connection: Connection, state: DetailState, states: dict[str, DetailS
         )
     entry["warnings"] += impossible_range(total.max_range_mpa)
     partner = state.settings.shear_detail
-    parts = [state.damage, states[partner].damage if partner else None]
+    parts = [state.damage, judgement.shear.state.damage if judgement.shear else None]
     entry["shear_detail"] = partner
     entry["damage_with_shear"] = None if None in parts else sum(filter(None, parts), 0.0)
     return entry
 
 
 def detail_summaries(details: Entry) -> Iterator[Summary]:
-    header = ["Detail", "Damage", "Provisional", "Cycles", "Largest, MPa", "Years left"]
+    names_by_reason: dict[str, list[str]] = {}
+    for name, detail in details.items():
+        for reason in detail["life"]["reasons"]:
+            names_by_reason.setdefault(reason, []).append(name)
+    if rows := [[some(names), reason] for reason, names in names_by_reason.items()]:
+        yield Summary(
+            "Not judged: the record does not support a life",
+            ["Detail", "Why, and the mend"],
+            rows,
+            2,
+        )
+    header = ["Detail", "Damage measured", "Provisional", "Cycles", "Largest, MPa", "Years left"]
     yield Summary("Fatigue", header, [_damage_row(*item) for item in details.items()], 1)
+    yield checks_table("Checks of the record", "Detail", details)
     yield basis_table(details)
 
 
@@ -57,7 +73,8 @@ def _damage_row(name: str, detail: dict[str, Any]) -> list[str]:
     life, cycles = detail["life"], detail["cycles"]
     damages = [figure(detail[key]) for key in ("damage", "damage_residue")]
     count = f"{cycles:,.1f}".removesuffix(".0")
-    years = "infinite" if life["verdict"] == "infinite-life" else figure(life["remaining_years"])
+    words = {"infinite-life": "infinite", NOT_JUDGED: "not judged"}
+    years = words.get(life["verdict"]) or figure(life["remaining_years"])
     return [name, *damages, count, figure(detail["max_range_mpa"]), years]
 
 
@@ -70,18 +87,24 @@ def _basis_row(name: str, detail: dict[str, Any]) -> list[str]:
 
 
 def detail_remarks(detail: dict[str, Any]) -> Iterator[str]:
-    if detail["suspect_damage_share"]:
-        yield f"{percent(detail['suspect_damage_share'])} of the damage rests on suspect data."
+    life = detail["life"]
+    yield from check_remarks(detail)
+    # A failed check that the verdict does not rest on is no reason, and is told here.
+    failed = (each["finding"] for each in detail["checks"] if each["outcome"] == "fail")
+    yield from (finding for finding in failed if finding not in life["reasons"])
     yield from signal_remarks(detail)
     if detail["damage"] is None:
         return
-    life, aashto = detail["life"], detail["aashto"]
     if detail["damage_with_shear"] is not None:
-        yield f"With the shear of {detail['shear_detail']}, damage is {figure(detail['damage_with_shear'])}."
-    if life["end_date"]:
-        yield _life_sentence(life)
-    elif life["verdict"] == "limit-reached":
-        yield f"The damage limit is reached: {figure(life['damage_used'])} used of {life['damage_limit']:g}."
+        both = figure(detail["damage_with_shear"])
+        yield f"With the shear of {detail['shear_detail']}, the measured damage is {both}. The life is of both."
+    if life["verdict"] == NOT_JUDGED:
+        yield 'Where you know better, overrule a failed check by its name: overrule = ["hours"].'
+        return
+    if life["remaining_years"] is not None:
+        yield life_words(life)
+    if life["interval"] and life["remaining_years"]:
+        yield INTERVAL_SCOPE
     if life["design_damage_per_year"] is not None:
         measured, design = life["damage_per_year"], life["design_damage_per_year"]
         yield f"Damage a year: {figure(measured)} measured, {figure(design)} by design."
@@ -90,18 +113,39 @@ def detail_remarks(detail: dict[str, Any]) -> Iterator[str]:
             "Every range so far is under the constant-amplitude limit. The damage assumes that "
             "the life will see a larger one; see fatigue_limit_holds."
         )
-    if aashto:
-        left = f", {figure(aashto['remaining_years'])} years left" if aashto["rating"] else ""
-        yield f"AASHTO evaluation: {aashto['verdict'].replace('-', ' ')}{left}."
+    if detail["aashto"]:
+        yield f"AASHTO evaluation: {aashto_words(detail['aashto'])}"
     yield from life["warnings"]
 
 
-def _life_sentence(life: dict[str, Any]) -> str:
-    sentence = f"The damage limit is reached about {life['end_date']}"
-    if interval := life["interval"]:
-        low, high = (figure(years) for years in interval["remaining_years"])
-        sentence += f" ({interval['confidence']:.0%} interval: {low} to {high} years left)"
-    if life["design_life_years"]:
+def aashto_words(aashto: Entry) -> str:
+    """The outcome of the AASHTO evaluation, and which of the detail's two lives governs."""
+    words = f"{aashto['verdict'].replace('-', ' ')}, {aashto['level']} level"
+    if aashto["verdict"] == NOT_JUDGED:
+        return f"{words}."
+    if aashto["rating"]:
+        words += f", {figure(aashto['remaining_years'])} years left, rated {aashto['rating']}"
+    if aashto["governs"]:
+        return f"{words}. It is shorter than the Miner life and governs; verdict and alerts are of the Miner life."
+    return f"{words}. The Miner life governs."
+
+
+def life_words(life: Entry) -> str:
+    """Say what is used, how much of that was measured, and what is left and needed."""
+    used, measured = (
+        figure(100 * life[key] / life["damage_limit"], 2)
+        for key in ("damage_used", "damage_measured")
+    )
+    words = f"{used} % used, of which {measured} % measured"
+    if life["verdict"] == "limit-reached":
+        return f"{words}: the damage limit is reached."
+    words += f"; {figure(years := life['remaining_years'], 2)} years left"
+    if (needed := life["design_years_left"]) is not None:
         verb = "meets" if life["verdict"] == "meets-design-life" else "falls short of"
-        sentence += f", which {verb} the design life of {life['design_life_years']:g} years"
-    return sentence + "."
+        words += f", {figure(max(needed, 0), 2)} needed, which {verb} the design life"
+    if date := life["end_date"]:
+        words += f". The limit is reached about {date if years < 1 else date[:4]}"
+    if interval := life["interval"]:
+        low, high = (figure(each, 2) for each in interval["remaining_years"])
+        words += f" ({interval['confidence'] * 100:.0f} % interval: {low} to {high} years)"
+    return f"{words}."

@@ -1,13 +1,16 @@
 """A detail as a subject."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import cast
+from typing import Any, cast
 
 from strainwatch.analyses.plan import Plan
 from strainwatch.analyses.subject import Subject
 from strainwatch.fatigue.damage import DamageRule
+from strainwatch.fatigue.residue import ResidueRule
 from strainwatch.schemas.errors import UsageError, chosen
+from strainwatch.schemas.period import Period
 from strainwatch.schemas.resistance import Resistance
 from strainwatch.schemas.site import Site
 from strainwatch.signals.recipe import Recipe
@@ -20,6 +23,19 @@ class DetailSubject(Subject):
     rule: DamageRule
     gate_mpa: float
 
+    @property
+    def rule_at_breaks(self) -> ResidueRule:
+        return self.settings.get("residue", "half")
+
+    @property
+    def once(self) -> list[Period]:
+        return once_of(self.settings)
+
+
+def once_of(settings: Mapping[str, Any]) -> list[Period]:
+    """The periods that happen only once, from a subject's settings."""
+    return [Period(*each) for each in settings.get("once", ())]
+
 
 def make_detail_subject(site: Site, name: str) -> DetailSubject:
     detail = site.details[name]
@@ -31,7 +47,12 @@ def make_detail_subject(site: Site, name: str) -> DetailSubject:
     recipe = Recipe.for_stress(detail, site.channels, site.sources)
     keys = set(Resistance.model_fields)
     resistance = detail.model_dump(mode="json", include=keys, exclude_defaults=True)
-    settings = {"resistance": resistance, "gate_mpa": detail.gate_mpa}
+    settings: dict[str, Any] = {"resistance": resistance, "gate_mpa": detail.gate_mpa}
+    if detail.once:
+        settings["once"] = [[each.start_ns, each.end_ns] for each in detail.once]
+    # Without a break, the rule acts only when the results are read.
+    if recipe.breaks_ns and detail.residue != "half":
+        settings["residue"] = detail.residue
     rule = DamageRule.from_settings(detail)
     if rule.curve.shear and recipe.range_limit_mpa and not detail.is_shear:
         recipe = replace(recipe, range_limit_mpa=recipe.range_limit_mpa / math.sqrt(3))

@@ -57,7 +57,9 @@ def _damage(data: SiteData, query: Query) -> pl.LazyFrame:
         pl.LazyFrame(state.daily).select(
             pl.lit(state.name).alias("detail"),
             pl.col("day_ns").cast(UTC_TIME).alias("day_utc"),
-            pl.when(pl.col("samples") > 0).then(pl.col("^damage.*$", "cycles")).name.keep(),
+            pl.when(pl.col("samples") + pl.col("covered_s") > 0)
+            .then(pl.col("^damage.*$", "cycles"))
+            .name.keep(),
             pl.when(pl.col("samples").cum_sum() > 0)
             .then(pl.col("damage").cum_sum())
             .alias("damage_to_date"),

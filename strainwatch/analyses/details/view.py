@@ -1,12 +1,13 @@
 """What the report shows of each detail."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 from strainwatch.analyses.details.bins import CycleReader
-from strainwatch.analyses.details.state import DetailState, load_detail
+from strainwatch.analyses.details.judgement import Judgement, judge_details
+from strainwatch.analyses.details.state import DetailState
 from strainwatch.analyses.details.subject import DETAIL
 from strainwatch.analyses.protocol import Entry
 from strainwatch.analyses.traces import Window
@@ -21,42 +22,49 @@ from strainwatch.schemas.times import SECOND_NS
 class DetailView:
     signal: SignalView
     # The record up to the period's end, and the period alone.
-    to_date: DetailState
+    judgement: Judgement
     part: DetailState
     # The cycles in bins, and the worst of them. Both are None where a file is damaged.
     bins: dict[str, Records] | None = None
     worst: Records | None = None
     windows: list[Window] = field(default_factory=list)
 
-    @cached_property
+    @property
+    def to_date(self) -> DetailState:
+        return self.judgement.state
+
+    @property
     def life(self) -> Life:
-        return self.to_date.life()
+        return self.judgement.life
 
     @cached_property
     def entry(self) -> Entry:
-        """The detail's entry as in the status, for the record up to the period's end."""
-        return self.to_date.as_json()
+        """As in the status, for the record up to the period's end."""
+        return self.judgement.as_json()
 
 
 def detail_views(reader: ViewReader, names: Iterable[str]) -> dict[str, DetailView]:
     views, period = {}, reader.period
+    judgements = judge_details(reader.data.connection, reader.data.plan)
     for name in names:
-        state = load_detail(reader.data.connection, reader.data.plan, name)
+        state = judgements[name].state
         to_date = state.within(Period(end_ns=period.end_ns))
-        signal = reader.signal(DETAIL + name, name, state.extents)
+        signal = reader.signal(DETAIL + name, name, state.timeline)
         signal.has_suspect_results = to_date.total.suspect_damage > 0
         part = state.within(period) if period.has_start else to_date
-        views[name] = DetailView(signal, to_date, part)
+        views[name] = DetailView(signal, replace(judgements[name], state=to_date), part)
     parts = {name: view.part for name, view in views.items()}
     cycles = CycleReader(reader.data, parts, period)
     for name, bins in cycles.bins().items():
         views[name].bins = {column.name: column.to_numpy() for column in bins.drop("detail")}
     for name, worst in cycles.worst().items():
-        view, extent = views[name], parts[name].extent
+        view = views[name]
         view.worst = worst
         # With other settings, the samples would not give the stress that was counted.
         if len(worst) and view.part.is_current:
-            spans = cycle_windows(worst[0], extent.covered_ns // extent.samples, period.end_ns)
+            spans = cycle_windows(
+                worst[0], round(view.judgement.basis.step_s * SECOND_NS), period.end_ns
+            )
             view.windows = [(DETAIL + name, span) for span in spans]
             reader.windows += view.windows
     reader.faults += cycles.faults

@@ -2,41 +2,46 @@
 
 import numpy as np
 
-from strainwatch.signals import sampling
-from strainwatch.signals.sampling import GAP_STEPS, Marks, Times
+from strainwatch.record import coverage
+from strainwatch.signals.sampling import Marks, Times, spread_stamps
 
-# Stamps that wait for the next batch, so that the last part can still tell its step.
+# Stamps that wait for the next batch, so that rows which share one are spread as in one pass.
 _KEPT_STAMPS = 8
 
 
-class Coverage:
+class CoverageMeter:
+    """Applies the rule of `record.coverage` to rows whose stamps may be shared."""
+
     def __init__(self, sample_rate_hz: float | None) -> None:
         self._rate_hz = sample_rate_hz
-        self._times, self._is_valid = np.empty(0, np.int64), np.empty(0, bool)
-        self._start_ns: int | None = None
-        self._covered_ns = 0
+        self._stamps_ns, self._is_valid = np.empty(0, np.int64), np.empty(0, bool)
+        self._first_ns: int | None = None
+        self._so_far = coverage.Coverage()
 
-    def add(self, time_ns: Times, is_valid: Marks) -> None:
-        times = self._times = np.concatenate([self._times, time_ns])
+    def add(self, stamps_ns: Times, is_valid: Marks) -> None:
+        self._stamps_ns = np.concatenate([self._stamps_ns, stamps_ns])
         self._is_valid = np.concatenate([self._is_valid, is_valid])
-        if self._start_ns is None:
-            self._start_ns = int(times[0])
-        cut = len(times)
+        self._first_ns = int(stamps_ns[0]) if self._first_ns is None else self._first_ns
+        rows = len(self._stamps_ns)
         for _ in range(_KEPT_STAMPS):
-            cut = int(np.searchsorted(times, times[cut - 1])) if cut else 0
-        if cut:
-            spread = sampling.spread_stamps(times, self._rate_hz)
-            step_ns = sampling.typical_step_ns(spread)
-            self._covered_ns += sampling.covered_ns(spread[:cut], self._is_valid[:cut], step_ns)
-            onward_ns = int(spread[cut] - spread[cut - 1])
-            if self._is_valid[cut - 1] and onward_ns <= GAP_STEPS * step_ns:
-                self._covered_ns += onward_ns - step_ns
-            self._times, self._is_valid = times[cut:], self._is_valid[cut:]
+            rows = int(np.searchsorted(self._stamps_ns, self._stamps_ns[rows - 1])) if rows else 0
+        self._take(rows)
 
     def share(self) -> float | None:
-        spread = sampling.spread_stamps(self._times, self._rate_hz)
-        step_ns = sampling.typical_step_ns(spread)
-        if self._start_ns is None or not step_ns:
+        self._take(len(self._stamps_ns))
+        if self._first_ns is None:
             return None
-        covered = self._covered_ns + sampling.covered_ns(spread, self._is_valid, step_ns)
-        return min(covered / (int(spread[-1]) + step_ns - self._start_ns), 1.0)
+        first_ns, end_ns = self._so_far.span_ns(self._first_ns)
+        covered_ns = int(self._so_far.settled[0]["covered_ns"].sum())
+        return min(covered_ns / (end_ns - first_ns), 1.0) if covered_ns else None
+
+    def _take(self, rows: int) -> None:
+        if rows:
+            time_ns = spread_stamps(self._stamps_ns, self._rate_hz)[:rows]
+            values = np.where(self._is_valid[:rows], 0.0, np.nan)
+            part = coverage.Coverage.of(time_ns, values, int(time_ns[-1]))
+            self._so_far = coverage.Coverage.joined([self._so_far, part])
+            self._stamps_ns, self._is_valid = self._stamps_ns[rows:], self._is_valid[rows:]
+
+
+Coverage = CoverageMeter

@@ -6,14 +6,23 @@ from collections.abc import Iterable, Iterator
 from strainwatch.analyses.details.view import DetailView
 from strainwatch.report import display
 from strainwatch.report.chapter import Chapter
-from strainwatch.report.details.section import DetailSection, badges, detail_section, interval
+from strainwatch.report.details.section import (
+    DetailSection,
+    badges,
+    detail_section,
+    interval,
+    share_used,
+    years_left,
+)
 from strainwatch.report.display import NOTHING, Units, number
 from strainwatch.report.layout import Cell, Remark, Row, Table, Tile, Tone, anchor, share
+from strainwatch.schemas.checks import NOT_JUDGED
 from strainwatch.schemas.times import DAY_NS
 from strainwatch.schemas.words import plural, some
 
 # A life this short is pointed out even where no design life is given.
 SOON_YEARS = 10
+_WORRYING = ("limit-reached", "short-of-design-life")
 
 Views = dict[str, DetailView]
 
@@ -22,7 +31,7 @@ class DetailChapter(Chapter):
     template = "details.html"
 
     def findings(self) -> Iterator[Remark]:
-        for finder in (_on_details, _on_aashto, _on_suspect_damage, _on_records):
+        for finder in (_on_unjudged, _on_details, _on_aashto, _on_suspect_damage, _on_records):
             yield from finder(self.views)
 
     def tiles(self) -> Iterable[Tile]:
@@ -41,7 +50,7 @@ def ranked_details(views: Views) -> list[str]:
     """Order the details: the shortest life first, then the most damage; those without data come last."""
 
     def rank(view: DetailView) -> tuple[bool, float, float]:
-        years = view.life.remaining_years
+        years = years_left(view.life)
         damage = view.to_date.damage
         return damage is None, math.inf if years is None else years, -(damage or 0)
 
@@ -51,10 +60,10 @@ def ranked_details(views: Views) -> list[str]:
 def _life_tile(views: Views) -> Tile:
     name = ranked_details(views)[0]
     view = views[name]
-    (badge, *doubts), years = badges(view), view.life.remaining_years
+    (badge, *doubts), years = badges(view), years_left(view.life)
     value = badge.text if years in (None, 0, math.inf) else f"{display.years(years)} years"
     caveats = [doubt.text.lower() for doubt in doubts]
-    if unknown := sum(each.life.verdict == "no-data" for each in views.values()):
+    if unknown := sum(each.life.verdict in ("no-data", NOT_JUDGED) for each in views.values()):
         caveats.append(f"{plural(unknown, 'detail')} unknown")
     named = [] if badge.tone == "data" else [name]
     tone = "data" if caveats and badge.tone not in ("act", "watch") else badge.tone
@@ -67,12 +76,12 @@ def details_table(views: Views, has_start: bool, units: Units) -> Table:
     for name in ranked_details(views):
         view = views[name]
         life, (badge, *doubts) = view.life, badges(view)
-        used = None if life.damage_used is None else life.damage_used / life.settings.damage_limit
+        used = share_used(life)
         if doubts:
             tone: Tone | None = badge.tone if badge.tone in ("act", "watch") else "data"
             badge = Cell("; ".join([badge.text, *(each.text.lower() for each in doubts)]), tone)
         title = Cell(name, link=anchor("detail", name, names))
-        years = display.years(life.remaining_years), interval(life) or NOTHING
+        years = display.years(years_left(life)), interval(life) or NOTHING
         measured = [number(view.to_date.damage)] * has_start + [number(view.part.damage)]
         largest = units.bare(view.part.total.max_range_mpa if view.part.extent.samples else None)
         rows.append([title, badge, *years, Cell(share(used), share=used), *measured, largest])
@@ -90,21 +99,32 @@ def _doubt(views: Views, names: list[str]) -> str:
     return " Suspect data are involved." * is_suspect
 
 
+def _on_unjudged(views: Views) -> Iterator[Remark]:
+    """Give the first reason for each life that is not judged, and the checks that are overruled."""
+    names_by_reason: dict[str, list[str]] = {}
+    for name, view in views.items():
+        if view.life.reasons:
+            names_by_reason.setdefault(view.life.reasons[0], []).append(name)
+    for reason, names in names_by_reason.items():
+        text = f"The life of {some(names)} is not judged. {reason}"
+        # A record that cannot prove a life may still point to a short one.
+        is_short = any(views[name].judgement.figures.verdict in _WORRYING for name in names)
+        text += " Do so soon: as it stands, it points to too short a life." * is_short
+        yield Remark("watch" if is_short else "data", text, anchor("detail", names[0], list(views)))
+    outcomes = {
+        name: [each.outcome for each in view.judgement.checks] for name, view in views.items()
+    }
+    if names := [name for name in views if "overruled" in outcomes[name]]:
+        yield Remark(
+            "plain", f"The site file overrules a check of the record at {some(names)}.", "details"
+        )
+
+
 def _on_details(views: Views) -> Iterator[Remark]:
-    lives = {name: view.life for name, view in views.items()}
-    measured = {name: view.to_date.damage or 0.0 for name, view in views.items()}
+    lives = {name: view.life for name, view in views.items() if not view.life.reasons}
     if spent := [name for name, life in lives.items() if life.verdict == "limit-reached"]:
         text = f"The damage limit is reached at {some(spent)}."
         yield Remark("act", text + _doubt(views, spent), "details")
-    if combined := [
-        name
-        for name, life in lives.items()
-        if (partner := life.settings.shear_detail)
-        and name not in spent
-        and (life.damage_used or 0) + measured.get(partner, 0) >= life.settings.damage_limit
-    ]:
-        text = f"With the shear added, the damage limit is reached at {some(combined)}."
-        yield Remark("act", text, "details")
     if short := [name for name, life in lives.items() if life.verdict == "short-of-design-life"]:
         short.sort(key=lambda name: lives[name].remaining_years or 0)
         life = lives[short[0]]
@@ -114,7 +134,7 @@ def _on_details(views: Views) -> Iterator[Remark]:
             f"and {display.years(life.design_years_left)} are needed."
         )
         text += _doubt(views, short)
-        yield Remark("watch", text, anchor("detail", short[0], list(lives)))
+        yield Remark("watch", text, anchor("detail", short[0], list(views)))
     if faster := [
         name
         for name, life in lives.items()
@@ -131,7 +151,11 @@ def _on_details(views: Views) -> Iterator[Remark]:
 
 def _on_aashto(views: Views) -> Iterator[Remark]:
     evaluations = {name: view.entry["aashto"] for name, view in views.items()}
-    years = {name: each["remaining_years"] for name, each in evaluations.items() if each}
+    years = {
+        name: each["remaining_years"]
+        for name, each in evaluations.items()
+        if each and not each["reasons"]
+    }
     if soon := [name for name, left in years.items() if left is not None and left < SOON_YEARS]:
         text = f"The AASHTO evaluation leaves under {SOON_YEARS} years at {some(soon)}."
         yield Remark("watch", text + _doubt(views, soon), "details")

@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from strainwatch.analyses.details.state import DetailState
-from strainwatch.fatigue.life import CONFIDENCE, YEAR_NS, YEAR_S, Life
+from strainwatch.fatigue.life import YEAR_NS, YEAR_S, Life
+from strainwatch.fatigue.rate import CONFIDENCE
 from strainwatch.report import display
 from strainwatch.report.chart import Chart, area, as_dates, level, linear_axis, time_axis
 from strainwatch.report.colours import BLUE, GREY, INK, ORANGE, PALE_BLUE, RED
@@ -70,6 +71,8 @@ def measured_chart(part: DetailState, span: Period, scope: str) -> Chart:
 def life_chart(life: Life, first_ns: int | None, thresholds: Sequence[float]) -> Chart:
     """Chart the life used and projected. `thresholds` are those of the damage alerts."""
     title, projection, settings = "Life used and projected", life.projection(41), life.settings
+    if life.reasons:
+        return Chart("life", title, "Not drawn, as the record does not support a life.")
     if projection is None or life.last_sample_ns is None or first_ns is None:
         return Chart("life", title, _NO_PROJECTION.get(life.verdict, " ".join(life.warnings)))
     now, used = _year(life.last_sample_ns), life.damage_used or 0.0

@@ -1,14 +1,17 @@
 """A detail's section of the report: its figures, its charts and its assumptions."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from strainwatch.analyses.details.status import aashto_words
 from strainwatch.analyses.details.view import DetailView
-from strainwatch.fatigue.life import CONFIDENCE, Life
+from strainwatch.fatigue.life import Life
+from strainwatch.fatigue.rate import CONFIDENCE
 from strainwatch.fatigue.tally import ranges_and_means
 from strainwatch.report import display
 from strainwatch.report.assumptions import assumptions
-from strainwatch.report.chapter import CHANGED, DAMAGED, flag_remarks
+from strainwatch.report.chapter import CHANGED, DAMAGED, checks_of, flag_remarks
 from strainwatch.report.chart import Chart
 from strainwatch.report.cycle_charts import DrawnSpectrum, cycle_charts, without_cycles
 from strainwatch.report.details.charts import life_chart, measured_chart
@@ -21,6 +24,7 @@ from strainwatch.schemas.period import Period
 _VERDICTS: dict[str, tuple[str, Tone]] = {
     "limit-reached": ("Damage limit reached", "act"),
     "short-of-design-life": ("Short of design life", "watch"),
+    "not-judged": ("Not judged", "data"),
     "no-data": ("No data", "data"),
     "no-design-life": ("No design life given", "plain"),
     "no-damage-measured": ("No damage measured", "plain"),
@@ -32,8 +36,10 @@ _VERDICTS: dict[str, tuple[str, Tone]] = {
 class DetailSection(NamedTuple):
     name: str
     badges: list[Cell]
+    reasons: list[str]
     tiles: list[Tile]
     remarks: list[str]
+    checks: Table | None
     charts: list[Chart]
     worst: Table | None
     results: list[tuple[str, str]]
@@ -46,14 +52,27 @@ def badges(view: DetailView) -> list[Cell]:
     doubts = {
         "No data in the period": view.to_date.extent.samples and not view.part.extent.samples,
         "Suspect data": view.to_date.total.suspect_damage,
+        "A check is overruled": any(each.outcome == "overruled" for each in view.judgement.checks),
         "Out of date": view.to_date.extent.samples and not view.part.is_current,
     }
     marks = [Cell(doubt, "data") for doubt, holds in doubts.items() if holds]
     return [Cell(text, "plain" if marks and tone == "good" else tone), *marks]
 
 
+def years_left(life: Life) -> float | None:
+    """The remaining life, unless the record does not support it."""
+    return None if life.reasons else life.remaining_years
+
+
+def share_used(life: Life) -> float | None:
+    if life.reasons or life.damage_used is None:
+        return None
+    return life.damage_used / life.settings.damage_limit
+
+
 def interval(life: Life) -> str | None:
-    low, high = map(display.years, life.remaining_interval_years or (None, None))
+    ends = None if life.reasons else life.remaining_interval_years
+    low, high = map(display.years, ends or (None, None))
     return f"{low} to {high}" if low != high else None
 
 
@@ -64,11 +83,13 @@ def detail_section(snapshot: Snapshot, name: str, units: Units) -> DetailSection
     return DetailSection(
         name,
         badges(view),
+        list(view.life.reasons),
         list(_tiles(view, snapshot.period, units)) if has_data else [],
         list(_remarks(view, snapshot.period, units)),
+        checks_of(view.entry) if has_data else None,
         [chart for chart in charts if chart.draw or view.part.extent.samples],
         _worst_table(view, snapshot.period, units),
-        list(_results(snapshot, view, units)) if has_data else [],
+        list(_results(view, units)) if has_data else [],
         list(assumptions(view.part, units)),
     )
 
@@ -113,14 +134,19 @@ def _tiles(view: DetailView, period: Period, units: Units) -> Iterator[Tile]:
         yield Tile("Damage measured", number(total.damage), within)
         yield Tile("Largest range", units.stress(total.max_range_mpa), within)
     yield Tile("Coverage", share(view.signal.coverage), within.replace("in", "of", 1))
-    if life.damage_used is not None and life.last_sample_ns is not None:
-        used = life.damage_used / life.settings.damage_limit
+    if life.reasons:
+        yield Tile("Life", "Not judged", "see the reasons above", "data")
+    elif (used := share_used(life)) is not None and life.last_sample_ns is not None:
+        measured = share((life.damage_measured or 0) / life.settings.damage_limit)
         is_whole = life.settings.in_service or life.settings.damage_before is not None
         since = "in all" if is_whole else "while monitored"
-        yield Tile("Life used", share(used), f"by {display.day(life.last_sample_ns)}, {since}")
+        note = f"by {display.day(life.last_sample_ns)}, {since}; {measured} measured"
+        yield Tile("Life used", share(used), note)
         spread = interval(life)
         note = f"{100 * CONFIDENCE:.0f} % interval: {spread}" if spread else "at the measured rate"
         note = "no rate to project" if life.remaining_years is None else note
+        if life.design_years_left is not None:
+            note = f"{display.years(max(life.design_years_left, 0))} needed; {note}"
         yield Tile("Years left", display.years(life.remaining_years), note)
 
 
@@ -130,8 +156,6 @@ def _remarks(view: DetailView, period: Period, units: Units) -> Iterator[str]:
         yield f"There is no valid sample {scope(period)}. No data is not the same as no damage."
     elif not part.is_current:
         yield "These results were made with earlier settings than the site file now has. Run again."
-    if total.suspect_damage:
-        yield f"{share(total.suspect_damage / total.damage)} of the damage to date rests on suspect data."
     limit_mpa = part.recorded["signal"]["range_limit_mpa"]
     if limit_mpa is not None and total.max_range_mpa > limit_mpa:
         yield (
@@ -139,12 +163,12 @@ def _remarks(view: DetailView, period: Period, units: Units) -> Iterator[str]:
             "that the yield strength allows: a sensor fault, or beyond what the curve covers."
         )
     yield from flag_remarks(view.signal)
-    if life.under_fatigue_limit and total.damage and life.verdict != "infinite-life":
+    if life.under_fatigue_limit and total.damage and life.remaining_years != math.inf:
         yield (
             "Every range so far is under the constant-amplitude limit. The damage assumes that "
             "the life will see a larger one."
         )
-    if view.to_date.extent.samples:
+    if view.to_date.extent.samples and not life.reasons:
         yield from life.warnings
 
 
@@ -169,7 +193,7 @@ def _worst_table(view: DetailView, period: Period, units: Units) -> Table | None
     return Table(title, header, rows, figures=(2, 3, 4, 5), prose=(), note=note)
 
 
-def _results(snapshot: Snapshot, view: DetailView, units: Units) -> Iterator[tuple[str, str]]:
+def _results(view: DetailView, units: Units) -> Iterator[tuple[str, str]]:
     """The results of the whole record up to the period's end."""
     state, life = view.to_date, view.life
     entry, extent = view.entry, state.extent
@@ -178,18 +202,22 @@ def _results(snapshot: Snapshot, view: DetailView, units: Units) -> Iterator[tup
     yield "Cycles", display.count(state.total.cycles)
     yield "Damage measured", number(state.damage)
     yield "of which provisional", number(state.provisional.damage)
-    has_gaps = share(extent.coverage) != share(1)
-    yield "Charged for gaps", number(life.damage_in_gaps if has_gaps else 0)
+    if shear := view.judgement.shear:
+        both = None if shear.state.damage is None else state.total.damage + shear.state.damage
+        yield f"Measured, with the shear of {shear.state.name}", number(both)
+    yield (
+        "Equivalent range",
+        f"{units.stress(entry['equivalent_range_mpa'])} at 2 million cycles, for the damage of this record",
+    )
+    if life.reasons:
+        return
+    has_gaps = (life.damage_in_gaps or 0) > 5e-4 * (life.damage_measured or 0)
+    yield "Extrapolated for gaps", number(life.damage_in_gaps if has_gaps else 0)
     yield "Before monitoring", number(life.damage_before)
     yield "Damage in all", f"{number(life.damage_used)} of {state.settings.damage_limit:g}"
-    if partner := snapshot.views["details"].get(state.settings.shear_detail or ""):
-        shear = partner.to_date.damage
-        both = None if shear is None else state.total.damage + shear
-        yield f"Measured, with the shear of {partner.part.name}", number(both)
     design = state.settings.design_damage_per_year
     by_design = "" if design is None else f", against {number(design)} by design"
     yield "Damage a year", number(life.damage_per_year) + by_design
-    yield "Equivalent range", f"{units.stress(entry['equivalent_range_mpa'])} at 2 million cycles"
     yield "Limit reached in", life.end_date[:4] if life.end_date else NOTHING
     if reliability := entry["reliability"]:
         times = {"now": "at the last sample", "at_design_life": "at the end of the design life"}
@@ -197,10 +225,8 @@ def _results(snapshot: Snapshot, view: DetailView, units: Units) -> Iterator[tup
         if indices := [
             f"{number(beta)} {when}" for when, beta in found.items() if beta is not None
         ]:
-            yield "Reliability index", ", ".join(indices)
+            factors = reliability["partial_factors"]
+            within = f"; lowered by partial factors of {factors:.3g} in the damage" * (factors != 1)
+            yield "Reliability index", ", ".join(indices) + within
     if aashto := entry["aashto"]:
-        words = [aashto["verdict"].replace("-", " "), f"{aashto['level']} level"]
-        if aashto["rating"]:
-            years = display.years(aashto["remaining_years"])
-            words += [f"{years} years left", f"rated {aashto['rating']}"]
-        yield "AASHTO evaluation", " ".join([", ".join(words) + ".", *aashto["warnings"]])
+        yield "AASHTO evaluation", " ".join([aashto_words(aashto), *aashto["warnings"]])
