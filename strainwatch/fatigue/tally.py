@@ -94,9 +94,10 @@ class Tally(NamedTuple):
     # What the AASHTO evaluation keeps of the cycles.
     retained_cycles: float = 0.0
     retained_cubes_mpa3: float = 0.0
-    # What segments give when counted alone: with every sample, and with every second one.
+    # The fields of `resolution.Resolution`, from the segments.
     tested_damage: float = 0.0
     halved_damage: float = 0.0
+    raised_damage: float = 0.0
     max_effective_range_mpa: float = 0.0
     max_range_mpa: float = 0.0
     max_range_end_ns: int | None = None

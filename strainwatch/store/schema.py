@@ -37,7 +37,8 @@ def _sums() -> list[Column[Any]]:
     """The fields of `fatigue.tally.Tally`."""
     return [
         *_columns(Double, "cycles damage suspect_damage retained_cycles retained_cubes_mpa3"),
-        *_columns(Double, "tested_damage halved_damage max_effective_range_mpa max_range_mpa"),
+        *_columns(Double, "tested_damage halved_damage raised_damage"),
+        *_columns(Double, "max_effective_range_mpa max_range_mpa"),
         Column("max_range_end_ns", BigInteger),
         Column("hourly_damage", LargeBinary),
     ]

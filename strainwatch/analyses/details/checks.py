@@ -10,6 +10,7 @@ from strainwatch.fatigue import rate
 from strainwatch.fatigue.damage import DamageRule
 from strainwatch.fatigue.families import material_of
 from strainwatch.fatigue.life import YEAR_NS, YEAR_S, Life
+from strainwatch.fatigue.resolution import Resolution
 from strainwatch.fatigue.tally import Tally
 from strainwatch.record.response import WEEKDAY_HOURS, Fading, Silence
 from strainwatch.record.timeline import HOUR_S, Timeline
@@ -19,8 +20,8 @@ from strainwatch.schemas.times import LATEST_NS, YEAR_DAYS, to_datetime, to_ns
 from strainwatch.schemas.words import figure, percent, plural, some
 from strainwatch.signals.sampling import Marks
 
-# What is left of the damage when every second sample is dropped.
-FAILING_HALVED_SHARE, DOUBTFUL_HALVED_SHARE = 0.85, 0.95
+# The share of the true damage that the samples catch.
+FAILING_CAUGHT_SHARE, DOUBTFUL_CAUGHT_SHARE = 0.85, 0.95
 MOST_SUSPECT_SHARE = 0.2
 MOST_RATE_ERROR = 0.1
 # A gauge that falls silent this often, for this share of the time, may only have quiet spells.
@@ -80,14 +81,15 @@ def check_sampling(basis: RateBasis, total: Tally, is_slow: bool) -> Check:
     if basis.step_s >= BLIND_STEP_S and not is_slow:
         mend = 'Log faster or, if only slow loads such as temperature act, set loading = "slow" on the detail.'
         return Check("sampling", "fail", f"{sampled} cannot see a vehicle. {mend}")
-    kept = total.halved_damage / total.tested_damage if total.tested_damage else 1.0
-    halved = f"with every second sample dropped, {min(kept, 1):.0%} of the damage is left".replace(
-        "%", " %"
+    tested = Resolution(total.tested_damage, total.halved_damage, total.raised_damage)
+    kept = tested.caught_share
+    halved = (
+        f"with every second sample dropped, {100 * tested.halved_share:.0f} % of the damage is left"
     )
-    if kept < FAILING_HALVED_SHARE and is_slow:
+    if kept < FAILING_CAUGHT_SHARE and is_slow:
         text = f"{sampled} misses peaks, or the loading is not slow as the site file states."
         return Check("sampling", "warning", text)
-    if kept < FAILING_HALVED_SHARE:
+    if kept < FAILING_CAUGHT_SHARE:
         text = f"{sampled} misses the peaks: {halved}. Log faster, or remove spikes if the damage rests on them."
         return Check("sampling", "fail", text)
     if is_slow:
@@ -96,11 +98,11 @@ def check_sampling(basis: RateBasis, total: Tally, is_slow: bool) -> Check:
             "pass",
             f"{sampled} serves, as the site file states that the loading is slow.",
         )
-    if kept < DOUBTFUL_HALVED_SHARE:
+    if kept < DOUBTFUL_CAUGHT_SHARE:
         return Check(
             "sampling",
             "warning",
-            f"{sampled} cuts the peaks a little, so the damage is low: {halved}.",
+            f"{sampled} may cut the peaks, and miss up to {100 * (1 - kept):.0f} % of the damage.",
         )
     if basis.step_s > 1:
         return Check(
@@ -108,7 +110,7 @@ def check_sampling(basis: RateBasis, total: Tally, is_slow: bool) -> Check:
             "warning",
             f"{sampled} resolves what it sees, but a load of a second passes unseen.",
         )
-    return Check("sampling", "pass", f"{sampled} resolves the peaks: {halved}.")
+    return Check("sampling", "pass", f"{sampled} resolves the peaks.")
 
 
 def dead_spells(timeline: Timeline) -> list[Silence]:

@@ -10,8 +10,8 @@ from strainwatch.analyses.details.subject import DetailSubject
 from strainwatch.analyses.protocol import SegmentResult
 from strainwatch.analyses.signal import SegmentSignal
 from strainwatch.fatigue.fold import split_at_breaks
-from strainwatch.fatigue.halving import halving_test
 from strainwatch.fatigue.rainflow import count_cycles
+from strainwatch.fatigue.resolution import measure_resolution
 from strainwatch.fatigue.tally import CYCLE, POINT, Records, Tally, binned, pair_up, weigh
 from strainwatch.signals.stress import Flag
 
@@ -37,7 +37,7 @@ def count_detail(signal: SegmentSignal) -> SegmentResult:
         recurring_mpa = np.where(period.holds(time_ns), np.nan, recurring_mpa)
     if signal.stress.masked or subject.once:
         recurring_mpa = recurring_mpa[~np.isnan(recurring_mpa)]
-    fields["tested_damage"], fields["halved_damage"] = halving_test(recurring_mpa, subject.rule)
+    fields |= measure_resolution(recurring_mpa, subject.rule)._asdict()
     fields["fold_input"] = np.concatenate(residues).tobytes()
     if len(cycles) == 0:
         return SegmentResult(fields)

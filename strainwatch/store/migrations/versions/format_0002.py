@@ -13,5 +13,5 @@ def upgrade() -> None:
         op.add_column(table, Column("hours", LargeBinary))
     for table in ("results", "staged", "ledger"):
         op.add_column(table, Column("hourly_damage", LargeBinary))
-        for name in ("tested_damage", "halved_damage"):
+        for name in ("tested_damage", "halved_damage", "raised_damage"):
             op.add_column(table, Column(name, Double, server_default="0"))
