@@ -20,7 +20,9 @@ SILENCE_EVIDENCE = 9.5
 # A gauge has faded if its swings fall to this share for long, by so many standard errors.
 FADED_SHARE = 0.95
 FADED_ERRORS = 3.5
-_FIRST_DAYS = 5
+# Few days cannot tell the scatter. There, this share up to the last day is enough.
+SURELY_FADED_SHARE = 0.8
+_FIRST_DAYS, _FEW_DAYS = 5, 15
 
 
 class Silence(NamedTuple):
@@ -113,20 +115,31 @@ def find_fading(levels: Values, neighbours: Values | None = None) -> Fading | No
     the loads have changed and not the gauge.
     """
     own = _weakest_stretch(levels)
-    if neighbours is None or (is_shared := np.isfinite(levels + neighbours)).sum() <= _FIRST_DAYS:
+    if neighbours is None or (is_shared := np.isfinite(levels + neighbours)).sum() < 3:
         return own
     if own and not is_shared[own.days].any():
         return own
     relative = _weakest_stretch(levels / neighbours)
-    if relative and np.nanmean(as_shares(levels)[relative.days]) < 1 - (1 - FADED_SHARE) / 2:
-        return relative._replace(is_against_neighbours=True)
-    return None
+    if relative is None:
+        return None
+    before = slice(0, max(relative.days.start, np.argmax(is_shared) + 1))
+    own_loss, their_loss = (
+        1 - np.nanmean(each[relative.days]) / np.nanmean(each[before])
+        for each in (levels, neighbours)
+    )
+    is_own = own_loss > max(2 * their_loss, (1 - FADED_SHARE) / 2)
+    return relative._replace(is_against_neighbours=True) if is_own else None
 
 
 def as_shares(levels: Values) -> Values:
     """Daily levels as shares of those of the first days."""
     first = levels[levels > 0][:_FIRST_DAYS]
     return levels / np.median(first) if len(first) else np.full(len(levels), np.nan)
+
+
+def _first_level(levels: Values, days: int) -> float:
+    """The level of the first days, but of three at least, as one may have had a heavy load."""
+    return float(np.median(levels[: max(days, 3)]))
 
 
 def _weakest_stretch(levels: Values) -> Fading | None:
@@ -138,16 +151,20 @@ def _weakest_stretch(levels: Values) -> Fading | None:
     scatter = 1.05 * np.median(np.abs(np.diff(known)))
     start = min(_FIRST_DAYS, len(known) // 2)
     for _ in range(2):
-        first = known[:start].mean()
+        first = _first_level(known, start)
         deficits = np.append(0, np.cumsum(1 - (1 - FADED_SHARE) / 2 - known / first))
         stop = int(np.argmax(deficits - np.minimum.accumulate(deficits)))
         start = max(int(np.argmin(deficits[: stop + 1])), 1)
-    if stop - start < 2:
+    if stop <= start:
         return None
-    first, weak = known[:start].mean(), known[start:stop]
+    first, weak = _first_level(known, start), known[start:stop]
     # A scatter from few days may be far too small.
-    error = scatter * (1 + 6 / len(known)) * np.sqrt(1 / start + 1 / len(weak))
-    if weak.mean() > min(FADED_SHARE * first, first - FADED_ERRORS * error):
+    error = scatter * (1 + 6 / len(known)) * np.sqrt(1 / max(start, 2) + 1 / len(weak))
+    is_clear = len(weak) > 1 and weak.mean() < min(
+        FADED_SHARE * first, first - FADED_ERRORS * error
+    )
+    is_deep = weak.mean() < SURELY_FADED_SHARE * first and stop == len(at) and len(at) < _FEW_DAYS
+    if not (is_clear or is_deep):
         return None
     # The weekend before the first weak weekday may have been weak too.
     days = slice(int(at[start - 1]) + 1, int(at[stop]) if stop < len(at) else len(levels))

@@ -47,4 +47,5 @@ def _print(arguments: argparse.Namespace, details: dict[str, dict[str, Any]]) ->
     title = f"Cycles ending from {arguments.start or 'the start'} up to {arguments.end or 'now'}"
     header = ["Detail", "Damage", "Provisional", "Cycles", "Largest, MPa", "ΔσE2, MPa", "DEL, MPa"]
     print_table(title, header, rows)
+    print("ΔσE2 and DEL are the ranges that do the damage of this period.\n")
     print_table(*basis_table(details))
