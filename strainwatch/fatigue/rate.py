@@ -105,3 +105,25 @@ def _student_quantile(probability: float, freedom: int) -> float:
         (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384,
     )
     return z + sum(term / freedom**power for power, term in enumerate(terms, 1))
+
+
+def rate_trend(damage: Floats, seen: Floats, week_hours: Numbers) -> tuple[float, float] | None:
+    """Compare the last third of the hours seen with the first, allowing for the weekly pattern.
+
+    Gives the logarithm of the ratio of their rates and its standard error, or None with too few days.
+    """
+    like = _LIKE_HOURS[week_hours]
+    expected = (np.bincount(like, damage) / np.bincount(like, seen).clip(min=1e-300))[like] * seen
+    damages, expecteds = (each.reshape(-1, 24).sum(axis=1) for each in (damage, expected))
+    days = np.flatnonzero(expecteds > 0)
+    if (third := len(days) // 3) < 4:
+        return None
+    logs, variance = [], 0.0
+    for at in (days[:third], days[-third:]):
+        total = max(damages[at].sum(), 1e-3 * expecteds[at].sum())
+        ratio = total / expecteds[at].sum()
+        variance += (
+            ((damages[at] - ratio * expecteds[at]) ** 2).sum() / total**2 * third / (third - 1)
+        )
+        logs.append(math.log(ratio))
+    return logs[1] - logs[0], math.sqrt(variance)

@@ -14,6 +14,8 @@ _SMALLEST_SHARE = 0.25
 _HARMLESS_WEIGHT = 1e-9
 # If halving leaves less, peaks are lone samples, and their flanks tell nothing of their height.
 _LONE_PEAKS_SHARE = 0.62
+# Where this share of the samples differs from the one before, equal ones at a peak are no chance.
+_NOISY_SHARE = 0.8
 
 
 class Resolution(NamedTuple):
@@ -40,8 +42,8 @@ class Resolution(NamedTuple):
         return max(self.halved_share, self.tested_damage / self.raised_damage)
 
 
-def measure_resolution(stress_mpa: Floats, rule: DamageRule) -> Resolution:
-    """Test a series that has no missing values."""
+def measure_resolution(stress_mpa: Floats, rule: DamageRule, has_nan: bool = True) -> Resolution:
+    """Test a series, in which NaN is a missing value."""
     # Imported here, as `status` reads the sums and does without numba.
     from strainwatch.fatigue.rainflow import count_cycles
 
@@ -55,11 +57,19 @@ def measure_resolution(stress_mpa: Floats, rule: DamageRule) -> Resolution:
         harmless = _HARMLESS_WEIGHT * (ranges_mpa / harmless_mpa) ** 3 / 1e8
         return float(cycles.counts @ (rule.damage(ranges_mpa, cycles.means) + harmless))
 
+    rows = np.flatnonzero(~np.isnan(stress_mpa)) if has_nan else None
+    stress_mpa = stress_mpa if rows is None else stress_mpa[rows]
     if len(stress_mpa) < 4 or not len((whole := count(stress_mpa)).ranges):
         return Resolution()
     halved = (damage(count(stress_mpa[::2])) + damage(count(stress_mpa[1::2]))) / 2
     missed_mpa = _most_missed(stress_mpa, whole.starts) + _most_missed(stress_mpa, whole.ends)
-    return Resolution(damage(whole), halved, damage(whole, missed_mpa))
+    lost_mpa = sum(_lost_in_holes(stress_mpa, rows, at) for at in (whole.starts, whole.ends))
+    lost_mpa = np.minimum(lost_mpa, whole.ranges / 2)
+    # A peak that was cut off is missing with fewer samples as with more, so both tests allow for it.
+    tested, restored = damage(whole), damage(whole, lost_mpa)
+    return Resolution(
+        tested, halved * tested / restored, damage(whole, np.maximum(missed_mpa, lost_mpa))
+    )
 
 
 def _most_missed(values: Floats, at: NDArray[np.int64]) -> Floats:
@@ -70,3 +80,31 @@ def _most_missed(values: Floats, at: NDArray[np.int64]) -> Floats:
     # The true peak is on the side of the nearer neighbour, and only if the signal goes on falling there.
     beyond = np.where(abs(own - left) < abs(own - right), left - far_left, right - far_right)
     return np.minimum(abs(right - left), abs(beyond)) / 2
+
+
+def _lost_in_holes(values: Floats, rows: NDArray[np.int64] | None, at: NDArray[np.int64]) -> Floats:
+    """How far a round peak rose where its samples are missing, or flat from saturation.
+
+    `rows` are the positions that the values had among the missing ones.
+    """
+    last = at
+    is_flat = (values.take(at + 1, mode="clip") == values[at]) & (
+        values.take(at + 2, mode="clip") == values[at]
+    )
+    if is_flat.any() and len(
+        changes := np.flatnonzero(values[1:] != values[:-1])
+    ) > _NOISY_SHARE * len(values):
+        last = np.where(
+            is_flat, changes.take(changes.searchsorted(at), mode="clip").clip(min=at), at
+        )
+    before, after = (at - 1).clip(min=0), (last + 1).clip(max=len(values) - 1)
+    steps = (
+        after - before
+        if rows is None
+        else (rows[after] - rows[before]) / np.median(np.diff(rows[:999]))
+    )
+    flanks = (
+        abs(values[ends] - values.take(ends + way, mode="clip"))
+        for ends, way in ((before, -1), (after, 1))
+    )
+    return np.where(steps > 2.5, np.minimum(*flanks) * (steps - 1) / 4, 0.0)

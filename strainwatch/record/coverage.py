@@ -36,6 +36,8 @@ HOUR = np.dtype(
         ("covered_ns", "<i8"),
         # The usual time from sample to sample, or 0 where there are too few to tell.
         ("step_s", "<f4"),
+        # The longest interval that is no pause, where that is far longer than the shortest.
+        ("longest_s", "<f4"),
         ("lowest", "<f4"),
         ("highest", "<f4"),
     ]
@@ -81,7 +83,7 @@ class Coverage:
             is_long = steps_ns[NEIGHBOURS:stop] > min(GAP_STEPS * steps_ns.min(), LONGEST_STEP_NS)
             at = np.flatnonzero(is_long) + NEIGHBOURS
             covers_ns, is_pause = _covers_ns(time_ns, at)
-            _book(hours, time_ns[at], covers_ns - steps_ns[at], is_pause)
+            _book(hours, time_ns[at], covers_ns, is_pause, steps_ns[at])
         return cls(hours, _ends(time_ns), last_row_ns)
 
     @classmethod
@@ -159,9 +161,12 @@ def _covers_ns(time_ns: Times, at: NDArray[np.intp]) -> tuple[Times, Marks]:
     return np.where(is_pause, np.minimum(usual_ns, own_ns), own_ns), is_pause
 
 
-def _book(hours: Hours, time_ns: Times, covers_ns: Times, is_pause: Marks) -> None:
+def _book(
+    hours: Hours, time_ns: Times, covers_ns: Times, is_pause: Marks, booked_ns: Times | int = 0
+) -> None:
     at = hours["hour"].searchsorted(time_ns // HOUR_NS)
-    np.add.at(hours["covered_ns"], at, covers_ns)
+    np.add.at(hours["covered_ns"], at, covers_ns - booked_ns)
+    np.maximum.at(hours["longest_s"], at, ~is_pause * covers_ns / SECOND_NS)
     np.add.at(hours["pauses"], at, is_pause)
 
 
@@ -175,5 +180,6 @@ def _summed(hours: Hours) -> Hours:
     for name in ("rows", "samples", "pauses", "covered_ns"):
         summed[name] = np.add.reduceat(hours[name], firsts)
     summed["lowest"] = np.fmin.reduceat(hours["lowest"], firsts)
-    summed["highest"] = np.fmax.reduceat(hours["highest"], firsts)
+    for name in ("highest", "longest_s"):
+        summed[name] = np.fmax.reduceat(hours[name], firsts)
     return summed

@@ -22,6 +22,8 @@ FADED_SHARE = 0.95
 FADED_ERRORS = 3.5
 # Few days cannot tell the scatter. There, this share up to the last day is enough.
 SURELY_FADED_SHARE = 0.8
+# Noise alone gives busy hours no more than this many times the swing of quiet ones.
+NOISE_CONTRAST = 2
 _FIRST_DAYS, _FEW_DAYS = 5, 15
 
 
@@ -96,29 +98,40 @@ def _load_chances(is_loaded: Marks, is_trusted: Marks, cells: WeekHours) -> Valu
     return np.where(weeks > 0, later, first)
 
 
-def daily_levels(swings: Values, is_usable: Marks, week_hours: WeekHours) -> Values:
-    """For each day, the mean of its six largest hourly swings. NaN unless it is a busy weekday.
+def daily_levels(
+    swings: Values, is_usable: Marks, is_loaded: Marks, week_hours: WeekHours
+) -> Values:
+    """For each day, the median swing of its busiest hours. NaN unless it is a well covered weekday.
 
     The arrays start at a midnight and hold whole days.
     """
-    is_weekday = (week_hours < WEEKDAY_HOURS).reshape(-1, 24)
-    usable = np.where(is_usable.reshape(-1, 24) & is_weekday, swings.reshape(-1, 24), -np.inf)
-    counts = np.isfinite(usable).sum(axis=1)
+    is_usable = (is_usable & (week_hours < WEEKDAY_HOURS)).reshape(-1, 24)
+    usable = np.where(is_usable, swings.reshape(-1, 24), -np.inf)
+    counts, loaded = is_usable.sum(axis=1), (is_usable & is_loaded.reshape(-1, 24)).sum(axis=1)
     is_full = (counts >= 6) & (counts >= 0.6 * np.quantile(counts, 0.9))
-    return np.where(is_full, np.sort(usable, axis=1)[:, -6:].mean(axis=1), np.nan)
+    busiest = int(np.clip(0.75 * np.quantile(loaded, 0.9), 3, 12))
+    levels = np.median(np.sort(usable, axis=1)[:, -busiest:], axis=1)
+    return np.where(is_full & (counts >= busiest), levels, np.nan)
 
 
-def find_fading(levels: Values, neighbours: Values | None = None) -> Fading | None:
+def find_fading(levels: Values, quiet: Values, neighbours: Values | None) -> Fading | None:
     """Find the days on which a gauge's swings stayed below their first level.
 
     `neighbours` are the other gauges' levels, as shares of their own first. Where they fell alike,
-    the loads have changed and not the gauge.
+    the loads have changed and not the gauge, unless busy hours no longer differ from `quiet` ones.
     """
     own = _weakest_stretch(levels)
     if neighbours is None or (is_shared := np.isfinite(levels + neighbours)).sum() < 3:
         return own
-    if own and not is_shared[own.days].any():
-        return own
+    if own:
+        contrast = levels / quiet.clip(min=1e-9 * np.nanmax(levels))
+        is_noise = (
+            np.nanmedian(contrast[own.days])
+            < NOISE_CONTRAST
+            < np.nanmax(contrast[: own.days.start]) / 2
+        )
+        if is_noise or not is_shared[own.days].any():
+            return own
     relative = _weakest_stretch(levels / neighbours)
     if relative is None:
         return None
@@ -147,8 +160,9 @@ def _weakest_stretch(levels: Values) -> Fading | None:
     if len(at) < 3 or not levels[at[0]] > 0:
         return None
     known = levels[at]
-    # Day-to-day differences are blind to a slow decline, and their median to a sudden one.
-    scatter = 1.05 * np.median(np.abs(np.diff(known)))
+    # Day-to-day differences are blind to a slow decline. The two largest may be a fall and a repair.
+    changes = np.sort(np.abs(np.diff(known)))[: max(len(known) - 3, 1)]
+    scatter = np.sqrt(np.mean(changes**2) / 2) * 1.2
     start = min(_FIRST_DAYS, len(known) // 2)
     for _ in range(2):
         first = _first_level(known, start)
@@ -164,7 +178,9 @@ def _weakest_stretch(levels: Values) -> Fading | None:
         FADED_SHARE * first, first - FADED_ERRORS * error
     )
     is_deep = weak.mean() < SURELY_FADED_SHARE * first and stop == len(at) and len(at) < _FEW_DAYS
-    if not (is_clear or is_deep):
+    # A gauge seldom recovers by itself, so a dip must be deep and long to be its fault.
+    is_dip = stop < len(at) and (len(weak) < 3 or weak.mean() > SURELY_FADED_SHARE * first)
+    if is_dip or not (is_clear or is_deep):
         return None
     # The weekend before the first weak weekday may have been weak too.
     days = slice(int(at[start - 1]) + 1, int(at[stop]) if stop < len(at) else len(levels))

@@ -35,6 +35,8 @@ class Watching(NamedTuple):
     zone: tzinfo | None
     # Whether loads are expected every week, so that a gauge without any is dead.
     expects_loads: bool
+    # Whether they are slow, as temperature is, and not those of traffic.
+    has_slow_loads: bool = False
 
 
 @dataclass(frozen=True)
@@ -127,20 +129,38 @@ class Timeline:
 
     @cached_property
     def is_slow(self) -> bool:
-        return (self.usual_step_s() or 0) > SLOW_STEP_S
+        return self.watching.has_slow_loads or (self.usual_step_s() or 0) > SLOW_STEP_S
 
     @cached_property
     def swings(self) -> Values:
-        """Highest less lowest value of each hour, or with slow rows of its day and the one before."""
+        """Each hour's highest less lowest value, without the drift that its neighbours show.
+
+        With slow rows or loads, it is the swing of the hour's day and the one before.
+        """
         lowest, highest = self.hours["lowest"].astype(float), self.hours["highest"].astype(float)
-        if self.is_slow:
-            lowest, highest = _over_two_days(np.fmin, lowest), _over_two_days(np.fmax, highest)
         with np.errstate(invalid="ignore"):
-            return np.nan_to_num(highest - lowest, posinf=0)
+            if self.is_slow:
+                return np.nan_to_num(
+                    _over_two_days(np.fmax, highest) - _over_two_days(np.fmin, lowest), posinf=0
+                )
+            # Loads move one of the two edges at random, and the other follows the drift.
+            changes = [
+                np.abs(padded[2:] - padded[:-2]) / 2
+                for padded in (np.pad(each, 1, "edge") for each in (lowest, highest))
+            ]
+            drift = np.nan_to_num(np.minimum(*changes), posinf=0)
+            swings = np.nan_to_num(highest - lowest, posinf=0)
+        return np.maximum(swings - drift, 0.01 * swings)
 
     @cached_property
     def usual_swing(self) -> float:
         return response.usual_swing(self.swings.reshape(-1, 24).max(axis=1))
+
+    @cached_property
+    def quiet_swings(self) -> Values:
+        """Each day's smallest swing of a covered hour, which is mostly the gauge's noise."""
+        swings = np.where(self.logged_s > 0, self.swings, np.nan).reshape(-1, 24)
+        return np.fmin.reduce(swings, axis=1)
 
     @cached_property
     def is_loaded(self) -> Marks:
@@ -213,13 +233,12 @@ class Timeline:
         shares = inside / self.shares([recorded]).clip(min=1e-15)
         return round(self.covered_s @ shares * SECOND_NS)
 
-    @cached_property
-    def levels(self) -> Values:
-        """How strongly the gauge responded on each weekday."""
-        is_usable = (self.covered_s > 0) & (self.swings > 0) & (not self.is_slow)
+    def levels_within(self, is_typical: Marks | bool = True) -> Values:
+        """How strongly the gauge responded on each weekday, in the hours that are typical."""
+        is_usable = (self.covered_s > 0) & (self.swings > 0) & is_typical & (not self.is_slow)
         if not is_usable.any():
             return np.full(len(self.hours) // 24, np.nan)
-        return response.daily_levels(self.swings, is_usable, self.week_hours)
+        return response.daily_levels(self.swings, is_usable, self.is_loaded, self.week_hours)
 
     def aligned(self, other: Self, values: Values | Marks, missing: float) -> Values:
         """Another timeline's values by hour or by day, on the hours or days of this one."""

@@ -415,3 +415,55 @@ def test_student_s_quantile_matches_its_table():
     assert [_student_quantile(0.95, n) for n in (3, 5, 30)] == pytest.approx(
         [2.353, 2.015, 1.697], rel=3e-3
     )
+
+
+def traffic(days, seed=0):
+    """Dense traffic of mixed weights around the clock, with the gauge's noise apart."""
+    rng, seconds = np.random.default_rng(seed), np.arange(0, days * DAY_S, 4)
+    weights = rng.lognormal(np.log(45), 0.2, days * 1440) * (rng.random(days * 1440) < 0.6)
+    return (
+        seconds,
+        weights[seconds // 60] * np.sin(np.pi * seconds / 60) ** 2,
+        rng.normal(0, 0.1, len(seconds)),
+    )
+
+
+FAULTS = {
+    "saturates": (lambda t, s, noise: np.minimum(s + noise, 42), "sampling"),
+    "loses its peaks": (lambda t, s, noise: np.where(s > 42, np.nan, s + noise), "sampling"),
+    "sees only temperature": (
+        lambda t, s, noise: 22 * np.sin(2 * np.pi * t / DAY_S) + noise,
+        "response",
+    ),
+    "dies on the second day": (lambda t, s, noise: s * (t < 1.5 * DAY_S) + 20 * noise, "response"),
+    "drops out for hours": (lambda t, s, noise: s * (t // 7200 * 7 % 11 > 2) + noise, "response"),
+    "gains": (lambda t, s, noise: s * (1 + 0.2 * (t > 7 * DAY_S)) + noise, "response"),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_faulty_gauge_beside_a_sound_one_is_not_judged(site, fault):
+    (seconds, stress, noise), (spoil, check) = traffic(14), FAULTS[fault]
+    site.edit(more=NEIGHBOUR, gate=1)
+    write(site, seconds, s=spoil(seconds, stress, noise), n=stress + noise)
+    assert life_of(site)["verdict"] == "not-judged" and outcomes(site)[check] == "fail"
+    assert site.status()["details"]["near"]["life"]["verdict"] == "no-design-life"
+    assert check != "response" or {each["subject"] for each in sensor_alerts(site)} == {"s"}
+
+
+def test_two_gauges_that_turn_to_noise_together_are_no_lighter_traffic(site):
+    seconds, stress, noise = traffic(21)
+    stress *= (seconds // 3600 % 24 > 4) | (seconds >= 14 * DAY_S)
+    spoilt = np.where(seconds < 14 * DAY_S, stress + noise, 40 * noise)
+    site.edit(more=NEIGHBOUR, gate=1)
+    write(site, seconds, s=spoilt, n=0.9 * spoilt)
+    site.run()
+    assert {each["subject"] for each in sensor_alerts(site)} == {"s", "n"}
+    assert site.weld()["life"]["covered_days"] == pytest.approx(14, abs=0.1)
+
+
+def test_a_schedule_that_is_declared_triggered_is_refused(site):
+    seconds, stress, noise = traffic(7)
+    site.edit(source='recording = "triggered"')
+    write(site, seconds[seconds % 3600 < 600], s=(stress + noise)[seconds % 3600 < 600])
+    assert "even intervals" in life_of(site)["reasons"][0]

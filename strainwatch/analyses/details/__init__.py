@@ -36,8 +36,13 @@ class Details(Analysis):
         return count_detail(signal)
 
     def watching(self, site: Site, subject: Subject) -> Watching:
-        expects_loads = "response" not in site.details[subject.name].overrule
-        return super().watching(site, subject)._replace(expects_loads=expects_loads)
+        detail = site.details[subject.name]
+        expects_loads, is_slow = "response" not in detail.overrule, detail.loading == "slow"
+        return (
+            super()
+            .watching(site, subject)
+            ._replace(expects_loads=expects_loads, has_slow_loads=is_slow)
+        )
 
     def segment_files(self) -> Mapping[str, SegmentFile]:
         from strainwatch.schemas.tables import BINS, CYCLES

@@ -12,7 +12,7 @@ from strainwatch.fatigue.families import material_of
 from strainwatch.fatigue.life import YEAR_NS, YEAR_S, Life
 from strainwatch.fatigue.resolution import Resolution
 from strainwatch.fatigue.tally import Tally
-from strainwatch.record.response import WEEKDAY_HOURS, Fading, Silence
+from strainwatch.record.response import WEEKDAY_HOURS
 from strainwatch.record.timeline import HOUR_S, Timeline
 from strainwatch.schemas.checks import Check
 from strainwatch.schemas.site import Detail
@@ -24,10 +24,6 @@ from strainwatch.signals.sampling import Marks
 FAILING_CAUGHT_SHARE, DOUBTFUL_CAUGHT_SHARE = 0.85, 0.95
 MOST_SUSPECT_SHARE = 0.2
 MOST_RATE_ERROR = 0.1
-# A gauge that falls silent this often, for this share of the time, may only have quiet spells.
-MOST_SILENCES, MOST_SILENT_SHARE = 2, 0.2
-# Of the range that a detail bears 1e8 times, what a working gauge shows on a usual day at least.
-SMALLEST_SWING_SHARE = 0.1
 MODULI_MPA = {"steel": (150_000, 230_000), "aluminium": (60_000, 85_000)}
 _DAYS = {"weekdays": slice(0, 24), "weekends": slice(120, 144)}
 
@@ -44,6 +40,18 @@ def check_recording(basis: RateBasis) -> Check:
             text = (
                 f"The record comes in short bursts. If loads trigger the logger, set {key} on its source. "
                 'If it keeps a schedule or often fails, set recording = "continuous".'
+            )
+            return Check("recording", "fail", text)
+        case "at two rates":
+            text = (
+                "The slow rows between the scheduled windows catch an unknown part of the damage. "
+                "Log at one rate, or put the fast windows in a source of their own."
+            )
+            return Check("recording", "fail", text)
+        case "triggered" if basis.has_regular_windows:
+            text = (
+                "The source is declared triggered, but its bursts come at even intervals with one length. "
+                'If they keep a schedule, set recording = "continuous".'
             )
             return Check("recording", "fail", text)
         case "with slow rows":
@@ -81,16 +89,15 @@ def check_sampling(basis: RateBasis, total: Tally, is_slow: bool) -> Check:
     if basis.step_s >= BLIND_STEP_S and not is_slow:
         mend = 'Log faster or, if only slow loads such as temperature act, set loading = "slow" on the detail.'
         return Check("sampling", "fail", f"{sampled} cannot see a vehicle. {mend}")
-    tested = Resolution(total.tested_damage, total.halved_damage, total.raised_damage)
-    kept = tested.caught_share
-    halved = (
-        f"with every second sample dropped, {100 * tested.halved_share:.0f} % of the damage is left"
-    )
+    kept = Resolution(total.tested_damage, total.halved_damage, total.raised_damage).caught_share
     if kept < FAILING_CAUGHT_SHARE and is_slow:
         text = f"{sampled} misses peaks, or the loading is not slow as the site file states."
         return Check("sampling", "warning", text)
     if kept < FAILING_CAUGHT_SHARE:
-        text = f"{sampled} misses the peaks: {halved}. Log faster, or remove spikes if the damage rests on them."
+        text = (
+            f"{sampled} misses peaks, and may catch {100 * kept:.0f} % of the damage or less. Log faster. "
+            "If the peaks are cut off or are spikes, mend the gauge's range or remove them."
+        )
         return Check("sampling", "fail", text)
     if is_slow:
         return Check(
@@ -111,44 +118,6 @@ def check_sampling(basis: RateBasis, total: Tally, is_slow: bool) -> Check:
             f"{sampled} resolves what it sees, but a load of a second passes unseen.",
         )
     return Check("sampling", "pass", f"{sampled} resolves the peaks.")
-
-
-def dead_spells(timeline: Timeline) -> list[Silence]:
-    """The silences in which the logger wrote readings."""
-    return [each for each in timeline.silences if timeline.hours["samples"][each.hours].any()]
-
-
-def fading_words(basis: RateBasis, fading: Fading) -> str:
-    against = " against the other gauges" * fading.is_against_neighbours
-    return f"The swings fell to {fading.share:.0%} of their first size".replace("%", " %") + (
-        f"{against}, {span_words(basis.timeline.period(basis.faded_hours))}"
-    )
-
-
-def check_response(basis: RateBasis, rule: DamageRule) -> Check:
-    timeline, spells = basis.timeline, dead_spells(basis.timeline)
-    mend = 'If the gauge is sound and the loads were absent, set overrule = "response".'
-    if not timeline.watching.expects_loads:
-        return Check(
-            "response", "warning", "The gauge is taken as sound, so quiet time counts as covered."
-        )
-    if timeline.usual_swing < SMALLEST_SWING_SHARE * rule.curve.range_at(1e8) / rule.stress_factor:
-        text = f"A usual day's swing is {figure(timeline.usual_swing)} MPa, so the gauge may never have worked."
-        return Check("response", "fail", f"{text} {mend}")
-    dead_s = sum(timeline.logged_s[each.hours].sum() for each in spells)
-    if len(spells) > MOST_SILENCES and dead_s > MOST_SILENT_SHARE * timeline.logged_s.sum():
-        text = f"The gauge shows no load in {len(spells)} long spells. Exclude those in which it was faulty."
-        return Check("response", "fail", f"{text} {mend}")
-    found = [fading_words(basis, basis.fading)] if basis.fading else []
-    if spells:
-        longest = timeline.period(max(spells, key=lambda each: each.missed_hours).hours)
-        more = f" and in {plural(len(spells) - 1, 'shorter spell')}" * (len(spells) > 1)
-        found.append(f"The gauge shows none of the usual loads {span_words(longest)}{more}")
-    if found:
-        return Check(
-            "response", "warning", f"{'. '.join(found)}. That time is left out of the rate. {mend}"
-        )
-    return Check("response", "pass", "The gauge responds as it did at first.")
 
 
 def check_readings(total: Tally) -> Check:
@@ -212,7 +181,7 @@ def _hour_spans(is_unseen: Marks) -> str:
 
 def check_extrapolation(basis: RateBasis, life: Life) -> Check:
     timeline, settings = basis.timeline, life.settings
-    at = np.flatnonzero(basis.seen_s)
+    at = np.flatnonzero(basis.typical_s)
     days, with_rows = len(np.unique(at // 24)), np.flatnonzero(timeline.hours["samples"])
     gap_years = np.diff(with_rows).max(initial=0) * HOUR_S / YEAR_S
     opening_ns = to_ns(settings.in_service) if settings.in_service else LATEST_NS
@@ -226,7 +195,8 @@ def check_extrapolation(basis: RateBasis, life: Life) -> Check:
         text = f"The rate rests on {plural(days, 'day')}, and a life needs {rate.FEWEST_BLOCKS}. Log a whole week."
         return Check("extrapolation", "fail", text)
     error = life.rate_error_share or 0.0
-    if error > MOST_RATE_ERROR:
+    # A slow cycle may be booked on one day or the next, which adds scatter that is no uncertainty.
+    if error > MOST_RATE_ERROR * (2 if settings.loading == "slow" else 1):
         text = (
             f"The damage differs so much from day to day that the rate is uncertain by {error * 100:.0f} %. "
             "Log for longer, or list in `once` a load that will not recur."

@@ -35,9 +35,8 @@ def count_detail(signal: SegmentSignal) -> SegmentResult:
     recurring_mpa = stress_mpa
     for period in subject.once:
         recurring_mpa = np.where(period.holds(time_ns), np.nan, recurring_mpa)
-    if signal.stress.masked or subject.once:
-        recurring_mpa = recurring_mpa[~np.isnan(recurring_mpa)]
-    fields |= measure_resolution(recurring_mpa, subject.rule)._asdict()
+    has_nan = bool(signal.stress.masked or subject.once)
+    fields |= measure_resolution(recurring_mpa, subject.rule, has_nan)._asdict()
     fields["fold_input"] = np.concatenate(residues).tobytes()
     if len(cycles) == 0:
         return SegmentResult(fields)

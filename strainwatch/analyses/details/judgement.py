@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from strainwatch.analyses.checks import sample_rate_hz
 from strainwatch.analyses.details import checks
 from strainwatch.analyses.details.rate_basis import BLIND_STEP_S, RateBasis
+from strainwatch.analyses.details.response import GaugeFault, check_response, find_faults
 from strainwatch.analyses.details.state import DetailState, load_detail
 from strainwatch.analyses.details.subject import DETAIL, once_of
 from strainwatch.analyses.plan import Plan
@@ -34,33 +35,39 @@ class Judgement:
     state: DetailState
     plan: Plan
     # Every detail of the site, over its whole record.
-    peers: Mapping[str, DetailState]
+    peers: Mapping[str, "Judgement"]
 
     @cached_property
     def basis(self) -> RateBasis:
         state, subjects = self.state, self.plan.subjects
         own = subjects[DETAIL + state.name]
         others = [
-            each.timeline
+            each
             for name, each in self.peers.items()
             if subjects[DETAIL + name].recipe.channels[0] not in own.recipe.channels
         ]
+
+        def neighbours() -> list[RateBasis]:
+            return [each.basis for each in others[:MOST_NEIGHBOURS]]
+
         is_stated = "recording" in self.plan.site.sources[own.source].model_fields_set
         once = once_of(state.recorded)
-        return RateBasis(
-            state.timeline, state.hourly_damage, once, is_stated, others[:MOST_NEIGHBOURS]
-        )
+        return RateBasis(state.timeline, state.hourly_damage, once, is_stated, neighbours)
 
     @cached_property
     def shear(self) -> "Judgement | None":
         name = self.state.settings.shear_detail
         if name is None or name == self.state.name:
             return None
-        return replace(self, state=self.peers[name].within(self.state.period))
+        return replace(self, state=self.peers[name].state.within(self.state.period))
 
     @property
     def sample_rate_hz(self) -> float | None:
-        return sample_rate_hz(self.basis.step_s)
+        return sample_rate_hz(self.basis.step_s) if self.state.timeline.is_hourly else None
+
+    @cached_property
+    def gauge_faults(self) -> list[GaugeFault]:
+        return find_faults(self.basis, self.state.rule)
 
     def _own_life(self, settings: LifeSettings, last_ns: int | None) -> Life:
         state, basis, timeline = self.state, self.basis, self.state.timeline
@@ -112,12 +119,13 @@ class Judgement:
         reads_strain = any(
             quantity_of(each.channel.calibrated_unit) == "strain" for each in channels
         )
+        hours = checks.check_hours(basis, is_slow)
         found = [
             checks.check_recording(basis),
             checks.check_sampling(basis, state.total, is_slow),
-            checks.check_response(basis, state.rule),
+            check_response(basis, self.gauge_faults, hours.outcome != "fail"),
             checks.check_readings(state.total),
-            checks.check_hours(basis, is_slow),
+            hours,
             checks.check_extrapolation(basis, life),
             checks.check_settings(
                 detail, state.rule, state.recorded["gate_mpa"], reads_strain, growth_decides
@@ -131,7 +139,7 @@ class Judgement:
         deciding = None
         if life.verdict == "limit-reached" and known >= life.settings.damage_limit:
             deciding = _ON_DAMAGE
-        elif life.verdict == "no-damage-measured":
+        elif life.verdict == "no-damage-measured" and not life.damage_measured:
             deciding = _ON_SEEING
         return reasons(each for each in self.checks if deciding is None or each.name in deciding)
 
@@ -184,5 +192,7 @@ class Judgement:
 
 
 def judge_details(connection: Connection, plan: Plan) -> dict[str, Judgement]:
-    states = {name: load_detail(connection, plan, name) for name in plan.site.details}
-    return {name: Judgement(state, plan, states) for name, state in states.items()}
+    judgements: dict[str, Judgement] = {}
+    for name in plan.site.details:
+        judgements[name] = Judgement(load_detail(connection, plan, name), plan, judgements)
+    return judgements

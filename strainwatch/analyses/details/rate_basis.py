@@ -1,23 +1,33 @@
 """Which hours of a detail's record its damage rate rests on."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
+from strainwatch.fatigue.rate import rate_trend
 from strainwatch.record import response
 from strainwatch.record.timeline import HOUR_S, Timeline
 from strainwatch.schemas.period import Period
 from strainwatch.signals.sampling import Marks, Values
 
 Logging = Literal[
-    "continuous", "triggered", "on a schedule", "with slow rows", "in unexplained bursts"
+    "continuous",
+    "triggered",
+    "on a schedule",
+    "with slow rows",
+    "at two rates",
+    "in unexplained bursts",
 ]
 
 # Rows that are this many times further apart than those which caught the damage do not see it.
 SLOWER_RATIO = 8
+# Within one hour, slower rows see about all of it up to the first ratio, and none from the second.
+LIKE_RATIO, BLIND_RATIO = 3, 30
+# Nearly every burst of a triggered logger holds a load, and many of a schedule's do not.
+LOADED_BURSTS = 0.75
 # An hour that fast rows fill less than this was logged in bursts.
 BURST_FILL = 0.85
 # Shorter pauses, in steps, are lost rows.
@@ -36,8 +46,12 @@ class RateBasis:
     once: Sequence[Period]
     # Whether the site file says `recording = "continuous"`, and does not only default to it.
     is_stated_continuous: bool
-    # The timelines of details on other gauges.
-    neighbours: Sequence[Timeline]
+    # Gives those of the details on other gauges.
+    find_neighbours: Callable[[], Sequence["RateBasis"]]
+
+    @cached_property
+    def neighbours(self) -> list["RateBasis"]:
+        return [each for each in self.find_neighbours() if each.timeline.hours["samples"].any()]
 
     @cached_property
     def step_s(self) -> float:
@@ -68,26 +82,44 @@ class RateBasis:
         pause_s = np.median((HOUR_S - fast_s) / pauses)
         if np.median(fast_s) >= BURST_FILL * HOUR_S or pause_s < SHORTEST_PAUSE_STEPS * self.step_s:
             return "continuous"
+        if np.median(timeline.logged_s[at] - fast_s) < np.median(HOUR_S - fast_s) / 4:
+            is_scheduled = self.is_stated_continuous or self.has_regular_windows
+            return "on a schedule" if is_scheduled else "in unexplained bursts"
+        slower = np.median(timeline.hours["longest_s"][at]) / self.step_s
+        if slower <= LIKE_RATIO:
+            return "continuous"
         if self.is_stated_continuous:
-            return "on a schedule"
+            return "on a schedule" if slower >= BLIND_RATIO else "at two rates"
+        is_triggered = self.loaded_share >= LOADED_BURSTS and not self.has_regular_windows
+        return "with slow rows" if is_triggered else "in unexplained bursts"
+
+    @cached_property
+    def has_regular_windows(self) -> bool:
+        """Whether the fast rows come in long windows of one length, at even intervals."""
+        if len(at := np.flatnonzero(self._is_fast)) < 3:
+            return False
+        fast_s, pauses = self._fast_s[at], self.timeline.hours["pauses"][at].clip(min=1)
         is_even = np.mean(np.abs(fast_s / np.median(fast_s) - 1) < 0.1) > 0.8
         has_cadence = np.mean(np.diff(at) == np.median(np.diff(at))) > 0.8
-        is_scheduled = is_even and has_cadence and np.median(fast_s / pauses) >= SCHEDULED_WINDOW_S
-        if np.median(timeline.logged_s[at] - fast_s) < np.median(HOUR_S - fast_s) / 4:
-            return "on a schedule" if is_scheduled else "in unexplained bursts"
-        # Nearly every burst of a triggered logger holds a load, and many of a schedule's do not.
-        has_loads = (
-            np.mean(timeline.is_loaded[at][timeline.covered_s[at] > 0].tolist() or [0]) >= 0.75
-        )
-        return "with slow rows" if has_loads and not is_scheduled else "in unexplained bursts"
+        is_long = np.median(fast_s / pauses) >= SCHEDULED_WINDOW_S
+        return bool(is_even and has_cadence and is_long and np.median(fast_s) < BURST_FILL * HOUR_S)
+
+    @cached_property
+    def loaded_share(self) -> float:
+        """The share of the covered hours with fast rows that hold a load."""
+        is_loaded = self.timeline.is_loaded[self._is_fast & (self.timeline.covered_s > 0)]
+        return float(is_loaded.mean()) if len(is_loaded) else 0.0
+
+    @cached_property
+    def levels(self) -> Values:
+        return self.timeline.levels_within(self._is_fast & (self.timeline.shares(self.once) == 0))
 
     @cached_property
     def neighbour_levels(self) -> Values | None:
         """The other gauges' median response on each day, as a share of their first."""
         shares = [
-            self.timeline.aligned(each, response.as_shares(each.levels), np.nan)
+            self.timeline.aligned(each.timeline, response.as_shares(each.levels), np.nan)
             for each in self.neighbours
-            if len(each.hours)
         ]
         return np.ma.median(np.ma.masked_invalid(shares), axis=0).filled(np.nan) if shares else None
 
@@ -95,9 +127,16 @@ class RateBasis:
     def fading(self) -> response.Fading | None:
         if not self.timeline.watching.expects_loads:
             return None
-        is_fast_day = self._is_fast.reshape(-1, 24).any(axis=1)
-        levels = np.where(is_fast_day, self.timeline.levels, np.nan)
-        return response.find_fading(levels, self.neighbour_levels)
+        return response.find_fading(self.levels, self.timeline.quiet_swings, self.neighbour_levels)
+
+    @cached_property
+    def trend(self) -> tuple[float, float] | None:
+        """How the rate changed from the first third of the record to the last; see `rate_trend`."""
+        return (
+            None
+            if self.timeline.is_slow
+            else rate_trend(self.damage, self.seen_s, self.timeline.week_hours)
+        )
 
     @property
     def faded_hours(self) -> slice:
@@ -108,7 +147,7 @@ class RateBasis:
         )
 
     @cached_property
-    def seen_s(self) -> Values:
+    def typical_s(self) -> Values:
         """The time in each hour that is typical, and in which a sound gauge was read fast enough."""
         timeline = self.timeline
         seen_s = timeline.covered_s.copy()
@@ -128,8 +167,12 @@ class RateBasis:
             seen_s *= self._is_fast
         seen_s[self.faded_hours] = 0
         seen_s *= 1 - timeline.shares(self.once)
-        # Where nothing is left the checks fail, and the figures are those of all the time covered.
-        return seen_s if seen_s.any() else timeline.covered_s
+        return seen_s
+
+    @property
+    def seen_s(self) -> Values:
+        """The typical time or, where there is none and so a check fails, all the time covered."""
+        return self.typical_s if self.typical_s.any() else self.timeline.covered_s
 
     @cached_property
     def damage(self) -> Values:

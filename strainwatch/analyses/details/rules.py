@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from strainwatch.analyses.details.checks import dead_spells, fading_words
 from strainwatch.analyses.details.judgement import Judgement, judge_details
 from strainwatch.analyses.details.state import DetailState
 from strainwatch.analyses.details.subject import DETAIL
@@ -12,13 +11,8 @@ from strainwatch.analyses.subject import Subject
 from strainwatch.fatigue.life import YEAR_S, Life
 from strainwatch.fatigue.tally import ranges_and_means
 from strainwatch.schemas.alert import RuleKeys
-from strainwatch.schemas.period import Period
 from strainwatch.schemas.times import DAY_NS, day_of
-from strainwatch.schemas.words import figure, moment
-
-# A silent gauge is told of once it has missed so many hours that usually have a load.
-MISSED_HOURS = 24
-LONGEST_CLOSURE_HOURS = 7 * 24
+from strainwatch.schemas.words import figure
 
 
 def _judgement(review: Review, name: str) -> Judgement:
@@ -137,42 +131,17 @@ def beyond_yield(review: Review, subject: Subject) -> Iterator[Finding]:
 
 def lost_response(review: Review, subject: Subject) -> Iterator[Finding]:
     """Find the spells in which a detail's gauge was dead, faded, or gave no reading."""
-    basis = _judgement(review, subject.name).basis
-    timeline = basis.timeline
-    last_ns = timeline.extent.end_ns or 0
-
-    def finding(summary: str, period: Period) -> Finding:
-        start_ns, end_ns = period.start_ns, min(period.end_ns, last_ns)
-        found = Finding(summary, start_ns, end_ns, start_ns, "response", weight=end_ns - start_ns)
-        is_over = period.end_ns < last_ns - DAY_NS
-        return replace(found, coverage=timeline.extent.coverage, is_suspect=True, is_over=is_over)
-
-    stuck = timeline.shares(timeline.stuck)
-    for spell in dead_spells(timeline):
-        others = [
-            timeline.aligned(each, each.is_loaded, 0)[spell.hours]
-            for each in basis.neighbours
-            if len(each.hours)
-        ]
-        # If every gauge is quiet for some days, the structure is more likely closed.
-        is_shared = bool(others) and max(each.sum() for each in others) < spell.missed_hours / 4
-        is_long = spell.hours.stop - spell.hours.start > LONGEST_CLOSURE_HOURS
-        is_flagged = stuck[spell.hours].mean() > 0.5
-        if (is_long or (spell.missed_hours >= MISSED_HOURS and not is_shared)) and not is_flagged:
-            period = timeline.period(spell.hours)
-            summary = f"The gauge of {subject.name} shows none of the usual loads from {moment(period.start_ns)}."
-            yield finding(summary, period)
-    if (fading := basis.fading) and fading.share < (0.9 if fading.is_against_neighbours else 0.75):
-        summary = f"The gauge of {subject.name} may be fading. {fading_words(basis, fading)}."
-        yield finding(summary, timeline.period(basis.faded_hours))
-    valid_ns = timeline.extent.last_valid_ns
-    later = [each for day_ns, each in timeline.days.items() if valid_ns and day_ns > valid_ns]
-    faults = {why for each in later for why in each.masked or () if not why.startswith("excluded")}
-    if valid_ns and faults and last_ns - valid_ns > DAY_NS:
-        summary = (
-            f"The gauge of {subject.name} has given no valid reading since {moment(valid_ns)}."
+    judgement = _judgement(review, subject.name)
+    extent = judgement.state.extent
+    for words, (start_ns, end_ns), _, is_worth_an_alert in judgement.gauge_faults:
+        is_over, end_ns = end_ns < (extent.end_ns or 0) - DAY_NS, min(end_ns, extent.end_ns or 0)
+        found = Finding(
+            f"{subject.name}: {words}", start_ns, end_ns, start_ns, "response", is_over=is_over
         )
-        yield finding(summary, Period(valid_ns, last_ns))
+        if is_worth_an_alert:
+            yield replace(
+                found, coverage=extent.coverage, is_suspect=True, weight=end_ns - start_ns
+            )
 
 
 DETAIL_RULES = {

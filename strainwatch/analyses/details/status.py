@@ -1,5 +1,6 @@
 """The details' part of the status, as JSON and in words."""
 
+import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -99,7 +100,8 @@ def detail_remarks(detail: dict[str, Any]) -> Iterator[str]:
         both = figure(detail["damage_with_shear"])
         yield f"With the shear of {detail['shear_detail']}, the measured damage is {both}. The life is of both."
     if life["verdict"] == NOT_JUDGED:
-        yield 'Where you know better, overrule a failed check by its name: overrule = ["hours"].'
+        if names := [each["check"] for each in detail["checks"] if each["outcome"] == "fail"]:
+            yield f"If you know better than the checks, say so with overrule = {json.dumps(names)}."
         return
     if life["remaining_years"] is not None:
         yield life_words(life)
