@@ -1,7 +1,7 @@
 """One channel on its own time axis: masked, calibrated and checked."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
@@ -12,10 +12,14 @@ from strainwatch.schemas.masks import Dated
 from strainwatch.signals import limits
 from strainwatch.signals.calibration import calibrate
 from strainwatch.signals.flats import find_flat_tops, find_stuck
+from strainwatch.signals.freezes import find_frozen, find_standing_at_start
 from strainwatch.signals.jumps import find_jumps
 from strainwatch.signals.recipe import Input
 from strainwatch.signals.sampling import Marks, Positions, Spacing, Times, Values
 from strainwatch.signals.status import bad_status
+from strainwatch.signals.transients import add_transients
+
+MarkKind = FlagKind | Literal["standing"]
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,7 @@ class Cleaned:
     values: Values
     # In the order applied: a sample counts under the first reason that holds.
     masks: list[tuple[str, Marks]] = field(default_factory=list)
-    flags: dict[FlagKind, Marks] = field(default_factory=dict)
+    flags: dict[MarkKind, Marks] = field(default_factory=dict)
 
     def mask(self, reason: str, is_bad: Marks | None) -> None:
         if is_bad is not None and is_bad.any():
@@ -78,7 +82,7 @@ def clean(item: Input, series: Series, axis: Axis) -> Cleaned:
         _calibrate(cleaned, item, axis)
     quality = item.channel.quality
     for kind, marks in _check(cleaned.values, logged, item, axis).items():
-        if kind in quality.checks and marks is not None and marks.any():
+        if kind in (*quality.checks, limits.STANDING) and marks is not None and marks.any():
             cleaned.flags[kind] = marks
     for kind in quality.remove:
         cleaned.mask(f"removed as {kind}", cleaned.flags.get(kind))
@@ -126,15 +130,23 @@ def _calibrate(cleaned: Cleaned, item: Input, axis: Axis) -> None:
     cleaned.mask_non_finite("no valid calibration")
 
 
-def _check(values: Values, logged: Values, item: Input, axis: Axis) -> dict[FlagKind, Marks | None]:
+def _check(values: Values, logged: Values, item: Input, axis: Axis) -> dict[MarkKind, Marks | None]:
     values, logged, time_ns = map(read_only, (values, logged, axis.time_ns))
     checks = item.channel.quality.checks
-    found: dict[FlagKind, Marks | None] = {}
+    found: dict[MarkKind, Marks | None] = {}
     if item.min_jump and ("spike" in checks or "step" in checks):
-        found.update(find_jumps(values, axis.borders, item.min_jump))
+        jumps = find_jumps(values, axis.borders, item.min_jump)
+        found.update(
+            add_transients(jumps, values, axis.borders, axis.step_ns, item.min_jump).items()
+        )
     if limit_ns := limits.stuck_ns(item.channel, axis.step_ns):
         hole_ns = limits.stuck_hole_ns(limit_ns, axis.step_ns)
         found["stuck"] = find_stuck(values, time_ns, axis.borders, axis.step_ns, limit_ns, hole_ns)
+        if limits.stuck_needs_noise(item.channel):
+            found[limits.STANDING] = find_standing_at_start(values)
+            if (has_stood := found["stuck"]) is not None:
+                within_ns = limit_ns + hole_ns
+                found["stuck"] = find_frozen(values, time_ns, axis.borders, has_stood, within_ns)
     if item.min_jump and "clipped" in checks:
         min_flank = limits.FLANK_SHARE * item.min_jump
         found["clipped"] = find_flat_tops(values, logged, time_ns, axis.borders, min_flank)

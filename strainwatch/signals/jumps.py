@@ -15,12 +15,12 @@ from strainwatch.signals.sampling import Marks, Positions, Values
 _CALM = 1 / 10
 _AT_REST = 1 / 50
 # From this many times the smallest jump, faults are found even where they come thick and fast.
-_GROSS = 3
+GROSS = 3
 _BLOCK = 256
 
 
 def find_jumps(values: Values, borders: Positions, min_jump: float) -> dict[FlagKind, Marks]:
-    first = _next_jump(values, 1, min_jump)
+    first = next_jump(values, 1, min_jump, 1)
     if first >= len(values):
         return {}
     is_spike, is_step = np.zeros(len(values), bool), np.zeros(len(values), bool)
@@ -29,10 +29,10 @@ def find_jumps(values: Values, borders: Positions, min_jump: float) -> dict[Flag
 
 
 @njit(nogil=True, cache=True)
-def _next_jump(values: Values, start: int, min_jump: float) -> int:
-    """The start of the first block that holds a jump. Sound data go through this loop only."""
+def next_jump(values: Values, start: int, min_jump: float, rows: int) -> int:
+    """The start of the first block that holds a jump over so many rows. Sound data end here."""
     for first in range(start, len(values), _BLOCK):
-        before, after = values[first - 1 :], values[first : first + _BLOCK]
+        before, after = values[first - rows :], values[first : first + _BLOCK]
         jumps = 0
         for at in range(len(after)):
             jumps += abs(after[at] - before[at]) >= min_jump
@@ -61,7 +61,7 @@ def _is_fault(values: Values, at: int, min_jump: float) -> bool:
     """Judge the jump that ends at `at` by the changes around it."""
     jump = values[at] - values[at - 1]
     size = abs(jump)
-    gross = _GROSS * min_jump
+    gross = GROSS * min_jump
     known_before = known_after = at_rest = lively = moderate = returns = 0
     for other in range(max(1, at - JUMP_CONTEXT), min(len(values), at + JUMP_CONTEXT + 1)):
         change = values[other] - values[other - 1]

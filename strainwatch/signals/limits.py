@@ -1,6 +1,7 @@
 """The defaults of the checks and the filter, and how far each of them looks."""
 
 import math
+from typing import Final
 
 from strainwatch.schemas.channel import Channel
 from strainwatch.schemas.times import SECOND_NS
@@ -21,6 +22,10 @@ _STUCK_NS = 180 * SECOND_NS
 _STUCK_STEPS = 300
 # Slower readings of a massive structure may well stay the same for days.
 _SLOWEST_STUCK_STEP_NS = 60 * SECOND_NS
+# The rows before a standing value that tell whether it is stuck.
+NOISE_ROWS = 128
+# Not yet a flag: a value that stands from a window's start, and is stuck only if it was before.
+STANDING: Final = "standing"
 
 # The smallest change on the flanks of a flat top, as a share of the smallest jump.
 FLANK_SHARE = 1 / 300
@@ -31,13 +36,25 @@ FLAT_TOP_CONTEXT_NS = 2 * SECOND_NS
 FILTER_PERIODS = 4
 
 
-def min_jump(channel: Channel, modulus_mpa: float | None) -> float | None:
-    """The smallest change from one sample to the next that may be a fault."""
+def min_jump(
+    channel: Channel, modulus_mpa: float | None, strength_mpa: float | None
+) -> float | None:
+    """The smallest change from one sample to the next that may be a fault.
+
+    By default it is no more than the material's strength, where that is given.
+    """
     unit = find_unit(channel.calibrated_unit)
     if channel.quality.min_jump or unit is None:
         return channel.quality.min_jump
-    per_strain = {"strain": 1.0, "stress": modulus_mpa or _STEEL_MODULUS_MPA}.get(unit.quantity)
-    return per_strain and MIN_JUMP_STRAIN * per_strain / unit.scale
+    modulus_mpa = modulus_mpa or _STEEL_MODULUS_MPA
+    strain = min(MIN_JUMP_STRAIN, (strength_mpa or math.inf) / modulus_mpa)
+    per_strain = {"strain": 1.0, "stress": modulus_mpa}.get(unit.quantity)
+    return per_strain and strain * per_strain / unit.scale
+
+
+def stuck_needs_noise(channel: Channel) -> bool:
+    """Whether a standing value is stuck only if it began amid noise, and not by its length alone."""
+    return not channel.quality.stuck_s and "stuck" not in channel.quality.remove
 
 
 def stuck_ns(channel: Channel, step_ns: int) -> int:
@@ -62,6 +79,8 @@ def stuck_hole_ns(limit_ns: int, step_ns: int) -> int:
 def checks_reach_ns(channel: Channel, step_ns: int) -> int:
     limit_ns = stuck_ns(channel, step_ns)
     stretch_ns = limit_ns + stuck_hole_ns(limit_ns, step_ns)
+    if limit_ns and stuck_needs_noise(channel):
+        stretch_ns += math.ceil(NOISE_ROWS * GAP_STEPS * step_ns)
     jump_ns = math.ceil((2 * JUMP_CONTEXT + 2) * GAP_STEPS * step_ns)
     return max(stretch_ns, jump_ns, FLAT_TOP_LONGEST_NS + FLAT_TOP_CONTEXT_NS + SECOND_NS)
 

@@ -60,10 +60,17 @@ class Recipe:
     range_limit_mpa: float | None = None
 
     @classmethod
-    def for_stress(cls, settings: StressSettings, channels: Channels, sources: Sources) -> Self:
+    def for_stress(
+        cls,
+        settings: StressSettings,
+        channels: Channels,
+        sources: Sources,
+        strength_mpa: float | None = None,
+    ) -> Self:
+        """Make the recipe of a stress. A low `strength_mpa` makes smaller jumps suspect."""
         key, names, rows = channel_weights(settings)
         modulus_mpa = settings.youngs_modulus_mpa
-        inputs = _gather(key, names, channels, sources, modulus_mpa)
+        inputs = _gather(key, names, channels, sources, modulus_mpa, strength_mpa)
         scales = [
             settings.concentration_factor * _stress_per_unit_mpa(key, item, modulus_mpa)
             for item in inputs[: len(names)]
@@ -133,6 +140,7 @@ def _gather(
     channels: Channels,
     sources: Sources,
     modulus_mpa: float | None,
+    strength_mpa: float | None = None,
 ) -> tuple[Input, ...]:
     for name in names:
         if name not in channels:
@@ -149,7 +157,7 @@ def _gather(
         is_apart = name in thermometers and channel.source != channels[names[0]].source
         usual_gap_s = limits.TEMPERATURE_GAP_S if is_apart else limits.INTERPOLATION_GAP_S
         max_gap_ns = round((channel.max_gap_s or usual_gap_s) * SECOND_NS)
-        min_jump = limits.min_jump(channel, modulus_mpa)
+        min_jump = limits.min_jump(channel, modulus_mpa, strength_mpa)
         inputs.append(Input(name, channel, sources[channel.source], min_jump, max_gap_ns))
     return tuple(inputs)
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from strainwatch.schemas.channel import FlagKind
-from strainwatch.schemas.times import to_ns
+from strainwatch.schemas.times import EARLIEST_NS, to_ns
 from strainwatch.schemas.units import find_unit, quantity_of
 from strainwatch.signals import lowpass
 from strainwatch.signals.alignment import crossable, interpolate
-from strainwatch.signals.cleaning import Axis, Cleaned, Series, clean, read_only
+from strainwatch.signals.cleaning import Axis, Cleaned, MarkKind, Series, clean, read_only
+from strainwatch.signals.limits import STANDING
 from strainwatch.signals.recipe import Input, Recipe
 from strainwatch.signals.sampling import GAP_STEPS, Marks, Times, Values, covered_ns
 
@@ -22,11 +22,13 @@ __all__ = ["Flag", "Series", "Stress", "make_stress"]
 class Flag:
     """The samples whose stress rests on a suspect reading, both ends included."""
 
-    kind: FlagKind
+    kind: MarkKind
     channel: str
     start_ns: int
     end_ns: int
     is_removed: bool
+    # The value that stands, by which the next segment's flag continues this one.
+    level: float | None = None
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,8 @@ def make_stress(recipe: Recipe, series: Mapping[str, Series], start_ns: int, end
     masked, is_valid = _count_masked(cleaned, inside)
     inside_ns = _covered_inside_ns(axis, inside, is_valid)
     flags = _list_flags(recipe, cleaned, axis.time_ns, inside)
+    if start_ns == EARLIEST_NS:
+        flags = [flag for flag in flags if flag.kind != STANDING]
     return Stress(axis.time_ns, stress_mpa, inside, axis.step_ns, inside_ns, masked, flags, notes)
 
 
@@ -192,12 +196,28 @@ def _list_flags(
 ) -> list[Flag]:
     flags = []
     for item in recipe.inputs:
-        for kind, marks in cleaned[item.name].flags.items():
+        own = cleaned[item.name]
+        for kind, marks in own.flags.items():
             edges = np.flatnonzero(np.diff(marks[inside], prepend=False, append=False))
-            edges += inside.start
-            starts_ns, ends_ns = time_ns[edges[::2]].tolist(), time_ns[edges[1::2] - 1].tolist()
-            flags += [
-                Flag(kind, item.name, start_ns, end_ns, kind in item.channel.quality.remove)
-                for start_ns, end_ns in zip(starts_ns, ends_ns, strict=True)
-            ]
+            is_removed = kind in item.channel.quality.remove
+            for start, stop in (edges + inside.start).reshape(-1, 2).tolist():
+                if kind == STANDING and not _may_continue(own, inside.start, start, stop):
+                    continue
+                stands = kind in ("stuck", STANDING) and not is_removed
+                level = _level(own.values[start:stop]) if stands else None
+                span_ns = int(time_ns[start]), int(time_ns[stop - 1])
+                flags.append(Flag(kind, item.name, *span_ns, is_removed, level))
     return sorted(flags, key=lambda flag: flag.start_ns)
+
+
+def _may_continue(own: Cleaned, first: int, start: int, stop: int) -> bool:
+    """Whether a standing value opens the inside, and is not known to be stuck already."""
+    is_known = "stuck" in own.flags and own.flags["stuck"][start:stop].any()
+    is_first = np.isnan(own.values[first:start]).all()
+    return bool(is_first and not is_known and not np.isnan(own.values[start:stop]).all())
+
+
+def _level(values: Values) -> float | None:
+    """The value in the middle of a flag, whose ends a filter may have widened."""
+    valid = values[~np.isnan(values)]
+    return float(valid[len(valid) // 2]) if len(valid) else None

@@ -62,3 +62,35 @@ def test_a_range_beyond_yield_is_counted_and_flagged(site):
     assert weld["max_range_mpa"] == pytest.approx(400, abs=1)
     assert 0.9 < weld["suspect_damage_share"] < 1
     assert "352" in weld["warnings"][0]
+
+
+@pytest.mark.parametrize("minutes", [10, 1440])
+def test_a_coarse_gauge_that_is_still_at_night_is_not_stuck(tmp_path, minutes):
+    seconds = np.arange(3 * 3600.0)
+    is_day = (seconds > 3000) & (seconds < 8000)
+    lorries = np.interp(seconds % 400, [0, 3, 6], [0, 40, 0]) * is_day
+    site = Site(tmp_path, source=f"segment_minutes = {minutes}")
+    site.add("a.csv", seconds, np.round(lorries + np.random.default_rng(0).normal(0, 0.1, 10_800)))
+    site.run()
+    assert (site.weld()["flags"], site.weld()["coverage"]) == ([], pytest.approx(1))
+
+
+@pytest.mark.parametrize(
+    ("minutes", "order"), [(1440, (0, 1, 2)), (10, (0, 1, 2)), (10, (2, 1, 0))]
+)
+def test_a_frozen_gauge_stays_flagged_across_segments_runs_and_an_outage(tmp_path, minutes, order):
+    seconds = np.arange(7200.0)
+    values = np.round(np.random.default_rng(0).normal(0, 1, 7200), 1)
+    # After a second outage it rests at another value, of which nothing is known.
+    values[1000:], values[6000:] = 7.0, 3.0
+    site = Site(tmp_path, source=f"segment_minutes = {minutes}")
+    files = [slice(0, 2000), np.r_[2000:2500, 4100:5000], slice(6000, None)]
+    for index in order:
+        site.add(f"{index}.csv", seconds[files[index]], values[files[index]])
+        site.run()
+    (flag,) = site.weld()["flags"]
+    assert (flag["kind"], flag["start"][11:19], flag["end"][11:19]) == (
+        "stuck",
+        "00:21:40",
+        "01:23:19",
+    )

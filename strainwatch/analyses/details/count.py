@@ -13,6 +13,7 @@ from strainwatch.fatigue.fold import split_at_breaks
 from strainwatch.fatigue.halving import halving_test
 from strainwatch.fatigue.rainflow import count_cycles
 from strainwatch.fatigue.tally import CYCLE, POINT, Records, Tally, binned, pair_up, weigh
+from strainwatch.signals.limits import STANDING
 from strainwatch.signals.stress import Flag
 
 
@@ -20,7 +21,7 @@ def count_detail(signal: SegmentSignal) -> SegmentResult:
     """Return the sums and the rows of the cycles that close in the segment, and its residue."""
     subject = cast(DetailSubject, signal.subject)
     time_ns, stress_mpa = signal.samples()
-    flags = [flag for flag in signal.stress.flags if not flag.is_removed]
+    flags = [flag for flag in signal.stress.flags if not flag.is_removed and flag.kind != STANDING]
     closed, residues = [np.empty(0, CYCLE)], [np.empty(0, POINT)]
     for stretch in split_at_breaks(time_ns, subject.recipe.breaks_ns):
         counted = count_cycles(stress_mpa[stretch], subject.gate_mpa)

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, Row, select
 
 from strainwatch.analyses.protocol import SegmentResult
 from strainwatch.schemas.times import DAY_NS, EARLIEST_NS
-from strainwatch.store.schema import results
+from strainwatch.store.schema import flags, results
 
 if TYPE_CHECKING:
     from strainwatch.analyses.signal import SegmentSignal
@@ -57,18 +57,23 @@ def last_valid_before(connection: Connection, key: str, segment_ns: int) -> int 
 
 def joined_stretches(connection: Connection, key: str, since_ns: int) -> Iterator[Stretch]:
     """The stretches of every segment that reaches past a time, in order."""
-    later = select(*results.c["fold_input", "last_valid_ns", "flags"]).where(
-        results.c.subject == key,
-        results.c.samples > 0,
-        results.c.segment_ns > max(since_ns - DAY_NS, EARLIEST_NS),
+    after_ns = max(since_ns - DAY_NS, EARLIEST_NS)
+    later = select(*results.c["fold_input", "last_valid_ns", "segment_ns"]).where(
+        results.c.subject == key, results.c.samples > 0, results.c.segment_ns > after_ns
     )
+    suspect = select(*flags.c["segment_ns", "start_ns", "end_ns"]).where(
+        flags.c.subject == key, flags.c.segment_ns > after_ns, ~flags.c.is_removed
+    )
+    flagged: dict[int, list[Row]] = {}
+    for flag in connection.execute(suspect):
+        flagged.setdefault(flag.segment_ns, []).append(flag)
     beyond_until_ns = None
-    for listed, last_ns, flagged in connection.execute(later.order_by(results.c.segment_ns)):
+    for listed, last_ns, segment_ns in connection.execute(later.order_by(results.c.segment_ns)):
         stretches = json.loads(listed or "[]")
         for start_ns, end_ns, value, is_first in stretches:
             is_suspect = any(
-                not flag["is_removed"] and flag["start_ns"] <= end_ns and start_ns <= flag["end_ns"]
-                for flag in flagged or ()
+                flag.start_ns <= end_ns and start_ns <= flag.end_ns
+                for flag in flagged.get(segment_ns, ())
             )
             from_ns = beyond_until_ns if is_first and beyond_until_ns else start_ns
             yield Stretch(from_ns, start_ns, end_ns, value, is_suspect)
