@@ -1,6 +1,6 @@
 """The dam analysis on plain arrays."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
@@ -15,6 +15,7 @@ from strainwatch.dams.limits import Limits
 from strainwatch.dams.presentation import NO_DATA, NO_STATIC_STRESS, place_json, with_times
 from strainwatch.dams.records import HOLE, Records
 from strainwatch.dams.scan import Scanner, stress_at
+from strainwatch.dams.shaking import NEEDED_RATE_HZ, SLOWEST_STEP_NS
 from strainwatch.schemas.dam import Criteria, Place, check_opposites
 from strainwatch.schemas.errors import UsageError, suggest
 from strainwatch.schemas.series import as_series
@@ -24,6 +25,7 @@ from strainwatch.schemas.times import SECOND_NS
 GAP_STEPS = 1.75
 _LATEST_S = 4e9
 _HOLES = "Values or rows are missing. No time is counted there, and a peak may be lost."
+_TOO_SLOW = f"Sampling under {NEEDED_RATE_HZ} Hz cannot see earthquakes, so one may be missed."
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,7 @@ def assess_dam(
     event_gap_s: float = 60.0,
     points: Mapping[str, Mapping[str, Any]] | None = None,
     gap_steps: float = GAP_STEPS,
+    overrule: str | Sequence[str] = (),
 ) -> DamAnalysis:
     """Give a dam's tensile excursions, and its events with their verdicts, from stress histories.
 
@@ -90,6 +93,7 @@ def assess_dam(
             is needed.
         points: For a point's name, its keys such as `static_stress_mpa` and `area_m2`.
         gap_steps: A step this many times the usual one is a gap.
+        overrule: The checks that shall not keep an event from being judged.
 
     Example:
         >>> time_s = np.arange(0, 1.25, 0.005)
@@ -125,12 +129,15 @@ def assess_dam(
     events = [in_seconds(each.event) for each in episodes if each.event]
     excursions = [in_seconds(row) for each in episodes for row in each.excursions]
     excursions.sort(key=lambda row: row["start_s"])
-    warnings = list(_warnings(histories, totals, limits))
+    warnings = list(_warnings(histories, time_ns, totals, limits))
     return DamAnalysis(limits, places, seconds, totals, events, excursions, warnings)
 
 
 def _warnings(
-    histories: Mapping[str, History], totals: Mapping[str, Records], limits: Limits
+    histories: Mapping[str, History],
+    time_ns: Records,
+    totals: Mapping[str, Records],
+    limits: Limits,
 ) -> Iterator[str]:
     names_by_warning: dict[str, list[str]] = {}
     for name, history in histories.items():
@@ -139,12 +146,20 @@ def _warnings(
             own = [NO_DATA]
         elif (history.scan.spells["kind"] == HOLE).any():
             own.append(_HOLES)
+        if _is_too_slow(time_ns[~np.isnan(totals[name])]):
+            own.append(_TOO_SLOW)
         for warning in own:
             names_by_warning.setdefault(warning, []).append(name)
     for warning, names in names_by_warning.items():
         yield f"{'Every point' if len(names) == len(totals) > 1 else ', '.join(names)}: {warning}"
     if limits.allowable_compression_mpa is None:
         yield presentation.NO_COMPRESSION_LIMIT
+
+
+def _is_too_slow(time_ns: Records) -> bool:
+    """Whether no stretch of the rows, not even a burst among slow ones, resolves an earthquake."""
+    rows = min(NEEDED_RATE_HZ, len(time_ns) - 1)
+    return rows > 0 and (time_ns[rows:] - time_ns[:-rows]).min() > rows * SLOWEST_STEP_NS
 
 
 def _to_ns(time_s: Records) -> Records:

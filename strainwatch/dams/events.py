@@ -8,13 +8,27 @@ import numpy as np
 
 from strainwatch.dams import records
 from strainwatch.dams.limits import Limits
-from strainwatch.dams.records import COVER, HOLE, LOAD, SWAY, Records, Scan, combine, in_order
-from strainwatch.dams.verdict import Seen, judge, known
+from strainwatch.dams.records import (
+    COARSE,
+    COVER,
+    HOLE,
+    LOAD,
+    SWAY,
+    Records,
+    Scan,
+    combine,
+    in_order,
+)
+from strainwatch.dams.seen import Seen
+from strainwatch.dams.verdict import judge, known
 from strainwatch.schemas.dam import Place
+from strainwatch.schemas.period import Period
 from strainwatch.schemas.times import EARLIEST_NS, MINUTE_NS, SECOND_NS
 
 # Data lost this close to an earthquake's tension may have held more of it.
 _HOLE_MARGIN_NS = 2 * SECOND_NS
+# Data lost within one swing of a dam leave an earthquake unjudged.
+_SWING_NS = SECOND_NS // 2
 # How long after its end new samples can still change what is said of an event.
 AFTERMATH_NS = 2 * MINUTE_NS
 
@@ -33,6 +47,10 @@ class History:
     place: Place
     scan: Scan
     suspicions: Sequence[Suspicion] = ()
+    # When its gauge is known to have been frozen, beside what is flagged.
+    frozen: Sequence[Period] = ()
+    # Which of its settings cannot be meant.
+    settings_fault: str | None = None
 
 
 @dataclass(frozen=True)
@@ -89,7 +107,7 @@ class _Point:
     def __init__(self, name: str, history: History) -> None:
         self.name, self._history = name, history
         spells, excursions, edges = history.scan
-        kinds = (LOAD, SWAY, COVER, HOLE)
+        kinds = (LOAD, SWAY, COVER, HOLE, COARSE)
         self.spells = {kind: _timelines(spells[spells["kind"] == kind]) for kind in kinds}
         self._excursions = _timelines(excursions)
         spans_ns = [(each.start_ns, each.end_ns) for each in history.suspicions]
@@ -105,6 +123,8 @@ class _Point:
         is_across = (cover["start_ns"] <= start_ns) & (end_ns <= cover["end_ns"])
         is_whole = len(cover) == 1 and is_across[0]
         holes = spells(HOLE, False, _HOLE_MARGIN_NS) if is_dynamic else ()
+        lost_ns = int(spells(HOLE, False, _SWING_NS)["above_ns"].sum()) if is_whole else SECOND_NS
+        was_frozen = any(period.holds(start_ns) for period in self._history.frozen)
         return Seen(
             self._history.place,
             combine(in_order(stressed), np.zeros(1, np.intp))[0] if len(stressed) else None,
@@ -115,6 +135,10 @@ class _Point:
             is_open=self._last_row_ns in loads["end_ns"].tolist(),
             in_sustained_tension=len(spells(LOAD, False)) > 0,
             flags=self._flags(start_ns, end_ns),
+            is_coarse=len(spells(COARSE, False)) > 0,
+            lost_ns=lost_ns,
+            is_frozen=was_frozen and not len(stressed),
+            settings_fault=self._history.settings_fault,
         )
 
     def _flags(self, start_ns: int, end_ns: int) -> list[tuple[str, bool]]:

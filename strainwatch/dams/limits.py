@@ -36,6 +36,8 @@ class Limits:
     hysteresis_mpa: float
     shaking_mpa: float
     event_gap_s: float
+    # The checks that decide no verdict.
+    overrule: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, given: Criteria) -> Self:
@@ -58,6 +60,7 @@ class Limits:
             _tidy(_HYSTERESIS * ft_mpa) if given.hysteresis_mpa is None else given.hysteresis_mpa,
             given.shaking_mpa or _tidy(_SHAKING * ft_mpa),
             given.event_gap_s,
+            given.overrule,
         )
 
     @property
@@ -86,7 +89,7 @@ class Limits:
         return self.event_gap_ns if is_dynamic else max(self.event_gap_ns, HOUR_NS)
 
     def as_json(self) -> dict[str, Any]:
-        return asdict(self)
+        return asdict(self) | {"overrule": list(self.overrule)}
 
     def for_scan(self) -> dict[str, Any]:
         """Give the limits that a scan depends on. The others act only when events are judged."""

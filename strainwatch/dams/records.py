@@ -21,7 +21,8 @@ LOAD = 0  # past the strength, the allowable tension or the allowable compressio
 SWAY = 1  # shaken within those; one for each minute
 BAND = 2  # above the level that ends an excursion
 COVER = 3  # with data
-HOLE = 4  # from the first short loss of data in a minute to the last
+HOLE = 4  # from the first short loss of data in a minute to the last; `above_ns` is the time lost
+COARSE = 5  # with data too slow to resolve an earthquake
 
 _SPAN = [("start_ns", "<i8"), ("end_ns", "<i8"), ("is_dynamic", "?")]
 _PEAK = [("peak_mpa", "<f8"), ("peak_ns", "<i8"), ("opposite_mpa", "<f8")]
@@ -76,7 +77,7 @@ def spell_starts(
 ) -> Records:
     if kind in (SWAY, HOLE):
         return run_starts(start_ns // MINUTE_NS, start_ns // MINUTE_NS, 0)
-    gap_ns = {LOAD: limits.gap_ns(is_dynamic), BAND: 0, COVER: SECOND_NS}[kind]
+    gap_ns = {LOAD: limits.gap_ns(is_dynamic), BAND: 0, COVER: SECOND_NS, COARSE: 0}[kind]
     return run_starts(start_ns, end_ns, gap_ns)
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from strainwatch.dams import records
 from strainwatch.dams.cells import NEIGHBOURS, Cells, find_links, usual_steps_ns
 from strainwatch.dams.limits import Limits
-from strainwatch.dams.records import BAND, COVER, HOLE, LOAD, SWAY, Records, Scan
-from strainwatch.dams.shaking import FAST_STEP_NS, find_shaking
+from strainwatch.dams.records import BAND, COARSE, COVER, HOLE, LOAD, SWAY, Records, Scan
+from strainwatch.dams.shaking import FAST_STEP_NS, SLOWEST_STEP_NS, find_shaking
 from strainwatch.schemas.times import SECOND_NS
 
 # The rows whose cells a later row can still change.
@@ -149,14 +149,26 @@ class Scanner:
     def _coverage(self, time_ns: Records, is_linked: Records, is_own: Records) -> list[Records]:
         """Find the spells of cover and of holes. Dynamic cover needs rows that can show an earthquake."""
         is_covered = (is_own & is_linked)[:-1]
-        is_fast = np.diff(time_ns) <= FAST_STEP_NS
+        steps_ns = np.diff(time_ns)
+        is_fast, is_coarse = steps_ns <= FAST_STEP_NS, is_covered & (steps_ns > SLOWEST_STEP_NS)
+        if is_coarse.any() and steps_ns.min() <= SLOWEST_STEP_NS:
+            # One late row among fast ones is jitter.
+            is_coarse[is_coarse] = (
+                usual_steps_ns(time_ns, np.flatnonzero(is_coarse)) > SLOWEST_STEP_NS
+            )
         found = []
-        for is_dynamic, marks in ((False, is_covered), (True, is_covered & is_fast)):
+        for kind, is_dynamic, marks in (
+            (COVER, False, is_covered),
+            (COVER, True, is_covered & is_fast),
+            (COARSE, False, is_coarse),
+        ):
             ends_ns = time_ns[np.flatnonzero(np.diff(marks, prepend=False, append=False))]
-            found.append(self._spells(COVER, is_dynamic, ends_ns[::2], ends_ns[1::2])[0])
+            found.append(self._spells(kind, is_dynamic, ends_ns[::2], ends_ns[1::2])[0])
         at = np.flatnonzero((is_own & ~is_linked)[:-1])
         end_ns = np.minimum(time_ns[at + 1], time_ns[at] + SECOND_NS)
-        return [*found, self._spells(HOLE, False, time_ns[at], end_ns)[0]]
+        holes, firsts = self._spells(HOLE, False, time_ns[at], end_ns)
+        holes["above_ns"][:, 0] = np.add.reduceat(end_ns - time_ns[at], firsts)
+        return [*found, holes]
 
     def _spells(
         self, kind: int, is_dynamic: bool, start_ns: Records, end_ns: Records

@@ -11,6 +11,9 @@ from strainwatch.schemas.times import SECOND_NS
 PAIR_S = 30
 # Rows further apart than this cannot show an earthquake.
 FAST_STEP_NS = 3 * SECOND_NS
+# Ten samples in a period of 0.25 s resolve its peaks. The step leaves room for jitter.
+NEEDED_RATE_HZ = 40
+SLOWEST_STEP_NS = round(1.1 * SECOND_NS / NEEDED_RATE_HZ)
 # How far to either side of a sample the answer looks.
 REACH_NS = (PAIR_S + 6) * SECOND_NS
 

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from strainwatch.dams.limits import LEVELS, Limits
-from strainwatch.dams.records import Records
-from strainwatch.schemas.dam import Place
+from strainwatch.dams.limits import Limits
+from strainwatch.dams.seen import Seen
+from strainwatch.dams.shaking import NEEDED_RATE_HZ, SLOWEST_STEP_NS
+from strainwatch.dams.support import failed_checks
+from strainwatch.schemas.checks import NOT_JUDGED, overruled, reasons
 from strainwatch.schemas.times import SECOND_NS
 from strainwatch.schemas.words import figure, percent
 
@@ -17,64 +18,42 @@ ACCEPTABLE = "acceptable"
 NONLINEAR = "needs-nonlinear-analysis"
 SUSTAINED = "sustained-tension"
 
-# Ten samples in a period of 0.25 s.
-SLOWEST_STEP_NS = SECOND_NS // 40
-
-
-@dataclass(frozen=True)
-class Seen:
-    """One point during one event."""
-
-    place: Place
-    # Its spells as one; None where it was neither shaken nor past a level.
-    spell: Any
-    excursions: Records
-    has_data: bool
-    has_gap: bool
-    # Past a level, with no rows fast enough to show an earthquake.
-    is_slow: bool
-    is_open: bool
-    in_sustained_tension: bool
-    # The kind of each flag, and whether its readings were removed.
-    flags: list[tuple[str, bool]]
-
-    def value(self, field: str) -> float:
-        """Give a field of the spell, or NaN, which passes no limit, where there is no spell."""
-        return math.nan if self.spell is None else float(self.spell[field])
-
-    @property
-    def durations_s(self) -> Records:
-        return np.zeros(LEVELS) if self.spell is None else self.spell["above_ns"] / SECOND_NS
-
-    @property
-    def count(self) -> int:
-        return int(self.excursions["count"].sum())
-
 
 def known(value: float) -> float | None:
     return None if math.isnan(value) else float(value)
 
 
 def judge(seen: Mapping[str, Seen], limits: Limits, is_dynamic: bool) -> dict[str, Any] | None:
-    """Give an episode's verdict, or None if nothing passes the allowable or fails a criterion."""
+    """Give an episode's verdict, or None if it is shown to stay within every limit."""
     failures = {name: list(_failures(point, limits)) for name, point in seen.items()}
     most = max(point.count for point in seen.values())
-    if not (most or any(failures.values())):
-        return None
     share = _overstressed_share(seen, limits)
+    is_widespread = is_dynamic and share is not None and share > limits.area_limit
+    checks = overruled(failed_checks(seen), limits.overrule) if is_dynamic else []
+    if not (most or any(failures.values()) or is_widespread or reasons(checks)):
+        return None
     if not is_dynamic:
         failures = {name: ["ratio"] if "ratio" in own else [] for name, own in failures.items()}
     found = {each for own in failures.values() for each in own}
-    if is_dynamic and share is not None and share > limits.area_limit:
+    if is_widespread:
         found.add("area")
     failed = [each for each in ("ratio", "duration", "area", "compression") if each in found]
+    # More or better data could not undo a failure, so the checks then only qualify it.
+    why_not = [] if failed else reasons(checks)
+    verdict = NONLINEAR if failed else NOT_JUDGED if why_not else ACCEPTABLE
+    doubts = [
+        check.text
+        for check in checks
+        if check.outcome == "overruled" or (failed and check.name == "settings")
+    ]
     curve = {
         "ratios": limits.ratios.tolist(),
         "duration_s": np.max([point.durations_s for point in seen.values()], axis=0).tolist(),
         "limit_s": limits.limit_line_s.tolist(),
     }
     return {
-        "verdict": (NONLINEAR if failed else ACCEPTABLE) if is_dynamic else SUSTAINED,
+        "verdict": verdict if is_dynamic else SUSTAINED,
+        "reasons": why_not,
         "failed": failed,
         "most_excursions": most,
         "meets_excursion_limit": most <= limits.excursion_limit if is_dynamic else None,
@@ -82,7 +61,7 @@ def judge(seen: Mapping[str, Seen], limits: Limits, is_dynamic: bool) -> dict[st
         "duration_curve": curve if is_dynamic else None,
         "is_open": any(point.is_open for point in seen.values()),
         "is_suspect": any(not removed for point in seen.values() for _, removed in point.flags),
-        "warnings": list(_warnings(seen, limits, is_dynamic)),
+        "warnings": [*doubts, *_warnings(seen, limits, is_dynamic)],
         "points": {name: _entry(point, limits, failures[name]) for name, point in seen.items()},
     }
 
@@ -173,11 +152,11 @@ def _remarks(
 
 
 def _sampling_warning(seen: Mapping[str, Seen]) -> Iterator[str]:
-    steps_ns = {name: point.value("step_ns") for name, point in seen.items()}
+    steps_ns = {name: point.value("step_ns") for name, point in seen.items() if point.is_coarse}
     if slow := {name: step_ns for name, step_ns in steps_ns.items() if step_ns > SLOWEST_STEP_NS}:
         yield (
             f"{', '.join(slow)}: sampling at {figure(SECOND_NS / max(slow.values()))} Hz is too slow "
-            f"for the duration criterion, which needs {SECOND_NS // SLOWEST_STEP_NS} Hz. "
+            f"for the duration criterion, which needs {NEEDED_RATE_HZ} Hz. "
             "Peaks may be missed."
         )
 

@@ -2,15 +2,16 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
 from strainwatch.schemas.errors import suggest
-from strainwatch.schemas.section import Section
+from strainwatch.schemas.section import Section, as_list
 from strainwatch.schemas.stress import StressSettings
 
 # The upper ends refuse a value in kPa or psi, under which nothing would ever be flagged.
 Tension = Annotated[float, Field(ge=0.001, le=30)]
 Compression = Annotated[float, Field(ge=0.1, le=300)]
+DamCheck = Literal["recording", "sampling", "response", "settings"]
 
 
 class Criteria(Section):
@@ -33,6 +34,7 @@ class Criteria(Section):
     hysteresis_mpa: float | None = Field(default=None, ge=0, le=30)
     shaking_mpa: Tension | None = None
     event_gap_s: float = Field(default=60.0, gt=0, le=86_400)
+    overrule: Annotated[tuple[DamCheck, ...], BeforeValidator(as_list)] = ()
 
     @model_validator(mode="after")
     def _check_strength(self) -> Self:

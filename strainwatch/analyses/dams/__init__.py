@@ -6,12 +6,13 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from strainwatch.analyses import protocol
-from strainwatch.analyses.dams.rules import DAM_RULES
+from strainwatch.analyses.dams.rules import DAM_RULES, dead_gauge
 from strainwatch.analyses.dams.state import dam_status, replaced_events
 from strainwatch.analyses.dams.subject import DAM, DAM_POINT, point_subject
 from strainwatch.analyses.dams.summary import dam_remarks, dam_summaries
 from strainwatch.analyses.plan import SiteData
 from strainwatch.analyses.protocol import Analysis, Entry, Replaced, SegmentResult
+from strainwatch.analyses.rules import Finding, Review
 from strainwatch.analyses.subject import Subject
 from strainwatch.analyses.summary import Summary
 from strainwatch.schemas.site import Site
@@ -60,6 +61,9 @@ class Dams(Analysis):
         from strainwatch.analyses.dams.tables import DAM_TABLES
 
         return DAM_TABLES
+
+    def suspicions(self, review: Review, subject: Subject) -> Iterable[Finding]:
+        return dead_gauge(review, subject)
 
     def view(self, reader: ViewReader, names: Iterable[str] | None) -> Entry:
         from strainwatch.analyses.dams.view import dam_view

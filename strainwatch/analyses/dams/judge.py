@@ -5,14 +5,18 @@ from typing import TYPE_CHECKING, Any, cast
 
 from sqlalchemy import Connection, func, select
 
+from strainwatch.analyses.dams.checks import settings_fault
+from strainwatch.analyses.dams.deaths import find_freezes
 from strainwatch.analyses.dams.state import dam_fingerprint, point_subjects
 from strainwatch.analyses.dams.subject import PointSubject
 from strainwatch.analyses.plan import Plan
 from strainwatch.analyses.protocol import SegmentResult
+from strainwatch.analyses.stored import load_timeline
 from strainwatch.dams.events import AFTERMATH_NS, Episode, History, Suspicion, find_episodes
 from strainwatch.dams.limits import Limits
 from strainwatch.dams.records import Scan
 from strainwatch.dams.scan import OPEN_ROWS, Scanner, stress_at
+from strainwatch.schemas.dam import Point
 from strainwatch.schemas.times import EARLIEST_NS
 from strainwatch.signals.sampling import GAP_STEPS
 from strainwatch.store.dam_schema import dam_events, dam_excursions, dams
@@ -35,7 +39,7 @@ def scan_point(signal: "SegmentSignal") -> SegmentResult:
     scanner, window = _scanner(subject), (stress.time_ns, stress.stress_mpa, stress.inside)
     covered_ns = stress.covered_ns
     if covered_ns < signal.end_ns - signal.start_ns:
-        # Hourly rows beside a fast burst are gaps to the stress, and not to the scan.
+        # The report's figures shade by this, and hourly rows beside a burst are no gaps.
         covered_ns = max(covered_ns, scanner.linked_ns(*window))
     scan = scanner.scan(*window, opposite)
     return SegmentResult({"fold_input": scan.to_bytes(), "covered_ns": covered_ns})
@@ -68,7 +72,7 @@ def judge_dams(
             continue
         from_ns = EARLIEST_NS if is_edited else _restart_ns(connection, name, subjects, changes)
         histories = {
-            point: History(dam.points[point], *_load(connection, subject, from_ns))
+            point: _history(connection, plan, dam.points[point], subject, from_ns)
             for point, subject in subjects.items()
         }
         limits = Limits.of(dam)
@@ -107,6 +111,14 @@ def _restart_ns(
         if earliest_ns >= from_ns:
             return from_ns
         from_ns = earliest_ns
+
+
+def _history(
+    connection: Connection, plan: Plan, point: Point, subject: PointSubject, from_ns: int
+) -> History:
+    frozen = [each.known for each in find_freezes(load_timeline(connection, plan, subject.key))]
+    fault = settings_fault(point, subject.recipe)
+    return History(point, *_load(connection, subject, from_ns), frozen, fault)
 
 
 def _load(

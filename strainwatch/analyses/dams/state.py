@@ -5,13 +5,13 @@ from typing import cast
 
 from sqlalchemy import Connection, select
 
+from strainwatch.analyses.dams.checks import point_checks
 from strainwatch.analyses.dams.subject import DAM, PointSubject, dam_of, point_key
 from strainwatch.analyses.plan import Plan
 from strainwatch.analyses.protocol import Entry, Replaced
 from strainwatch.analyses.stored import flag_summary, load_timeline, published_subjects
 from strainwatch.dams.limits import Limits
 from strainwatch.dams.presentation import STATIC_LIMIT_ONLY, place_json, with_times
-from strainwatch.schemas.dam import Place
 from strainwatch.schemas.section import fingerprint
 from strainwatch.schemas.times import EARLIEST_NS, LATEST_NS, to_iso
 from strainwatch.schemas.words import figure
@@ -42,8 +42,8 @@ def dam_status(connection: Connection, plan: Plan) -> Entry:
         limits = (row and row.limits) or Limits.of(dam).as_json()
         events = [with_times(event, to_iso) for event in stored_events(connection, name)]
         points = {}
-        for point, place in dam.points.items():
-            entry = points[point] = _point(connection, plan, point_key(name, point), place, limits)
+        for point in dam.points:
+            entry = points[point] = _point(connection, plan, name, point, limits)
             counts = (event["points"].get(point, {}).get("excursions") or 0 for event in events)
             is_judged = row and row.fingerprint and entry["samples"]
             entry["excursions"] = sum(counts) if is_judged else None
@@ -53,8 +53,10 @@ def dam_status(connection: Connection, plan: Plan) -> Entry:
     return status
 
 
-def _point(connection: Connection, plan: Plan, key: str, place: Place, limits: Entry) -> Entry:
-    extent = load_timeline(connection, plan, key).extent
+def _point(connection: Connection, plan: Plan, dam_name: str, name: str, limits: Entry) -> Entry:
+    dam, key = plan.site.dams[dam_name], point_key(dam_name, name)
+    place, timeline = dam.points[name], load_timeline(connection, plan, key)
+    extent = timeline.extent
     warnings = list(extent.notes or ())
     static_mpa = limits["allowable_static_compression_mpa"]
     if static_mpa and extent.lowest is not None and -extent.lowest > static_mpa:
@@ -64,7 +66,8 @@ def _point(connection: Connection, plan: Plan, key: str, place: Place, limits: E
         )
     extremes = {"highest_mpa": extent.highest, "lowest_mpa": extent.lowest}
     doubts = {"flags": flag_summary(connection, key), "warnings": warnings}
-    return place_json(place) | extent.as_json() | extremes | doubts
+    checks = point_checks(timeline, place, plan.subjects[key].recipe, dam.overrule)
+    return place_json(place) | extent.as_json() | extremes | doubts | checks
 
 
 def stored_events(
@@ -73,7 +76,9 @@ def stored_events(
     own = dam_events.c
     touching = own.end_ns >= start_ns, own.start_ns < end_ns
     query = select(own.event).where(own.dam == dam_name, own.verdict.is_not(None), *touching)
-    return iter(connection.scalars(query.order_by(*dam_events.primary_key)).all())
+    events = connection.scalars(query.order_by(*dam_events.primary_key)).all()
+    # Events that an earlier version stored have no reasons.
+    return (event | {"reasons": event.get("reasons", [])} for event in events)
 
 
 def load_events(

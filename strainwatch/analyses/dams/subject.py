@@ -32,10 +32,11 @@ def dam_of(key: str) -> str | None:
 def point_subject(site: Site, dam_name: str, point_name: str) -> PointSubject:
     dam = site.dams[dam_name]
     point, limits, opposite = dam.points[point_name], Limits.of(dam), None
-    recipe = Recipe.for_stress(point, site.channels, site.sources)
+    context = site.channels, site.sources, limits.tensile_strength_mpa
+    recipe = Recipe.for_stress(point, *context)
     if point.opposite is not None:
         try:
-            opposite = Recipe.for_stress(dam.points[point.opposite], site.channels, site.sources)
+            opposite = Recipe.for_stress(dam.points[point.opposite], *context)
         except UsageError:
             raise UsageError(f"opposite: mend the point {point.opposite!r} first") from None
     own = point_key(dam_name, point_name), point_name, recipe, limits.for_scan(), limits

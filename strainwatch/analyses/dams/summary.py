@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterator
 
+from strainwatch.analyses.checks import check_remarks, checks_table
 from strainwatch.analyses.protocol import Entry
 from strainwatch.analyses.summary import Summary, grouped_remarks, signal_remarks
-from strainwatch.dams.presentation import NO_COMPRESSION_LIMIT, NO_DATA, NO_STATIC_STRESS
+from strainwatch.dams.presentation import NO_COMPRESSION_LIMIT, NO_STATIC_STRESS
+from strainwatch.schemas.checks import NOT_JUDGED
 from strainwatch.schemas.words import figure, percent, plural, some, when
 
 MOST_EVENTS = 10
@@ -12,6 +14,9 @@ MOST_EVENTS = 10
 
 def dam_summaries(status: Entry) -> Iterator[Summary]:
     for name, dam in status.items():
+        if why_not := _unjudged_rows(_shown(dam["events"])):
+            yield Summary(f"Dam {name}: not judged", ["Start, UTC", "Why"], why_not, 2)
+        yield checks_table(f"Checks of dam {name}", "Point", dam["points"])
         header = ["Point", "Period, UTC", "Coverage", "Static, MPa", "Highest, MPa", "Excursions"]
         rows = [_point_row(*item) for item in dam["points"].items()]
         yield Summary(f"Dam {name}: {basis(dam)}", header, rows, 2)
@@ -20,6 +25,27 @@ def dam_summaries(status: Entry) -> Iterator[Summary]:
             if len(events) < len(dam["events"]):
                 title += f": {len(events)} of {len(dam['events']):,}, the gravest"
             yield event_summary(title, events, "Start, UTC", lambda event: when(event["start"]))
+
+
+def _unjudged_rows(events: list[Entry]) -> list[list[str]]:
+    return [[when(event["start"]), reason] for event in events for reason in event["reasons"]]
+
+
+def failures(point: Entry) -> list[str]:
+    """The findings of a point's failed checks."""
+    return [each["finding"] for each in point["checks"] if each["outcome"] == "fail"]
+
+
+def blind_points(dam: Entry) -> list[str]:
+    """The points that fail a check, so that an earthquake may have passed them unseen."""
+    return [name for name, point in dam["points"].items() if failures(point)]
+
+
+def blind_words(dam: Entry) -> str:
+    """What must follow "no events" where a point could not have seen one; else nothing."""
+    names = blind_points(dam)
+    who = "the record" if len(names) == len(dam["points"]) else some(names or [""])
+    return f", but {who} cannot be relied on to see an earthquake" if names else ""
 
 
 def basis(limits: Entry) -> str:
@@ -43,11 +69,17 @@ def ratio_text(ratio: float) -> str:
     return f"{ratio:.{decimals}f}"
 
 
-def gravity(event: Entry) -> tuple[bool, bool, bool, float]:
+def gravity(event: Entry) -> tuple[bool, bool, bool, bool, float]:
     """A key that sorts the gravest event last. Earthquakes that are alike keep their order, so the latest wins."""
     is_earthquake = event["duration_curve"] is not None
     height = 0 if is_earthquake else peak_ratio(event)
-    return bool(event["failed"]), is_earthquake, event["is_open"], height
+    return (
+        bool(event["failed"]),
+        event["verdict"] == NOT_JUDGED,
+        is_earthquake,
+        event["is_open"],
+        height,
+    )
 
 
 def _shown(events: list[Entry]) -> list[Entry]:
@@ -59,7 +91,7 @@ def _point_row(name: str, point: Entry) -> list[str]:
     static = figure(point["static_stress_mpa"]) if point["is_static_stress_given"] else "not given"
     if not point["samples"]:
         return [name, "no data", percent(point["coverage"]), static, "-", "-"]
-    period = f"{when(point['start'])[:16]} to {when(point['end'])[:16]}"
+    period = f"{when(point['start'])[:10]} to {when(point['end'])[:10]}"
     count = "-" if point["excursions"] is None else f"{point['excursions']:,}"
     return [name, period, percent(point["coverage"]), static, figure(point["highest_mpa"]), count]
 
@@ -90,6 +122,7 @@ def verdict_words(event: Entry) -> str:
 
 def event_remarks(event: Entry, limits: Entry) -> Iterator[str]:
     """Which criteria failed where, and what qualifies the verdict."""
+    yield from (f"not judged. {reason}" for reason in event["reasons"])
     for criterion in event["failed"]:
         failing = (name for name, each in event["points"].items() if criterion in each["failed"])
         if criterion == "area":
@@ -111,10 +144,11 @@ def dam_remarks(status: Entry) -> Iterator[str]:
         if has_data and not dam["is_current"]:
             yield f"{name}: its events are behind the samples or the site file. Run again."
         elif has_data and not dam["events"]:
-            yield f"{name}: no events in the data so far."
+            yield f"{name}: no events in the data so far{blind_words(dam)}."
         starts_by_remark: dict[str, list[str]] = {}
         for event in _shown(dam["events"]):
-            for remark in event_remarks(event, dam):
+            # The reasons have a table of their own.
+            for remark in event_remarks(event | {"reasons": []}, dam):
                 starts_by_remark.setdefault(remark, []).append(f"{when(event['start'])} UTC")
         for remark, starts in starts_by_remark.items():
             yield f"{name}, {some(starts)}: {remark}"
@@ -125,8 +159,8 @@ def dam_remarks(status: Entry) -> Iterator[str]:
 
 
 def _point_remarks(point: Entry) -> Iterator[str]:
-    if not point["samples"]:
-        yield NO_DATA
-    if not point["is_static_stress_given"]:
+    found = [*failures(point), *check_remarks(point)]
+    yield from found
+    if not point["is_static_stress_given"] and not any(NO_STATIC_STRESS in each for each in found):
         yield NO_STATIC_STRESS
     yield from signal_remarks(point)

@@ -42,6 +42,7 @@ def event_table(data: SiteData, query: Query) -> pl.LazyFrame:
             highest = max(measured, key=lambda point: points[point]["peak_mpa"])
             durations_s = (each["cumulative_duration_s"] or 0.0 for each in points.values())
             texts = {"failed": ", ".join(event["failed"]), "warnings": " ".join(event["warnings"])}
+            texts["reasons"] = " ".join(event["reasons"])
             named = {"dam": name, "peak_point": highest, "cumulative_duration_s": max(durations_s)}
             rows.append(event["points"][highest] | event | texts | named)
     columns = {
@@ -49,6 +50,7 @@ def event_table(data: SiteData, query: Query) -> pl.LazyFrame:
         **{"most_excursions": int, "meets_excursion_limit": bool, "peak_point": str},
         **dict.fromkeys(("peak_mpa", "peak_dcr", "cumulative_duration_s"), float),
         **{"overstressed_share": float, "is_open": bool, "is_suspect": bool, "warnings": str},
+        "reasons": str,
     }
     return _frame(rows, columns, query.period)
 

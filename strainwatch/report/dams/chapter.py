@@ -2,7 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 
-from strainwatch.analyses.dams.summary import gravity, peak_ratio, ratio_text
+from strainwatch.analyses.dams.summary import (
+    blind_points,
+    blind_words,
+    failures,
+    gravity,
+    peak_ratio,
+    ratio_text,
+)
 from strainwatch.analyses.dams.view import DamView
 from strainwatch.dams.presentation import STATIC_LIMIT_ONLY
 from strainwatch.report import display
@@ -53,6 +60,8 @@ def _dam_tile(dams: Views, period: Period) -> Tile:
         return Tile(label, "No data", scope(period), "data")
     if not all(dam.entry["is_current"] for dam in dams.values()):
         return Tile(label, "Out of date", "run again", "data")
+    if any(blind_points(dam.entry) for dam in dams.values()):
+        return Tile(label, "Not judged", "an earthquake may pass unseen", "data")
     return Tile(label, "No event", scope(period))
 
 
@@ -66,9 +75,16 @@ def _on_dams(views: Views, period: Period) -> Iterator[Remark]:
                 text = f"Dam {name}, {display.minute(event['start_ns'])} UTC: {verdict(event).text.lower()}"
                 text += f"; fails on {some(event['failed'])}" if event["failed"] else ""
                 text += f"{overrun(event, period)}."
+                text += "".join(f" {reason}" for reason in event["reasons"])
                 text += f" The peak ratio is {ratio_text(peak_ratio(event))}."
                 text += f" {there_are(len(alike) - 1, 'more such event')}." * (len(alike) > 1)
                 yield Remark(tone, text, link)
+        if (names := blind_points(dam.entry)) and section.has_data(dam):
+            seen = "events were seen" if events else "no event was seen"
+            finding = failures(dam.entry["points"][names[0]])[0]
+            yield Remark(
+                "data", f"Dam {name}: {seen}{blind_words(dam.entry)}. {names[0]}: {finding}", link
+            )
         if names := section.overcompressed(dam):
             text = f"Dam {name}: compression passes the static limit at {some(names)}."
             yield Remark("watch", f"{text} {STATIC_LIMIT_ONLY}", link)

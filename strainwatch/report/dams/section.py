@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
-from strainwatch.analyses.dams.summary import peak_ratio, verdict_words
+from strainwatch.analyses.dams.summary import blind_words, failures, peak_ratio, verdict_words
 from strainwatch.analyses.dams.view import DamView, EventView, ranked_points, traced_points
 from strainwatch.analyses.protocol import Entry
 from strainwatch.analyses.summary import grouped_remarks
@@ -12,7 +12,7 @@ from strainwatch.dams import presentation
 from strainwatch.dams.verdict import ACCEPTABLE, NONLINEAR
 from strainwatch.report import display
 from strainwatch.report.assumptions import dam_assumptions
-from strainwatch.report.chapter import CHANGED, DAMAGED, flag_remarks
+from strainwatch.report.chapter import CHANGED, DAMAGED, checks_of, flag_remarks
 from strainwatch.report.chart import Chart
 from strainwatch.report.dams import charts
 from strainwatch.report.dams.charts import point_caption, ratio_number
@@ -20,6 +20,7 @@ from strainwatch.report.display import NOTHING, Units, number
 from strainwatch.report.layout import Cell, Row, Table, Tone, scope, share
 from strainwatch.report.stress_charts import envelope_chart
 from strainwatch.results.snapshot import Snapshot
+from strainwatch.schemas.checks import NOT_JUDGED
 from strainwatch.schemas.period import Period
 from strainwatch.schemas.times import HOUR_NS, SECOND_NS
 from strainwatch.schemas.words import some
@@ -59,8 +60,21 @@ def dam_section(snapshot: Snapshot, name: str, anchor: str, units: Units) -> Dam
     events = [_event_section(snapshot, view, each, link, units) for link, each in drawn.items()]
     tables = [events_table("Events", view, anchor, period, units)] if view.events else []
     remarks = list(_remarks(view, period, units))
-    tables = [*tables, _points_table(view, period, units)]
+    tables = [*tables, _points_table(view, period, units), *_checks_tables(view)]
     return DamSection(name, remarks, tables, list(dam_assumptions(view.entry, units)), events[::-1])
+
+
+def _checks_tables(dam: DamView) -> Iterator[Table]:
+    """One table for all the points whose checks are alike."""
+    points = dam.entry["points"]
+    names_by_checks: dict[str, list[str]] = {}
+    for name, point in points.items():
+        names_by_checks.setdefault(repr([point["sample_rate_hz"], point["checks"]]), []).append(
+            name
+        )
+    for names in names_by_checks.values():
+        whose = "every point" if len(names) == len(points) > 1 else ", ".join(names)
+        yield checks_of(points[names[0]], f"Checks of the whole record at {whose}")
 
 
 def events_table(
@@ -106,7 +120,10 @@ def _remarks(dam: DamView, period: Period, units: Units) -> Iterator[str]:
     if has_data(dam) and not dam.entry["is_current"]:
         yield "The events are behind the samples or the site file. Run again."
     elif has_data(dam) and not dam.events:
-        yield f"No event: no measured stress passed a limit {scope(period)}."
+        yield f"No event: no measured stress passed a limit {scope(period)}{blind_words(dam.entry)}."
+    for event in [view.event for view in dam.events if view.is_drawn]:
+        start = display.second(event["start_ns"])
+        yield from (f"The event of {start} UTC is not judged. {each}" for each in event["reasons"])
     if names := overcompressed(dam):
         limit = units.stress(dam.entry["allowable_static_compression_mpa"])
         passes = f"The lowest stress passes the {limit} of static compression allowed."
@@ -114,6 +131,7 @@ def _remarks(dam: DamView, period: Period, units: Units) -> Iterator[str]:
     remarks = {}
     for name, signal in dam.signals.items():
         own = [presentation.NO_DATA] * (not signal.extent.samples)
+        own += [each for each in failures(dam.entry["points"][name]) if each not in own]
         if not dam.entry["points"][name]["is_static_stress_given"]:
             own.append(presentation.NO_STATIC_STRESS)
         remarks[name] = [*own, *flag_remarks(signal)]
@@ -142,7 +160,7 @@ def _event_section(
     snapshot: Snapshot, dam: DamView, view: EventView, anchor: str, units: Units
 ) -> EventSection:
     event, period = view.event, snapshot.period
-    remarks = []
+    remarks = [f"Not judged. {reason}" for reason in event["reasons"]]
     if event["start_ns"] < period.start_ns:
         remarks.append("This event began before the period, and is shown from its start.")
     if event["end_ns"] >= period.end_ns:
@@ -193,6 +211,8 @@ def _criteria_table(event: Entry, limits: Entry, units: Units) -> Table:
             return Cell("Fails", "act")
         if not is_earthquake and criterion != "ratio":
             return Cell("For earthquakes only", "plain")
+        if is_checked and event["verdict"] == NOT_JUDGED:
+            return Cell("Not judged", "data")
         return Cell("Passes", "good") if is_checked else Cell("Not checked", "plain")
 
     def where(criterion: str, worst: str) -> str:
