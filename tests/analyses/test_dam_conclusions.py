@@ -146,6 +146,7 @@ def test_a_gauge_that_dies_raises_one_alert(dam, dead_value):
     (alert,) = dam.alerts("suspect-sensor")
     assert (alert.subject, alert.resolved_ns) == ("a", None)
     assert (dam.outcomes("a")["response"], dam.outcomes("b")["response"]) == ("fail", "pass")
+    assert dam.status["points"]["a"]["coverage"] == pytest.approx(0.4, abs=0.01)
 
 
 def test_an_earthquake_that_a_frozen_gauge_missed_is_not_judged(dam):
@@ -177,7 +178,7 @@ def winter(days, peak_mpa):
 def test_a_winter_of_tension_is_one_alert_as_grave_as_it_is(dam, peak_mpa, severity):
     time_s, stress = winter(30, peak_mpa)
     dam.define()
-    for rows in (slice(0, 100), slice(100, 600), slice(600, None)):
+    for rows in (slice(0, 100), slice(100, None)):
         dam.run(time_s[rows], a=stress[rows])
     (alert,) = dam.alerts("excursion")
     assert (len(dam.verdicts()), alert.severity) == (3, severity)

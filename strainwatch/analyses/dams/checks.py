@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from strainwatch.analyses.checks import rate_words, sample_rate_hz, span_words
-from strainwatch.analyses.dams.deaths import find_deaths
+from strainwatch.analyses.dams.deaths import find_deaths, without_freezes
 from strainwatch.analyses.protocol import Entry
 from strainwatch.dams.presentation import NO_DATA, NO_STATIC_STRESS
 from strainwatch.dams.shaking import FAST_STEP_NS, SLOWEST_STEP_NS
@@ -54,12 +54,12 @@ def _is_fast(timeline: Timeline) -> Marks:
 
 
 def _check_recording(timeline: Timeline) -> Check:
-    coverage = timeline.extent.coverage or 0.0
+    coverage = without_freezes(timeline).extent.coverage or 0.0
     text = f"The record covers {percent(coverage)} of its time"
     if coverage >= LEAST_COVERAGE:
         return Check("recording", "pass", f"{text}.")
     text += ", and an earthquake in the rest is not seen."
-    if not timeline.watching.is_triggered:
+    if timeline.hours["pauses"].any() and not timeline.watching.is_triggered:
         text += ' If shaking triggers the logger, set recording = "triggered" on its source.'
     return Check("recording", "warning", text)
 

@@ -1,6 +1,7 @@
 """When a point's gauge was dead for days. Unlike a detail's, it need not show loads to be alive."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
@@ -33,6 +34,12 @@ class Freeze(NamedTuple):
 def find_deaths(timeline: Timeline) -> list[Death]:
     frozen = [Death(each.period, "stood at one value") for each in find_freezes(timeline)]
     return sorted([*frozen, *(Death(each, "gave no reading") for each in _unread(timeline))])
+
+
+def without_freezes(timeline: Timeline) -> Timeline:
+    """The same, with the time in which the gauge was frozen taken out of what is covered."""
+    frozen = [each.period for each in find_freezes(timeline)]
+    return replace(timeline, stuck=[*timeline.stuck, *frozen]) if frozen else timeline
 
 
 def find_freezes(timeline: Timeline) -> Iterator[Freeze]:

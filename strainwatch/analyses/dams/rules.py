@@ -6,7 +6,7 @@ from functools import cache
 from sqlalchemy import Connection, select
 
 from strainwatch.analyses.dams import seasons
-from strainwatch.analyses.dams.deaths import find_deaths
+from strainwatch.analyses.dams.deaths import find_deaths, without_freezes
 from strainwatch.analyses.dams.state import load_events
 from strainwatch.analyses.dams.subject import DAM, dam_of, point_key
 from strainwatch.analyses.dams.summary import peak_ratio, ratio_text
@@ -37,7 +37,12 @@ def find_events(review: Review, watch: Watch) -> Found | None:
     sustained = [event for event in wanted if event["verdict"] == SUSTAINED]
     groups = [[event] for event in wanted if event["verdict"] != SUSTAINED]
     groups += seasons.seasons(sustained, _alerted_ns(review.connection, watch) if sustained else ())
-    coverage_of = cache(lambda point: review.extent(point_key(dam, point)).coverage)
+
+    @cache
+    def coverage_of(point: str) -> float | None:
+        timeline = load_timeline(review.connection, review.plan, point_key(dam, point))
+        return without_freezes(timeline).extent.coverage
+
     allowable_mpa = Limits.of(review.plan.site.dams[dam]).allowable_tension_mpa
     return Found([_finding(each, rule, allowable_mpa, coverage_of) for each in groups], since_ns)
 
@@ -98,7 +103,7 @@ def _finding(
 def dead_gauge(review: Review, subject: Subject) -> Iterator[Finding]:
     """Find the spells in which a point's gauge was dead, and that no flag tells of."""
     timeline = load_timeline(review.connection, review.plan, subject.key)
-    extent = timeline.extent
+    extent = without_freezes(timeline).extent
     for (start_ns, end_ns), words in find_deaths(timeline):
         if any(each.start_ns < end_ns and start_ns < each.end_ns for each in timeline.stuck):
             continue

@@ -6,6 +6,7 @@ from typing import cast
 from sqlalchemy import Connection, select
 
 from strainwatch.analyses.dams.checks import point_checks
+from strainwatch.analyses.dams.deaths import without_freezes
 from strainwatch.analyses.dams.subject import DAM, PointSubject, dam_of, point_key
 from strainwatch.analyses.plan import Plan
 from strainwatch.analyses.protocol import Entry, Replaced
@@ -56,7 +57,7 @@ def dam_status(connection: Connection, plan: Plan) -> Entry:
 def _point(connection: Connection, plan: Plan, dam_name: str, name: str, limits: Entry) -> Entry:
     dam, key = plan.site.dams[dam_name], point_key(dam_name, name)
     place, timeline = dam.points[name], load_timeline(connection, plan, key)
-    extent = timeline.extent
+    extent = without_freezes(timeline).extent
     warnings = list(extent.notes or ())
     static_mpa = limits["allowable_static_compression_mpa"]
     if static_mpa and extent.lowest is not None and -extent.lowest > static_mpa:

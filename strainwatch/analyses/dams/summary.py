@@ -44,8 +44,10 @@ def blind_points(dam: Entry) -> list[str]:
 def blind_words(dam: Entry) -> str:
     """What must follow "no events" where a point could not have seen one; else nothing."""
     names = blind_points(dam)
-    who = "the record" if len(names) == len(dam["points"]) else some(names or [""])
-    return f", but {who} cannot be relied on to see an earthquake" if names else ""
+    if not names:
+        return ""
+    where = f" of {some(names)}" * (len(names) < len(dam["points"]))
+    return f", but the record{where} cannot be relied on to see an earthquake"
 
 
 def basis(limits: Entry) -> str:

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from strainwatch.analyses.dams.deaths import without_freezes
 from strainwatch.analyses.dams.state import load_events
 from strainwatch.analyses.dams.subject import point_key
 from strainwatch.analyses.dams.summary import gravity
 from strainwatch.analyses.envelope import Envelope
 from strainwatch.analyses.protocol import Entry
+from strainwatch.analyses.stored import load_timeline
 from strainwatch.analyses.traces import Window
 from strainwatch.analyses.views import SignalView, ViewReader
 from strainwatch.schemas.period import Period
@@ -40,7 +42,10 @@ class DamView:
 
 def dam_view(reader: ViewReader, name: str, entry: Entry) -> DamView:
     keys = {point: point_key(name, point) for point in entry["points"]}
-    signals = {point: reader.signal(key, f"{point} (dam {name})") for point, key in keys.items()}
+    signals = {}
+    for point, key in keys.items():
+        timeline = without_freezes(load_timeline(reader.data.connection, reader.data.plan, key))
+        signals[point] = reader.signal(key, f"{point} (dam {name})", timeline)
     events = [EventView(each) for each in load_events(reader.data.connection, name, *reader.period)]
     for view in sorted(events, key=lambda view: gravity(view.event))[-MOST_DRAWN_EVENTS:]:
         view.is_drawn = True
