@@ -7,14 +7,17 @@ from typing import Any
 from sqlalchemy import select
 
 from strainwatch.analyses.rules import Finding, Found, Review, RuleKind, Watch
+from strainwatch.record.losses import losses
 from strainwatch.record.state import held_rows, last_row_ns
 from strainwatch.schemas.alert import RECORD_RULE_KEYS
 from strainwatch.schemas.times import DAY_NS, EARLIEST_NS, MINUTE_NS
 from strainwatch.schemas.words import moment, plural
+from strainwatch.store.faults import known_faults
 from strainwatch.store.schema import flags, seen_paths
 
 # Flags on a channel with less than this between them are one fault.
 SAME_FAULT_NS = DAY_NS
+DAMAGED_FILES = "files"
 
 
 def silent_source(review: Review, watch: Watch) -> Found:
@@ -85,6 +88,16 @@ def refused_input(review: Review, watch: Watch) -> Found:
     return Found(findings)
 
 
+def lost_history(review: Review, _: Watch) -> Found:
+    now_ns = time.time_ns()
+    found = dict(losses(review.connection, review.plan.site))
+    if faults := known_faults(review.connection):
+        found[DAMAGED_FILES] = faults[0] + f" So are {len(faults) - 1:,} more." * (len(faults) > 1)
+    return Found(
+        [Finding(text, now_ns, now_ns, now_ns, key, lasts=True) for key, text in found.items()]
+    )
+
+
 def failed_run(review: Review, _: Watch) -> Found:
     now_ns = time.time_ns()
     failed = Finding(f"The run failed: {review.failure}", now_ns, now_ns, now_ns, lasts=True)
@@ -98,5 +111,6 @@ RECORD_RULES = {
     ),
     "held-data": RuleKind(RECORD_RULE_KEYS["held-data"], held_data, "held-data"),
     "refused-input": RuleKind(RECORD_RULE_KEYS["refused-input"], refused_input),
+    "lost-history": RuleKind(RECORD_RULE_KEYS["lost-history"], lost_history, "lost-history"),
     "failed-run": RuleKind(RECORD_RULE_KEYS["failed-run"], failed_run),
 }

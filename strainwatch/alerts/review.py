@@ -8,8 +8,9 @@ from typing import Any
 from sqlalchemy import Connection, Row, func, select
 
 from strainwatch.alerts.matching import gathered_spans, match
-from strainwatch.alerts.record_rules import RECORD_RULES
+from strainwatch.alerts.record_rules import DAMAGED_FILES, RECORD_RULES
 from strainwatch.analyses.rules import Finding, Found, Review, RuleKind, Watch
+from strainwatch.record.losses import losses
 from strainwatch.schemas.alert import AlertRule
 from strainwatch.schemas.errors import chosen
 from strainwatch.schemas.section import fingerprint
@@ -19,6 +20,9 @@ from strainwatch.store.schema import alerts, deliveries, watches
 
 ON_INPUT = ("held-data", "refused-input")
 ON_RUN = ("failed-run",)
+_NOT_ON_HISTORY = {"lost-history", *ON_RUN}
+# These watch a source that the site file names, and see all that it has.
+_ON_SOURCES = ("silent-source", *ON_INPUT)
 
 
 def review_alerts(review: Review, only: Collection[str] | None = None) -> None:
@@ -31,7 +35,12 @@ def review_alerts(review: Review, only: Collection[str] | None = None) -> None:
     known = {(row.rule, row.subject, row.kind): row.fingerprint for row in rows}
     watched = _watched(review.plan.site, kinds)
     wanted = {(name, subject, rule.on): rule for name, rule, subject in watched}
+    # Figures that lack history are no ground for resolving. Once they have it, all is looked at again.
+    is_lacking = bool(kinds.keys() - _NOT_ON_HISTORY and losses(connection, review.plan.site))
+    is_whole_again = not only and not is_lacking and _was_lacking(connection)
     for key in known.keys() - wanted.keys():
+        if is_lacking and key[2] not in _NOT_ON_HISTORY:
+            continue
         this = (column == value for column, value in zip(watches.primary_key, key, strict=True))
         connection.execute(watches.delete().where(*this))
         gone = alerts.update().where(*_of(*key), alerts.c.resolved_ns.is_(None))
@@ -39,12 +48,24 @@ def review_alerts(review: Review, only: Collection[str] | None = None) -> None:
     edited = []
     for (name, subject, kind), rule in wanted.items():
         mark = fingerprint(rule.condition())
-        watch = Watch(name, rule, subject, is_new=known.get((name, subject, kind)) != mark)
+        watch = Watch(
+            name, rule, subject, is_whole_again or known.get((name, subject, kind)) != mark
+        )
         if watch.is_new:
             edited.append({"rule": name, "subject": subject, "kind": kind, "fingerprint": mark})
         if (found := kinds[kind].find(review, watch)) is not None:
-            _reconcile(connection, review.plan.site, watch, found)
+            may_resolve = not is_lacking or kind in _NOT_ON_HISTORY or kind in _ON_SOURCES
+            _reconcile(connection, review.plan.site, watch, found, may_resolve)
     upsert_rows(connection, watches, edited)
+
+
+def _was_lacking(connection: Connection) -> bool:
+    lacking = alerts.c.kind == "lost-history", alerts.c.key != DAMAGED_FILES
+    return bool(
+        connection.execute(
+            select(alerts.c.id).where(*lacking, alerts.c.resolved_ns.is_(None))
+        ).first()
+    )
 
 
 def _watched(site: Site, kinds: Mapping[str, RuleKind]) -> Iterator[tuple[str, AlertRule, str]]:
@@ -72,7 +93,9 @@ def _of(rule: str, subject: str, kind: str) -> tuple[Any, ...]:
     return alerts.c.rule == rule, alerts.c.subject == subject, alerts.c.kind == kind
 
 
-def _reconcile(connection: Connection, site: Site, watch: Watch, found: Found) -> None:
+def _reconcile(
+    connection: Connection, site: Site, watch: Watch, found: Found, may_resolve: bool
+) -> None:
     own = _of(watch.name, watch.subject, watch.rule.on)
     first_ns = min((finding.start_ns for finding in found.findings), default=None)
     relevant = alerts.c.resolved_ns.is_(None) & (alerts.c.end_ns >= found.since_ns)
@@ -97,11 +120,11 @@ def _reconcile(connection: Connection, site: Site, watch: Watch, found: Found) -
             }
             # The findings at hand may be only the latest part of what the alert tells of.
             is_whole = finding.lasts or row.start_ns >= found.since_ns
-            if is_whole or _excess(finding) > _excess(row):
+            if (is_whole and may_resolve) or _excess(finding) > _excess(row):
                 change |= _facts(finding, watch.rule)
                 if finding.is_grave and not row.is_grave:
                     change |= _send_again(connection, row.id)
-        elif row.resolved_ns is None and row.end_ns >= found.since_ns:
+        elif may_resolve and row.resolved_ns is None and row.end_ns >= found.since_ns:
             change = {"resolved_ns": now_ns}
         else:
             continue
@@ -112,9 +135,8 @@ def _reconcile(connection: Connection, site: Site, watch: Watch, found: Found) -
     if gathered:
         new = [*(finding for finding in new if finding.weight is None), _together(gathered)]
     for finding in new:
-        number = connection.scalar(select(func.count()).where(*own))
         raised = {
-            "id": fingerprint([site.name, watch.name, watch.rule.on, watch.subject, number])[:10],
+            "id": _free_id(connection, site, watch),
             **{"rule": watch.name, "subject": watch.subject, "kind": watch.rule.on},
             **{name: getattr(finding, name) for name in ("key", "start_ns", "end_ns", "time_ns")},
             "spans": None if finding.weight is None else gathered_spans(gathered),
@@ -123,6 +145,17 @@ def _reconcile(connection: Connection, site: Site, watch: Watch, found: Found) -
             **dict.fromkeys(("is_delivered", "is_announced"), False),
         }
         connection.execute(alerts.insert(), raised | _facts(finding, watch.rule))
+
+
+def _free_id(connection: Connection, site: Site, watch: Watch) -> str:
+    own = _of(watch.name, watch.subject, watch.rule.on)
+    number = connection.execute(select(func.count()).where(*own)).scalar_one()
+    while True:
+        # A source that takes a name back has alerts that were numbered under another.
+        alert_id = fingerprint([site.name, watch.name, watch.rule.on, watch.subject, number])[:10]
+        if not connection.execute(select(alerts.c.id).where(alerts.c.id == alert_id)).first():
+            return alert_id
+        number += 1
 
 
 def _is_anothers(finding: Finding, row: Row, on_record: Sequence[Row]) -> bool:

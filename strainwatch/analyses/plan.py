@@ -1,6 +1,6 @@
 """What the site file asks to be computed, and a view of the store under it."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -23,6 +23,17 @@ class Plan:
     site: Site
     analyses: tuple["Analysis", ...]
     subjects: dict[str, Subject]
+
+    def keys_on(self, sources: Collection[str]) -> list[str]:
+        """The subjects that read any of some sources."""
+        return [key for key, each in self.subjects.items() if each.sources.intersection(sources)]
+
+    def entries_on(self, sources: Collection[str]) -> set[tuple[str, str]]:
+        """The entries of the site file, as table and name, whose results read any of some sources."""
+        places = (place for each in self.analyses for place in each.places(self.site))
+        # The subjects were made from the places, in this order.
+        pairs = zip(places, self.subjects.values(), strict=True) if sources else ()
+        return {(place[0], place[1]) for place, each in pairs if each.sources.intersection(sources)}
 
     def analysis_of(self, key: str) -> "Analysis":
         return next(each for each in self.analyses if key.startswith(each.prefix))

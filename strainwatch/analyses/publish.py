@@ -8,6 +8,7 @@ from sqlalchemy import Connection, Row, func, select
 
 from strainwatch.analyses.flags import list_flags
 from strainwatch.analyses.plan import Plan, SiteData
+from strainwatch.analyses.staleness import blocked_sources
 from strainwatch.analyses.stored import results_by_day
 from strainwatch.analyses.subject import Subject
 from strainwatch.record.extent import Extent
@@ -17,7 +18,7 @@ from strainwatch.schemas.version import __version__
 from strainwatch.store import schema
 from strainwatch.store.database import insert_into, insert_rows
 from strainwatch.store.files import find_files, set_state
-from strainwatch.store.schema import days, results, segments, staged, stale, subjects
+from strainwatch.store.schema import days, results, staged, subjects
 
 
 def publish(data: SiteData) -> dict[str, int]:
@@ -26,8 +27,7 @@ def publish(data: SiteData) -> dict[str, int]:
     A source that still has stale segments keeps its old results; the others go ahead.
     """
     connection, plan = data.connection, data.plan
-    blocked = set(connection.scalars(select(stale.c.source).distinct()))
-    blocked |= set(connection.scalars(select(segments.c.source).where(segments.c.needs_merge)))
+    blocked = blocked_sources(connection)
     rows = [row for row in connection.execute(select(subjects)) if row.source not in blocked]
     revisions = {row.subject: reason for row in rows if (reason := _revision(plan, row))}
     replaced = [each for analysis in plan.analyses for each in analysis.history(data, revisions)]

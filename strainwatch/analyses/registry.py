@@ -11,7 +11,7 @@ from strainwatch.analyses.plan import Plan
 from strainwatch.analyses.protocol import Analysis
 from strainwatch.analyses.subject import Subject
 from strainwatch.schemas.alert import RECORD_RULE_KEYS, RuleKeys
-from strainwatch.schemas.columns import RESERVED_COLUMNS
+from strainwatch.schemas.columns import RESERVED_COLUMNS, names_of
 from strainwatch.schemas.errors import UsageError
 from strainwatch.schemas.site_file import below, key_path, load_site, site_error
 
@@ -39,7 +39,7 @@ def load_plan(
             except UsageError as error:
                 problems.append(below(key_path(*place), error))
     for name in site.channels:
-        if (column := site.column_of(name)) in RESERVED_COLUMNS:
+        for column in sorted({*names_of(site.column_of(name))} & {*RESERVED_COLUMNS}):
             mend = f'Set column = "{column} logged"'
             problems.append(f"{key_path('channels', name)}: the store has its own {column}. {mend}")
     if problems:

@@ -8,7 +8,9 @@ from sqlalchemy import Connection, Select, Text, func, literal, select
 
 from strainwatch.analyses.plan import Plan
 from strainwatch.analyses.subject import Subject
+from strainwatch.record.discover import follow_renames, reread_sources
 from strainwatch.record.segments import segment_lengths_ns, segment_starts_ns
+from strainwatch.record.zipped import settle_zips
 from strainwatch.store.database import insert_into, upsert_rows
 from strainwatch.store.schema import results, segments, staged, stale, stored_files, subjects
 from strainwatch.store.store import Store
@@ -60,6 +62,8 @@ def _joined(starts_ns: Sequence[int], length_ns: int) -> Iterator[tuple[int, int
 def follow_site_file(store: Store, plan: Plan) -> None:
     """Mark the results that an edit has outdated. Only an edited subject's history is looked at."""
     with store.writing() as connection:
+        follow_renames(connection, store.folder, plan.site)
+        settle_zips(connection, plan.site)
         known = dict(connection.execute(select(subjects.c.subject, subjects.c.fingerprint)).all())
         for key in {*known, *plan.subjects}:
             subject = plan.subjects.get(key)
@@ -126,11 +130,27 @@ def give_reason(connection: Connection, keys: Iterable[str], reason: str) -> Non
     connection.execute(subjects.update().where(chosen).values(revision_reason=reason))
 
 
+def blocked_sources(connection: Connection) -> set[str]:
+    """The sources whose new results must wait, as some of their segments could not be computed."""
+    blocked = set(connection.scalars(select(stale.c.source).distinct()))
+    blocked |= set(connection.scalars(select(segments.c.source).where(segments.c.needs_merge)))
+    if not blocked:
+        return blocked
+    # A subject that moves is published on both sources at once, or it would have results on both.
+    sources_of: dict[str, set[str]] = {}
+    for table in (stale, staged, subjects):
+        for key, source in connection.execute(select(table.c.subject, table.c.source).distinct()):
+            sources_of.setdefault(key, set()).add(source)
+    while more := {each for own in sources_of.values() if own & blocked for each in own} - blocked:
+        blocked |= more
+    return blocked
+
+
 def why_behind(connection: Connection, plan: Plan) -> str | None:
     """Why the results do not follow from the stored samples and the site file, if they do not."""
     published = select(subjects.c.subject, subjects.c.published_fingerprint)
     wanted = {key: subject.fingerprint() for key, subject in plan.subjects.items()}
-    if dict(connection.execute(published).all()) != wanted:
+    if dict(connection.execute(published).all()) != wanted or reread_sources(connection, plan.site):
         return "The site file has changed since these results were made. Run again to update them."
     waiting = select(stale), select(staged), select(segments).where(segments.c.needs_merge)
     if any(connection.execute(query.limit(1)).first() for query in waiting):

@@ -20,8 +20,9 @@ class Subject:
     key: str
     name: str
     recipe: Recipe
-    # The source and the column of each channel; the first gives the time base.
-    columns: dict[str, tuple[str, str]]
+    # The source and the column of each channel; the first gives the time base. A column is a
+    # `ColumnName`, which only `store.samples` looks into.
+    columns: dict[str, tuple[str, Any]]
     # What its results depend on beside the recipes. Editing it makes them stale.
     settings: dict[str, Any]
     # Further signals that the analysis may ask for, by name, each on its own time base.

@@ -43,7 +43,7 @@ def print_status(plan: Plan) -> None:
 def tell_outcome(outcome: "Outcome") -> None:
     for path, reason in outcome.refused:
         tell(f"strainwatch: refused {path}: {reason}")
-    for failure in outcome.failures:
+    for failure in (*outcome.warnings, *outcome.failures):
         tell(f"strainwatch: {failure}")
     for error in outcome.undelivered:
         tell(f"strainwatch: alert not delivered: {error}")
@@ -54,3 +54,11 @@ def finish_run(plan: Plan, outcome: "Outcome") -> int:
     tell_outcome(outcome)
     print_status(plan)
     return outcome.exit_status
+
+
+def unknown_files_remark(count: int) -> str:
+    return (
+        f"Unknown to the catalog, and kept: {plural(count, 'sample file')}. A run that was killed or is "
+        "under way leaves such files, and so does a catalog older than its files. `strainwatch repair "
+        "--adopt` takes their rows in; `strainwatch compact` deletes those that are mere copies."
+    )

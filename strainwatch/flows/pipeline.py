@@ -5,13 +5,17 @@ from collections.abc import Iterator, Sequence
 from strainwatch.analyses.plan import Plan
 from strainwatch.analyses.staleness import stale_work
 from strainwatch.flows.batches import BATCH_BYTES, BATCH_ITEMS, in_batches, work_batches
-from strainwatch.flows.compaction import compact_when_due
+from strainwatch.flows.compaction import back_up_when_due, compact_when_due
 from strainwatch.flows.progress import progress
 from strainwatch.flows.runner import Runner
 from strainwatch.flows.supervision import Outcome, supervised
 from strainwatch.record.discover import Arrival
+from strainwatch.record.earlier_stores import missing_stores, note_store
+from strainwatch.record.input_states import note_decisions
+from strainwatch.record.losses import stopped_columns, unnamed_sources
 from strainwatch.record.segments import segment_lengths_ns, unmerged_segments
 from strainwatch.record.state import missing_columns
+from strainwatch.store.faults import check_next_files, known_faults
 from strainwatch.store.store import Store
 from strainwatch.tasks import segments
 from strainwatch.tasks.files import discover_files, ingest_files, register_files
@@ -22,15 +26,24 @@ def monitor_site(plan: Plan, runner: Runner) -> Outcome:
     """Take a site's new files, update its results, and send its alerts."""
     with supervised(plan, runner) as (store, outcome):
         take_new_files(store, plan, runner, outcome)
+        check_next_files(store)
         bring_up_to_date(store, plan, runner, outcome)
         outcome.failures += compact_when_due(store, plan, runner)
+        outcome.failures += back_up_when_due(store, plan, runner)
     if plan.site.report_path:
         outcome.failures += runner.call(refresh_report, plan)
     return outcome
 
 
 def take_new_files(store: Store, plan: Plan, runner: Runner, outcome: Outcome) -> None:
-    arrivals = runner.call(discover_files, store, plan.site)
+    # Of two files that continue one input, the second is read once the first is entered.
+    while _take_once(store, plan, runner, outcome):
+        pass
+
+
+def _take_once(store: Store, plan: Plan, runner: Runner, outcome: Outcome) -> bool:
+    """Read what has changed, and return whether a file must be looked at again."""
+    arrivals, is_overtaken = runner.call(discover_files, store, plan.site), False
     with progress("Reading files", len(arrivals)) as advance:
         for wave in _waves(store, arrivals):
             batches = in_batches(wave, lambda arrival: arrival.size, BATCH_BYTES, runner.workers)
@@ -39,7 +52,9 @@ def take_new_files(store: Store, plan: Plan, runner: Runner, outcome: Outcome) -
                 outcome.files += len(taken)
                 outcome.rows += sum(each.new_rows for each in taken)
                 outcome.refused += [(one.arrival.path, one.refusal) for one in batch if one.refusal]
+                is_overtaken |= any(each.is_overtaken for each in batch)
                 advance(len(batch))
+    return is_overtaken
 
 
 def _waves(store: Store, arrivals: Sequence[Arrival]) -> Iterator[list[Arrival]]:
@@ -59,13 +74,8 @@ def _waves(store: Store, arrivals: Sequence[Arrival]) -> Iterator[list[Arrival]]
 
 def bring_up_to_date(store: Store, plan: Plan, runner: Runner, outcome: Outcome) -> None:
     runner.call(follow_edits, store, plan)
-    unmerged = unmerged_segments(store)
-    with progress("Merging segments", len(unmerged)) as advance:
-        batches = in_batches(unmerged, lambda _: 1, BATCH_ITEMS, runner.workers)
-        for merged in runner.map(segments.merge_segments, plan.site, batches):
-            runner.call(segments.commit_segments, store, plan, True, merged)
-            outcome.failures += [each.failure for each in merged if each.failure]
-            advance(len(merged))
+    note_decisions(store)
+    _merge(store, plan, runner, outcome)
     work = stale_work(store)
     with progress("Counting segments", len(work)) as advance:
         to_count = work_batches(work, runner.workers)
@@ -77,3 +87,20 @@ def bring_up_to_date(store: Store, plan: Plan, runner: Runner, outcome: Outcome)
     runner.call(publish_results, store, plan)
     with store.reading() as connection:
         outcome.failures += missing_columns(connection, plan.site)
+        lost = *unnamed_sources(connection, plan.site), *stopped_columns(connection, plan.site)
+        outcome.failures += [*(loss.sentence for loss in lost), *known_faults(connection)]
+        outcome.warnings = [text for _, text in missing_stores(connection, plan.site)]
+    note_store(store, plan.site)
+
+
+def _merge(store: Store, plan: Plan, runner: Runner, outcome: Outcome) -> None:
+    """Merge until no segment waits. Finding two inputs zipped sends their segments round again."""
+    failed: set[tuple[str, int]] = set()
+    while unmerged := [each for each in unmerged_segments(store) if each not in failed]:
+        with progress("Merging segments", len(unmerged)) as advance:
+            batches = in_batches(unmerged, lambda _: 1, BATCH_ITEMS, runner.workers)
+            for merged in runner.map(segments.merge_segments, plan.site, batches):
+                runner.call(segments.commit_segments, store, plan, True, merged)
+                outcome.failures += [each.failure for each in merged if each.failure]
+                failed |= {(each.source, each.segment_ns) for each in merged if each.failure}
+                advance(len(merged))

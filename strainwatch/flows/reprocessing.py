@@ -1,14 +1,13 @@
 """Changing history: reprocessing, and withdrawing or replacing files."""
 
-from typing import Any
-
 from strainwatch.analyses.plan import Plan
 from strainwatch.analyses.scope import Scope
 from strainwatch.flows.pipeline import bring_up_to_date, take_new_files
 from strainwatch.flows.runner import Runner
 from strainwatch.flows.supervision import Outcome, supervised
+from strainwatch.record.withdraw import Change, Withdrawal
 from strainwatch.schemas.errors import InputError, UsageError
-from strainwatch.tasks.files import withdraw_inputs
+from strainwatch.tasks.files import look_again_at, withdraw_inputs
 from strainwatch.tasks.results import mark_for_reprocessing
 
 
@@ -20,19 +19,22 @@ def reprocess_site(plan: Plan, runner: Runner, scope: Scope) -> Outcome:
     return outcome
 
 
-def change_inputs(
-    plan: Plan, runner: Runner, new: str | None, old: list[str]
-) -> tuple[Outcome, list[Any]]:
-    """Take new files, withdraw or replace some, and publish what follows in one step."""
+def change_inputs(plan: Plan, runner: Runner, change: Change) -> tuple[Outcome, Withdrawal]:
+    """Take new files, withdraw, replace or bring back some, and publish what follows in one step."""
     mistake = None
     with supervised(plan, runner) as (store, outcome):
+        if change.new is not None:
+            runner.call(look_again_at, store, plan.site, change.new)
         take_new_files(store, plan, runner, outcome)
         try:
-            withdrawn = runner.call(withdraw_inputs, store, plan, new, old).inputs
+            done = runner.call(withdraw_inputs, store, plan, change)
         except (InputError, UsageError) as error:
             # A slip at the keyboard is no failed run, and the new files are taken all the same.
             mistake = error
+        else:
+            if any(row.is_outdated for row in done.returned):
+                take_new_files(store, plan, runner, outcome)
         bring_up_to_date(store, plan, runner, outcome)
     if mistake:
         raise mistake
-    return outcome, withdrawn
+    return outcome, done

@@ -28,6 +28,8 @@ class Outcome:
     refused: list[tuple[str, str]] = field(default_factory=list)
     # What kept results from being made.
     failures: list[str] = field(default_factory=list)
+    # What needs a person, though the run did all that it could.
+    warnings: list[str] = field(default_factory=list)
     # Why alerts are still in the outbox.
     undelivered: list[str] = field(default_factory=list)
 
@@ -44,16 +46,25 @@ class Outcome:
 
 
 @contextmanager
-def supervised(plan: Plan, runner: Runner) -> Iterator[tuple[Store, Outcome]]:
-    outcome, store = Outcome(), None
+def supervised(
+    plan: Plan, runner: Runner, store: Store | None = None
+) -> Iterator[tuple[Store, Outcome]]:
+    """Run under the store's lock, which is taken here unless the caller has the store."""
+    outcome = Outcome()
     with ExitStack() as stack:
         try:
-            store = stack.enter_context(lock_store(plan.site))
+            store = store or stack.enter_context(lock_store(plan.site))
             with store.reading() as connection:
                 refuse_wrong_units(connection, plan.site)
             yield store, outcome
+            outcome.refused = list(dict.fromkeys(outcome.refused))
             outcome.failures = list(dict.fromkeys(outcome.failures))
-            runner.call(record_run, store, plan, " ".join(outcome.failures[:3]) or None)
+            runner.call(
+                record_run,
+                store,
+                plan,
+                " ".join([*outcome.warnings, *outcome.failures][:3]) or None,
+            )
             outcome.undelivered = send_alerts(store, plan, runner)
         except Exception as error:
             _report_failure(store, plan, runner, error)

@@ -1,4 +1,4 @@
-"""Checking a whole store. It only reads, so it may run beside a monitor."""
+"""Checking a whole store. It takes no lock, so it may run beside a monitor."""
 
 from dataclasses import dataclass, field
 
@@ -12,12 +12,17 @@ from strainwatch.flows.runner import Runner
 from strainwatch.record.segments import segment_starts_ns
 from strainwatch.schemas.errors import StoreError
 from strainwatch.store.checks import catalog_faults, check_files
+from strainwatch.store.faults import note_faults_if_allowed
 from strainwatch.store.files import IN_USE, find_files
+from strainwatch.store.garbage import unknown_samples
+from strainwatch.store.store import open_store
 
 
 @dataclass
 class Verified:
     files: int = 0
+    # Sample files that the catalog does not list.
+    unknown_files: int = 0
     recounted: list[str] = field(default_factory=list)
     # Why no detail was recounted.
     not_recounted: str | None = None
@@ -26,12 +31,17 @@ class Verified:
 
 def verify_store(plan: Plan, runner: Runner, details: list[DetailSubject]) -> Verified:
     """Check the catalog and every file, and recount some details against the ledger."""
+    checked: dict[str, str | None] = {}
     with read_site(plan) as data:
         done = Verified(faults=catalog_faults(data.connection))
+        done.unknown_files = len(unknown_samples(data.connection, data.folder))
         files = find_files(data.connection, states=IN_USE)
         with progress("Checking files", len(files)) as advance:
-            batches = in_batches(files, lambda file: file.bytes, 32_000_000, runner.workers)
-            for faults in runner.map(check_files, plan.site, batches):
+            batches = list(in_batches(files, lambda file: file.bytes, 32_000_000, runner.workers))
+            for batch, faults in zip(
+                batches, runner.map(check_files, plan.site, batches), strict=True
+            ):
+                checked |= zip((file.path for file in batch), faults, strict=True)
                 done.faults += filter(None, faults)
                 done.files += len(faults)
                 advance(len(faults))
@@ -45,5 +55,7 @@ def verify_store(plan: Plan, runner: Runner, details: list[DetailSubject]) -> Ve
                     done.recounted += [each.name for each in own]
                 except StoreError as error:
                     done.faults.append(str(error))
+    with open_store(plan.site) as store:
+        note_faults_if_allowed(store, checked)
     done.faults = list(dict.fromkeys(done.faults))
     return done

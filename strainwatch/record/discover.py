@@ -5,13 +5,17 @@ from dataclasses import dataclass
 from sqlalchemy import Connection, bindparam, func, select
 
 from strainwatch.connectors.discovery import Listed, inputs_among, list_matches
+from strainwatch.record.future_rows import release_due_rows
+from strainwatch.record.input_states import decisions_changed
+from strainwatch.schemas.alert import RECORD_RULE_KEYS
 from strainwatch.schemas.errors import UsageError
 from strainwatch.schemas.section import fingerprint
 from strainwatch.schemas.site import Site, Source
 from strainwatch.schemas.site_file import key_path
 from strainwatch.schemas.times import EARLIEST_NS, LATEST_NS, MINUTE_NS
 from strainwatch.store.database import upsert_rows
-from strainwatch.store.schema import inputs, seen_paths, sources
+from strainwatch.store.folder import Folder, open_folder
+from strainwatch.store.schema import alerts, header, inputs, seen_paths, segments, sources, watches
 from strainwatch.store.store import Store
 
 
@@ -34,16 +38,45 @@ def discover(store: Store, site: Site) -> list[Arrival]:
     """List the sources' folders, and return the files that have to be read."""
     skipped = [store.folder.address(""), str(site.path)]
     skipped += [str(site.report_path)] if site.report_path else []
+    with store.writing() as connection:
+        follow_renames(connection, store.folder, site)
+        backups = filter(None, [site.site.backup, connection.scalar(select(header.c.backup_place))])
+        skipped += [open_folder(each, site.folder).address("") for each in backups]
     arrivals: list[Arrival] = []
     for name, source in site.sources.items():
         found = list_matches(source.path, site.folder)
         with store.writing() as connection:
             _follow_settings(connection, site, name)
+            release_due_rows(connection, store.folder, site, name)
             unchanged = _unchanged(connection, site, name, found)
             next_id = (connection.scalar(select(func.max(inputs.c.id))) or 0) + 1
         for entry in inputs_among(found - unchanged, found, site.folder, skipped):
             arrivals.append(Arrival(name, *entry, input_id=next_id + len(arrivals)))
     return arrivals
+
+
+def follow_renames(connection: Connection, folder: Folder, site: Site) -> None:
+    """Give each source the history of the names that it `was`."""
+    on_sources = [on for on, keys in RECORD_RULE_KEYS.items() if keys.watches == "source"]
+    for name, earlier in ((name, each) for name, own in site.sources.items() for each in own.was):
+        if old := connection.execute(select(sources).where(sources.c.source == earlier)).first():
+            from strainwatch.record.renaming import carry_over
+
+            carry_over(connection, folder, site, old, name)
+            connection.execute(
+                watches.delete().where(watches.c.kind.in_(on_sources), watches.c.subject == earlier)
+            )
+            about = alerts.c.kind.in_(on_sources), alerts.c.subject == earlier
+            connection.execute(alerts.update().where(*about).values(subject=name))
+
+
+def reread_sources(connection: Connection, site: Site) -> list[str]:
+    """The sources whose settings for reading have changed since the last run."""
+    known = dict(connection.execute(select(sources.c.source, sources.c.read_with)).all())
+    current = (
+        (name, read_with(each, EARLIEST_NS, LATEST_NS)) for name, each in site.sources.items()
+    )
+    return [name for name, wanted in current if known.get(name, wanted) != wanted]
 
 
 def _unchanged(connection: Connection, site: Site, source: str, found: set[Listed]) -> set[Listed]:
@@ -73,9 +106,14 @@ def _follow_settings(connection: Connection, site: Site, name: str) -> None:
             f"segments of {length_ns // MINUTE_NS} minutes. Keep that, or start a new store."
         )
     current = read_with(source, EARLIEST_NS, LATEST_NS)
-    if known and known.read_with == current:
+    if known and not known.is_screened:
+        connection.execute(
+            segments.update().where(segments.c.source == name).values(needs_merge=True)
+        )
+    elif known and known.read_with == current:
         return
-    upsert_rows(connection, sources, [{"source": name, "read_with": current}])
+    upsert_rows(connection, sources, [{"source": name, "read_with": current, "is_screened": True}])
+    decisions_changed(connection)
     periods = select(*inputs.c["id", "first_ns", "last_ns", "read_with"])
     taken = periods.where(inputs.c.source == name, inputs.c.state != "superseded")
     marks = [

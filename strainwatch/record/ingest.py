@@ -1,6 +1,5 @@
 """Reading files into Parquet. A worker writes the files; `record.register` commits them."""
 
-import hashlib
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -16,10 +15,12 @@ from strainwatch.connectors.discovery import local_copy
 from strainwatch.connectors.inputs import read_input
 from strainwatch.connectors.reading import CannotResume, Reading
 from strainwatch.record.discover import Arrival, read_with
+from strainwatch.record.identity import Lineage, anchor_size, digests, inputs_with, known_id
 from strainwatch.record.sample_writer import SampleWriter
 from strainwatch.record.segments import segment_lengths_ns
 from strainwatch.schemas.columns import find_column
 from strainwatch.schemas.errors import InputError, StoreError
+from strainwatch.schemas.section import fingerprint
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.site_file import key_path
 from strainwatch.schemas.times import MINUTE_NS
@@ -41,10 +42,16 @@ class Ingested:
     refusal: str | None = None
     # Look at the file on the next run even if it has not changed.
     is_pending: bool = False
+    # Another file took its input meanwhile, so it is looked at again in the same run.
+    is_overtaken: bool = False
+    # The path that its input had until now.
+    moved_from: str | None = None
     # The rest is set where rows were read: the input's row of the catalog, and what it wrote.
     input: dict[str, Any] | None = None
     new_rows: int = 0
-    supersedes: int | None = None
+    # The input whose rows it goes on from, or those whose rows it has read again.
+    continues: Row | None = None
+    supersedes: list[Row] = field(default_factory=list)
     segment_length_ns: int | None = None
     units: dict[str, str | None] = field(default_factory=dict)
     files: list[StoredFile] = field(default_factory=list)
@@ -57,9 +64,6 @@ class _Target(NamedTuple):
     segment_lengths_ns: dict[str, int]
 
 
-_BY_CONTENT = (
-    select(inputs).where(inputs.c.sha256 == bindparam("sha256")).order_by(inputs.c.id.desc())
-)
 _BY_PATH = (
     select(inputs)
     .join(seen_paths, seen_paths.c.input_id == inputs.c.id)
@@ -71,52 +75,35 @@ def read_arrivals(site: Site, batch: Sequence[Arrival]) -> list[Ingested]:
     """Write the new rows of each file as Parquet, or say why the file is refused."""
     with open_store(site) as store, store.reading() as connection:
         target = _Target(site, store.folder, segment_lengths_ns(connection))
-        return [_ingest(connection, target, arrival) for arrival in batch]
+        lineage = Lineage(connection, site)
+        return [_ingest(connection, target, lineage, arrival) for arrival in batch]
 
 
-def identity(site: Site, source: str, path: str, sha256: str) -> tuple[str, ...]:
-    """What two files must share to hold the same samples.
-
-    That is their bytes, and whatever of their path is data: a time in the name, or the
-    `key=value` folders of a partitioned dataset.
-    """
-    *folders, name = path.split("/")
-    named = [name] if site.sources[source].time_in_name else []
-    return source, sha256, *named, *(folder for folder in folders if "=" in folder)
-
-
-def same_content(connection: Connection, site: Site, arrival: Arrival, sha256: str) -> Row | None:
-    """The input that already stands for this file."""
-    wanted = identity(site, arrival.source, arrival.path, sha256)
-    for row in connection.execute(_BY_CONTENT, {"sha256": sha256}).all():
-        is_current = row.source == arrival.source and row.state != "superseded"
-        if is_current and identity(site, row.source, row.path, sha256) == wanted:
-            return row
-    return None
-
-
-def _ingest(connection: Connection, target: _Target, arrival: Arrival) -> Ingested:
+def _ingest(
+    connection: Connection, target: _Target, lineage: Lineage, arrival: Arrival
+) -> Ingested:
     site = target.site
     before = connection.execute(_BY_PATH, {"source": arrival.source, "path": arrival.path}).first()
     untaken = Ingested(arrival, before.id if before else None)
     with local_copy(arrival.path, site.folder) as path:
         try:
-            digests = _digests(path, arrival.size, before.size if before else 0)
+            found = lineage.beginnings(path, arrival.size, [before.size or 0] if before else [])
         except FileNotFoundError:
             return replace(untaken, is_pending=True)
         except OSError as error:
             untaken.is_pending = True
             untaken.refusal = f"cannot be read: {error.strerror}. It is tried again on every run."
             return untaken
-        same = same_content(connection, site, arrival, digests[1])
-        # The input that this file begins with, if any.
-        earlier = same or (before if before and before.sha256 == digests[0] else None)
-        is_own = earlier is not None and earlier.path == arrival.path
-        is_outdated = earlier is not None and earlier.is_outdated and earlier.state == "stored"
-        if same and not is_outdated and not (same.has_unread_end and is_own):
-            return Ingested(arrival, same.id)
+        sha256 = found[arrival.size]
+        begun = inputs_with(connection, site, arrival.source, arrival.path, found.values())
+        earlier, is_own = _earlier(lineage, arrival, begun, before)
+        moved_from = earlier.path if earlier and is_own and earlier.path != arrival.path else None
+        if earlier and earlier.sha256 == sha256:
+            is_outdated = earlier.is_outdated and earlier.state == "stored"
+            if not is_outdated and not (earlier.has_unread_end and is_own):
+                return Ingested(arrival, earlier.id, moved_from=moved_from)
         try:
-            taken = _take(target, arrival, path, earlier if is_own or same else None)
+            taken = _take(target, arrival, path, earlier)
         except InputError as error:
             # A missing extra can be mended without touching the file.
             untaken.is_pending = isinstance(error.__cause__, ImportError)
@@ -130,21 +117,38 @@ def _ingest(connection: Connection, target: _Target, arrival: Arrival) -> Ingest
             untaken.refusal = f"strainwatch failed on it ({fault}). Please report this."
             taken = untaken
         if taken.input is not None:
-            taken.input["sha256"] = digests[1]
-        if _changed_meanwhile(arrival, path, digests[1], taken):
+            taken.input |= {"sha256": sha256, "anchor": found[anchor_size(arrival.size)]}
+            taken.input["path"] = arrival.path if is_own or not earlier else earlier.path
+            taken.moved_from = moved_from
+            if taken.input["state"] == "stored" and not taken.continues:
+                # Shorter forms of it that other settings have outdated can be read from nowhere else.
+                shorter = (row for row in begun if row is not earlier and row.state == "stored")
+                taken.supersedes += [
+                    row
+                    for row in shorter
+                    if row.is_outdated
+                    and row.rows
+                    and not any(lineage.homes(row, but=arrival.path))
+                ]
+        if _changed_meanwhile(arrival, path, sha256, taken):
             return Ingested(arrival, untaken.input_id, is_pending=True)
         return taken
 
 
-def _digests(path: Path, size: int, earlier_size: int) -> tuple[str, str]:
-    """The SHA-256 of the first `earlier_size` bytes, and of the first `size`."""
-    digest, found = hashlib.sha256(), []
-    with path.open("rb") as stream:
-        for stop in (min(earlier_size, size), size):
-            while block := stream.read(min(stop - stream.tell(), 1 << 20)):
-                digest.update(block)
-            found.append(digest.hexdigest())
-    return found[0], found[1]
+def _earlier(
+    lineage: Lineage, arrival: Arrival, begun: list[Row], before: Row | None
+) -> tuple[Row | None, bool]:
+    """The input that a file is, of those that it begins with, and whether the file is no mere copy."""
+    at_path = [row for row in begun if before and row.id == before.id and row.path == arrival.path]
+    if at_path:
+        return at_path[0], True
+    for row in begun:
+        if row.size == arrival.size:
+            return row, lineage.has_moved_to(row, arrival.path)
+        # Every file of a logger begins with the one that has nothing but its header.
+        if row.rows and lineage.has_moved_to(row, arrival.path):
+            return row, True
+    return None, False
 
 
 def _changed_meanwhile(arrival: Arrival, path: Path, sha256: str, taken: Ingested) -> bool:
@@ -156,7 +160,7 @@ def _changed_meanwhile(arrival: Arrival, path: Path, sha256: str, taken: Ingeste
         if (status.st_size, status.st_mtime_ns) == (arrival.size, arrival.modified_ns):
             return False
         can_grow = taken.input is not None and taken.input["resume"] is not None
-        return not can_grow or _digests(path, arrival.size, 0)[1] != sha256
+        return not can_grow or digests(path, [arrival.size])[arrival.size] != sha256
     except FileNotFoundError:
         return True
 
@@ -168,9 +172,9 @@ def _take(target: _Target, arrival: Arrival, path: Path, earlier: Row | None) ->
             return _read(target, arrival, path, earlier.resume, earlier)
     taken = _read(target, arrival, path, None, None)
     if earlier and taken.input is not None:
-        taken.supersedes = earlier.id
+        taken.supersedes = [earlier]
         # A withdrawn file stays withdrawn as it grows.
-        taken.input |= {"rank": earlier.rank, "state": earlier.state}
+        taken.input |= {"rank": earlier.rank, "state": earlier.state, "first_id": known_id(earlier)}
     return taken
 
 
@@ -252,12 +256,14 @@ def _describe(
         "has_unread_end": reading.has_unread_end,
         "notes": list(dict.fromkeys(notes))[-MOST_NOTES:] or None,
         "resume": reading.resume,
+        "layout": fingerprint(sorted(writer.columns)) if writer.columns else row.get("layout"),
     }
     return Ingested(
         arrival,
         row["id"],
         is_pending=reading.has_unread_end,
         input=row,
+        continues=continued,
         new_rows=new_rows,
         segment_length_ns=writer.segment_length_ns,
         units={column: reading.units.get(column) for column in writer.columns},

@@ -8,13 +8,14 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from strainwatch.schemas.tables import INPUT_ID, TIME
-from strainwatch.signals.sampling import GAP_STEPS, typical_step_ns
+from strainwatch.signals.sampling import GAP_STEPS
 
 # Row counters start afresh with each download, so they cannot tell a repeat from a conflict.
 _COUNTER = re.compile(
@@ -26,6 +27,8 @@ _TELLING_VALUES = 8
 _FLOAT32_TOLERANCE = 1e-6
 # Rows that come more than this many times as fast as another input's are a burst among them.
 _LIKE_RATE_RATIO = 8
+# The stamps on either side of one that tell its run's rate there.
+NEARBY_STAMPS = 8
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -51,7 +54,8 @@ class Run:
 class Conflict:
     input_id: int
     kept_input_id: int
-    column: str
+    # None where the stamps differ, and not the values.
+    column: str | None
     rows: int
     first_ns: int
     last_ns: int
@@ -77,7 +81,7 @@ def merge_runs(runs: Sequence[Run]) -> tuple[pl.DataFrame, list[Conflict]]:
     for index, column in enumerate(rows.get_columns()):
         kinds = {schema[column.name] for schema in schemas if column.name in schema}
         # Text in one file makes text of the other files' numbers too.
-        is_compared = _is_measured(column.name) and any(kind.is_numeric() for kind in kinds)
+        is_compared = is_measured(column.name) and any(kind.is_numeric() for kind in kinds)
         values = _numbers(column) if is_compared else None
         winners = _winners(column, values, group, np.flatnonzero(is_first))
         merged.append(column[winners])
@@ -101,28 +105,51 @@ def find_zipped(runs: Sequence[Run]) -> tuple[Run, Run] | None:
     Merged, their rows would alternate and make cycles that never happened. A burst among much
     slower rows is no such case, nor a run that fills another's gap or has only some of its rows.
     """
-    return next((pair for pair in permutations(runs, 2) if _falls_between(*pair)), None)
+    pairs = permutations(runs, 2)
+    return next((pair for pair in pairs if len(_between(*(run.time_ns for run in pair)))), None)
 
 
-def _falls_between(run: Run, other: Run) -> bool:
-    """Whether a run has stamps within the other's usual steps, and lacks some of its rows."""
-    own_ns, own_rows = np.unique(run.time_ns, return_counts=True)
-    other_ns, other_rows = np.unique(other.time_ns, return_counts=True)
-    step_ns = typical_step_ns(other_ns)
-    own_step_ns = typical_step_ns(own_ns)
-    fast_ns, slow_ns = sorted([own_step_ns / own_rows.max(), step_ns / other_rows.max()])
-    if not fast_ns or slow_ns > _LIKE_RATE_RATIO * fast_ns:
-        return False
-    inner_ns = own_ns[(other_ns[0] < own_ns) & (own_ns < other_ns[-1])]
-    after = np.searchsorted(other_ns, inner_ns)
-    is_usual_step = other_ns[after] - other_ns[after - 1] <= GAP_STEPS * step_ns
+def zipped_stamps(one_ns: Integers, other_ns: Integers) -> Integers:
+    """The stamps at which `find_zipped` finds two runs zipped. Each is judged by those near it alone."""
+    return np.concatenate([_between(one_ns, other_ns), _between(other_ns, one_ns)])
+
+
+def _between(time_ns: Integers, other_time_ns: Integers) -> Integers:
+    """A run's stamps that fall within a usual step of the other, one of whose ends it lacks."""
+    own_ns, own_rows = np.unique(time_ns, return_counts=True)
+    other_ns, other_rows = np.unique(other_time_ns, return_counts=True)
+    if len(own_ns) < 2 or len(other_ns) < 2:
+        return own_ns[:0]
+    at = np.searchsorted(own_ns, other_ns).clip(max=len(own_ns) - 1)
     is_spanned = (own_ns[0] <= other_ns) & (other_ns <= own_ns[-1])
-    at = np.searchsorted(own_ns, other_ns[is_spanned])
-    is_lacked = (own_ns[at] != other_ns[is_spanned]) | (own_rows[at] < other_rows[is_spanned])
-    return bool((is_usual_step & (other_ns[after] != inner_ns)).any() and is_lacked.any())
+    is_lacked = is_spanned & ((own_ns[at] != other_ns) | (own_rows[at] < other_rows))
+    inner = np.flatnonzero((other_ns[0] < own_ns) & (own_ns < other_ns[-1]))
+    after = np.searchsorted(other_ns, own_ns[inner])
+    is_between = (other_ns[after] != own_ns[inner]) & (is_lacked[after - 1] | is_lacked[after])
+    inner, after = inner[is_between], after[is_between]
+    if not len(inner):
+        return own_ns[:0]
+    step_ns, row_ns = (each[after] for each in _nearby_steps_ns(other_ns, other_rows))
+    own_row_ns = _nearby_steps_ns(own_ns, own_rows)[1][inner]
+    is_usual_step = other_ns[after] - other_ns[after - 1] <= GAP_STEPS * step_ns
+    is_like_rate = np.maximum(row_ns, own_row_ns) <= _LIKE_RATE_RATIO * np.minimum(
+        row_ns, own_row_ns
+    )
+    return own_ns[inner[is_usual_step & is_like_rate]]
 
 
-def _is_measured(name: str) -> bool:
+def _nearby_steps_ns(stamps_ns: Integers, rows: Integers) -> tuple[Floats, Floats]:
+    """Around each stamp, the usual time from stamp to stamp, and from row to row."""
+    around: dict[str, Any] = {
+        "window_size": 2 * NEARBY_STAMPS + 1,
+        "min_samples": 1,
+        "center": True,
+    }
+    steps_ns = pl.Series(stamps_ns).diff().rolling_quantile(0.5, "lower", **around).to_numpy()
+    return steps_ns, steps_ns / pl.Series(rows).rolling_max(**around).to_numpy()
+
+
+def is_measured(name: str) -> bool:
     return name not in (TIME, INPUT_ID) and not _COUNTER.fullmatch(name)
 
 
@@ -209,7 +236,7 @@ def _line_up(groups: list[_Group], capacity: int) -> None:
 
 def _shift_by_values(lined: pl.DataFrame, group: _Group, capacity: int, is_whole: bool) -> int:
     """Where a group starts among the rows lined up so far: on rows that it repeats, or after them."""
-    measured = (name for name in group.rows.columns if _is_measured(name) and name in lined)
+    measured = (name for name in group.rows.columns if is_measured(name) and name in lined)
     both = group.rows.schema, lined.schema
     shared = [name for name in measured if all(schema[name].is_numeric() for schema in both)]
     if not shared:

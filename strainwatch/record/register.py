@@ -4,41 +4,40 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, Row, select
 
-from strainwatch.record.ingest import Ingested, identity, same_content
+from strainwatch.record.identity import inputs_with
+from strainwatch.record.ingest import Ingested
+from strainwatch.record.input_states import decisions_changed, supersede
 from strainwatch.record.segments import need_merge
-from strainwatch.schemas.period import Period
 from strainwatch.schemas.site import Site
-from strainwatch.schemas.times import day_of
 from strainwatch.schemas.units import all_stated
 from strainwatch.store import files as stored
 from strainwatch.store.database import insert_rows, upsert_rows
-from strainwatch.store.files import IN_USE, SAMPLE_KINDS, StoredFile
-from strainwatch.store.schema import held, inputs, seen_paths, sources
-
-# By `identity`, the id and the rank of each input that a batch has brought so far.
-_Taken = dict[tuple[str, ...], tuple[int, int]]
+from strainwatch.store.files import StoredFile
+from strainwatch.store.schema import alerts, held, inputs, layouts, seen_paths, shifts, sources
 
 
 def register_ingested(
     connection: Connection, site: Site, batch: Sequence[Ingested]
 ) -> tuple[list[Ingested], list[StoredFile]]:
-    """Enter a batch in the catalog. Returns those that brought rows, and the files of mere copies."""
-    accepted, copies = [], []
-    taken: _Taken = {}
+    """Enter a batch in the catalog. Returns those that were taken, and the files of the others."""
+    accepted, unwanted = [], []
     for each in batch:
+        if each.moved_from is not None:
+            _follow_move(connection, each)
         if each.input is None:
             continue
-        if (original_id := _original_of(connection, site, each, taken)) is not None:
-            each.input_id = original_id
-            copies += each.files
-        else:
-            accepted.append(each)
-    upsert_rows(connection, inputs, [each.input for each in accepted if each.input])
-    for each in accepted:
-        if each.supersedes is not None and each.input_id is not None:
-            _supersede(connection, each.supersedes, each.input_id)
+        if not _is_wanted(connection, site, each):
+            unwanted += each.files
+            continue
+        accepted.append(each)
+        upsert_rows(connection, inputs, [each.input])
+        for old in each.supersedes:
+            _note_shift(connection, old, each.input)
+            supersede(connection, old.id, each.input["id"])
+        if each.input["state"] != "stored" or each.input["rank"] != each.input["id"]:
+            decisions_changed(connection)
     written = [file for each in accepted for file in each.files]
     stored.register(connection, written, "hidden")
     insert_rows(connection, held, [row for each in accepted for row in each.held])
@@ -46,53 +45,72 @@ def register_ingested(
     need_merge(connection, touched)
     _note_columns(connection, accepted)
     upsert_rows(connection, seen_paths, [_file_row(connection, site, each) for each in batch])
-    return [each for each in accepted if each.new_rows], copies
+    return accepted, unwanted
 
 
-def _original_of(connection: Connection, site: Site, each: Ingested, taken: _Taken) -> int | None:
-    """The input of which this one is a copy, if any."""
+def _is_wanted(connection: Connection, site: Site, each: Ingested) -> bool:
+    """Whether a reading still has a place, as files that were read together knew nothing of each other."""
     assert each.input is not None
-    arrival, own = each.arrival, (each.input["id"], each.input["rank"])
-    key = identity(site, arrival.source, arrival.path, each.input["sha256"])
-    same = same_content(connection, site, arrival, each.input["sha256"])
-    is_other = same and same.id not in (own[0], each.supersedes)
-    other_id, other_rank = taken.setdefault(key, (same.id, same.rank) if same and is_other else own)
-    is_new = own[0] == arrival.input_id and each.supersedes is None
+    arrival, builds_on = each.arrival, [*filter(None, [each.continues]), *each.supersedes]
+    alike = inputs_with(connection, site, arrival.source, arrival.path, [each.input["sha256"]])
+    others = [row.id for row in alike if row.id != each.input["id"]]
     # Two inputs that have grown to be alike stay two; their rows are dropped as repeats.
-    return other_id if other_id != own[0] and (is_new or other_rank == own[1]) else None
+    if others and not builds_on:
+        each.input_id = others[0]
+        return False
+    for old in builds_on:
+        now = connection.execute(select(inputs).where(inputs.c.id == old.id)).one()
+        if (now.state, now.sha256, now.rows) != (old.state, old.sha256, old.rows):
+            each.input_id, each.is_pending, each.is_overtaken = None, True, True
+            return False
+    return True
 
 
-def set_input_state(connection: Connection, input_id: int, state: str) -> None:
-    """Change an input's state, and have its segments merged again."""
-    taken = connection.execute(select(inputs).where(inputs.c.id == input_id)).one()
-    connection.execute(inputs.update().where(inputs.c.id == input_id).values(state=state))
-    if taken.first_ns is None:
+def _follow_move(connection: Connection, each: Ingested) -> None:
+    path = each.arrival.path
+    connection.execute(inputs.update().where(inputs.c.id == each.input_id).values(path=path))
+    about = alerts.c.kind == "held-data", alerts.c.subject == each.arrival.source
+    is_held = connection.execute(select(held.c.id).where(held.c.input_id == each.input_id)).first()
+    if is_held:
+        connection.execute(
+            alerts.update().where(*about, alerts.c.key == each.moved_from).values(key=path)
+        )
+
+
+def _note_shift(connection: Connection, old: Row, new: dict[str, Any]) -> None:
+    """Keep how far other settings have moved an input's rows."""
+    if not old.is_outdated or None in (old.first_good_ns, new["first_good_ns"]):
         return
-    days = Period(day_of(taken.first_ns), taken.last_ns + 1)
-    nearby = stored.find_files(connection, SAMPLE_KINDS, IN_USE, taken.source, days)
-    own = [file for file in nearby if input_id in (file.input_ids or ())]
-    need_merge(connection, {(f.source, f.segment_ns) for f in own if f.kind == "samples"})
-    if state == "superseded":
-        stored.set_state(connection, [file for file in own if file.kind == "held"], "retired")
-        connection.execute(held.delete().where(held.c.input_id == input_id))
-
-
-def _supersede(connection: Connection, old_id: int, new_id: int) -> None:
-    set_input_state(connection, old_id, "superseded")
-    holding = seen_paths.c.input_id == old_id
-    connection.execute(seen_paths.update().where(holding).values(input_id=new_id))
+    first_by_ns = new["first_good_ns"] - old.first_good_ns
+    # The last row of a file that has grown is another one.
+    last_by_ns = new["last_good_ns"] - old.last_good_ns if new["rows"] == old.rows else first_by_ns
+    if old.read_with != new["read_with"] and (first_by_ns or last_by_ns):
+        span = {"first_ns": old.first_good_ns, "last_ns": old.last_good_ns}
+        moved = {"first_by_ns": first_by_ns, "last_by_ns": last_by_ns}
+        upsert_rows(
+            connection, shifts, [{"input_id": old.id, "source": old.source, **span, **moved}]
+        )
 
 
 def _note_columns(connection: Connection, accepted: Sequence[Ingested]) -> None:
     for name in {each.arrival.source for each in accepted}:
         row = connection.execute(select(sources).where(sources.c.source == name)).one()._asdict()
         units = dict(row["units"] or {})
+        seen: dict[str, list[str]] = {}
+        if not row["segment_length_ns"]:
+            decisions_changed(connection)
         for each in accepted:
-            if each.arrival.source == name:
+            if each.arrival.source == name and each.input:
                 for column, unit in each.units.items():
                     units[column] = all_stated(units.get(column), unit)
                 row["segment_length_ns"] = row["segment_length_ns"] or each.segment_length_ns
+                seen |= {each.input["layout"]: list(each.units)} if each.units else {}
         upsert_rows(connection, sources, [{**row, "units": units}])
+        upsert_rows(
+            connection,
+            layouts,
+            [{"source": name, "layout": k, "names": v} for k, v in seen.items()],
+        )
 
 
 def _file_row(connection: Connection, site: Site, each: Ingested) -> dict[str, Any]:

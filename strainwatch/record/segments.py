@@ -3,9 +3,12 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, Row, func, select
 
+from strainwatch.schemas.period import Period
+from strainwatch.schemas.times import day_of
 from strainwatch.store.database import upsert_rows
+from strainwatch.store.files import IN_USE, SAMPLE_KINDS, StoredFile, find_files
 from strainwatch.store.schema import segments, sources, stored_files
 from strainwatch.store.store import Store
 
@@ -42,7 +45,9 @@ def scattered_segments(store: Store) -> list[Segment]:
     query = select(own.source, own.segment_ns).join(segments, is_merged & ~segments.c.needs_merge)
     query = query.where(own.kind == "samples", own.state == "live")
     query = query.group_by(own.source, own.segment_ns)
-    query = query.having(func.count() > 1, func.avg(own.bytes) < SMALL_FILE_BYTES)
+    query = query.having(
+        func.count() > func.count(own.layout.distinct()), func.avg(own.bytes) < SMALL_FILE_BYTES
+    )
     with store.reading() as connection:
         return sorted(map(Segment._make, connection.execute(query)))
 
@@ -50,3 +55,12 @@ def scattered_segments(store: Store) -> list[Segment]:
 def segment_starts_ns(connection: Connection, source: str) -> list[int]:
     own = select(segments.c.segment_ns).where(segments.c.source == source)
     return list(connection.scalars(own.order_by(segments.c.segment_ns)))
+
+
+def files_of_input(connection: Connection, row: Row) -> list[StoredFile]:
+    """The files in use that have rows of an input, in time order."""
+    if row.first_ns is None:
+        return []
+    days = Period(day_of(row.first_ns), row.last_ns + 1)
+    nearby = find_files(connection, SAMPLE_KINDS, IN_USE, row.source, days)
+    return [file for file in nearby if row.id in (file.input_ids or ())]

@@ -3,9 +3,9 @@
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from sqlalchemy import BigInteger, Connection, cast, func, select
+from sqlalchemy import BigInteger, Connection, Row, cast, func, select
 
-from strainwatch.schemas.columns import find_column
+from strainwatch.schemas.columns import find_column, names_of
 from strainwatch.schemas.errors import suggest
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.site_file import key_path, site_error
@@ -78,6 +78,7 @@ def missing_columns(connection: Connection, site: Site) -> Iterator[str]:
         known = units.get(source)
         if known and not any(find_column(column, [each]) for each in known):
             listed = ", ".join(list(known)[:12]) + (", ..." if len(known) > 12 else "")
+            column = names_of(column)[-1]
             mend = suggest(column, known) or f" They have: {listed}."
             yield f"{reader} reads the column {column!r}, which no file of source {source!r} has.{mend}"
 
@@ -88,7 +89,13 @@ def stated_units(connection: Connection) -> dict[str, dict[str, str | None]]:
     return {name: units or {} for name, units in rows}
 
 
-def outdated_paths(connection: Connection, site: Site) -> list[str]:
-    """The files that were read under settings which have changed since."""
-    outdated = select(inputs.c.path).where(inputs.c.state == "stored", inputs.c.is_outdated)
-    return list(connection.scalars(outdated.where(inputs.c.source.in_(site.sources))))
+def outdated_inputs(connection: Connection, site: Site) -> list[Row]:
+    """The inputs that were read under settings which have changed since."""
+    outdated = select(inputs).where(
+        inputs.c.state == "stored", inputs.c.is_outdated, inputs.c.rows > 0
+    )
+    return [
+        row
+        for row in connection.execute(outdated.order_by(inputs.c.id))
+        if row.source in site.sources
+    ]

@@ -8,12 +8,19 @@ from sqlalchemy import Connection, func, select
 from strainwatch.analyses.plan import Plan, read_site
 from strainwatch.analyses.staleness import why_behind
 from strainwatch.record import state as record
+from strainwatch.record.discover import reread_sources
+from strainwatch.record.identity import known_id
+from strainwatch.record.losses import losses
 from strainwatch.results.alerts import list_alerts
 from strainwatch.schemas.section import fingerprint
 from strainwatch.schemas.times import iso_or_none
 from strainwatch.schemas.version import __version__
-from strainwatch.schemas.words import plural
+from strainwatch.schemas.words import plural, some
+from strainwatch.store.faults import known_faults
 from strainwatch.store.schema import alerts, header, history, inputs, stored_files
+from strainwatch.store.store import absent_files
+
+MOST_FAULTS = 10
 
 
 def read_status(plan: Plan) -> dict[str, Any]:
@@ -22,6 +29,9 @@ def read_status(plan: Plan) -> dict[str, Any]:
     with read_site(plan) as data:
         connection = data.connection
         parts = {analysis.name: analysis.status(data) for analysis in plan.analyses}
+        for table, name in plan.entries_on(reread_sources(connection, site)):
+            if "is_current" in (entry := (parts.get(table) or {}).get(name, {})):
+                entry["is_current"] = False
         units = record.stated_units(connection)
         return {
             "site": site.name,
@@ -31,7 +41,10 @@ def read_status(plan: Plan) -> dict[str, Any]:
             "sources": {name: _source(connection, name, units) for name in site.sources},
             "files": record.file_status(connection, site),
             "alerts": list_alerts(connection),
-            "problems": list(problems(connection, plan)),
+            "problems": [
+                *filter(None, [absent_files(connection, data.folder)]),
+                *problems(connection, plan),
+            ],
         }
 
 
@@ -47,20 +60,25 @@ def last_run_ns(connection: Connection) -> int | None:
 def problems(connection: Connection, plan: Plan) -> Iterator[str]:
     """Why figures may be missing or behind the files."""
     site, units = plan.site, record.stated_units(connection)
+    yield from (loss.sentence for loss in losses(connection, site))
     if last_run_ns(connection) is None:
         yield "No run has finished yet. Start one with `strainwatch run`."
         return
     for name, source in site.sources.items():
-        if not units.get(name):
+        if not any(units.get(each) for each in (name, *source.was)):
             yield f"Source {name!r} has no samples: no file matching {', '.join(source.path)} gave any."
     yield from record.missing_columns(connection, site)
     yield from filter(None, [why_behind(connection, plan)])
-    if paths := record.outdated_paths(connection, site):
+    if rows := record.outdated_inputs(connection, site):
         yield (
-            f"{plural(len(paths), 'file')}, such as {paths[0]}, could not be read again after the "
+            f"{plural(len(rows), 'file')}, such as {rows[0].path}, could not be read again after the "
             "source's settings changed, so their samples stand as first read. Put them back, or "
-            "withdraw them."
+            f"withdraw them by id: {some([str(known_id(row)) for row in rows])}."
         )
+    faults = known_faults(connection)
+    yield from faults[:MOST_FAULTS]
+    if len(faults) > MOST_FAULTS:
+        yield f"{len(faults) - MOST_FAULTS:,} more stored files are damaged or missing."
 
 
 def state_digest(connection: Connection, plan: Plan) -> str:

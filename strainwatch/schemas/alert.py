@@ -26,6 +26,7 @@ RECORD_RULE_KEYS = {
     "suspect-sensor": RuleKeys("channel"),
     "held-data": RuleKeys("source"),
     "refused-input": RuleKeys("source"),
+    "lost-history": RuleKeys(None),
     "failed-run": RuleKeys(None),
 }
 

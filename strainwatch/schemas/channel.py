@@ -1,12 +1,19 @@
 """A channel of the site file: one column of a source, and how to read it."""
 
 from itertools import pairwise
-from typing import Literal, NamedTuple, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import Field, PositiveFloat, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PositiveFloat,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from strainwatch.schemas.masks import Dated, Exclusion
-from strainwatch.schemas.section import Instant, Section
+from strainwatch.schemas.section import Instant, Section, as_list
 from strainwatch.schemas.units import find_unit, quantity_of, unit_names
 
 FlagKind = Literal["spike", "step", "stuck", "clipped"]
@@ -123,8 +130,8 @@ class Quality(Section):
 
 class Channel(Section):
     source: str
-    # None: the column has the channel's name.
-    column: str | None = None
+    # None: the column has the channel's name. Several: the names that it has in different files.
+    column: Annotated[tuple[str, ...], BeforeValidator(as_list), Field(min_length=1)] | None = None
     # As logged, like valid_range.
     unit: str = Field(min_length=1)
     valid_range: tuple[float, float] | None = None
@@ -138,6 +145,11 @@ class Channel(Section):
     @property
     def calibrated_unit(self) -> str:
         return self.calibrations[0].unit_given(self.unit) if self.calibrations else self.unit
+
+    @field_serializer("column")
+    def _one_name_as_text(self, names: tuple[str, ...] | None) -> str | list[str] | None:
+        # Results are fingerprinted by it, and a single name has always been text.
+        return None if names is None else names[0] if len(names) == 1 else list(names)
 
     @field_validator("valid_range")
     @classmethod

@@ -7,6 +7,9 @@ from collections.abc import Iterable
 # A samples file has these two first. A logger's column of such a name is stored as "NAME logged".
 RESERVED_COLUMNS = "time_utc", "input_id"
 
+# A column's name, or the names that it has had in different files.
+ColumnName = str | tuple[str, ...]
+
 # "strain (µm/m)" and "force [kN]", but not Campbell's array element "temp(1)".
 _WITH_UNIT = re.compile(r"(.*\S)\s*[(\[]\s*(?![\d, ]+[)\]])([^()\[\]]+?)\s*[)\]]")
 
@@ -17,14 +20,23 @@ def split_unit(name: str) -> tuple[str, str | None]:
     return (match[1], match[2]) if match else (name.strip(), None)
 
 
+def names_of(column: ColumnName) -> tuple[str, ...]:
+    return (column,) if isinstance(column, str) else column
+
+
 def _fold(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def find_column(name: str, columns: Iterable[str]) -> str | None:
+def find_column(name: ColumnName, columns: Iterable[str]) -> str | None:
     """The column that `name` means: the exact one, else the only one that differs in nothing but
-    letter case and spaces, else the only one that does so once its unit is left off."""
+    letter case and spaces, else the only one that does so once its unit is left off.
+
+    Of several names, the first that means a column decides.
+    """
     columns = list(columns)
+    if not isinstance(name, str):
+        return next(filter(None, (find_column(each, columns) for each in name)), None)
     if name in columns:
         return name
     wanted = _fold(name)

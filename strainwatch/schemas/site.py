@@ -8,11 +8,11 @@ from pydantic import BeforeValidator, Field, PositiveInt, PrivateAttr, SecretStr
 
 from strainwatch.schemas.alert import AlertRule
 from strainwatch.schemas.channel import Channel
-from strainwatch.schemas.columns import find_column
+from strainwatch.schemas.columns import ColumnName, find_column, names_of
 from strainwatch.schemas.dam import Dam
 from strainwatch.schemas.life import LifeSettings
 from strainwatch.schemas.masks import SourceMasks
-from strainwatch.schemas.reading import ReadSettings
+from strainwatch.schemas.reading import Names, ReadSettings
 from strainwatch.schemas.resistance import Resistance
 from strainwatch.schemas.section import Section, as_list
 from strainwatch.schemas.stream import Mqtt, with_inbox
@@ -33,6 +33,8 @@ class SiteHeader(Section):
     dask: Text | None = None
     compact_every_hours: float = Field(24.0, ge=0, le=1e6)
     report: Text | None = None
+    backup: Text | None = None
+    backup_every_hours: float = Field(24.0, ge=0, le=1e6)
 
     @field_validator("report")
     @classmethod
@@ -55,6 +57,8 @@ class Source(ReadSettings, SourceMasks):
     segment_minutes: PositiveInt | None = None
     recording: Literal["continuous", "triggered"] = "continuous"
     mqtt: Mqtt | None = None
+    # Its earlier names, whose stored history is its own.
+    was: Names = ()
 
     @field_validator("segment_minutes")
     @classmethod
@@ -120,10 +124,18 @@ class Site(Section):
     ) -> Iterator[tuple[str, str]]:
         """Each channel whose unit contradicts what its files state, and that statement."""
         for name, channel in self.channels.items():
-            column = find_column(self.column_of(name), stated) if channel.source == source else None
-            unit = stated[column] if column else None
-            if unit and units_contradict(unit, channel.unit):
-                yield name, f"column {column!r} is in {unit}, not {channel.unit}"
+            for each in names_of(self.column_of(name)) if channel.source == source else ():
+                column = find_column(each, stated)
+                unit = stated[column] if column else None
+                if unit and units_contradict(unit, channel.unit):
+                    yield name, f"column {column!r} is in {unit}, not {channel.unit}"
 
-    def column_of(self, channel: str) -> str:
-        return self.channels[channel].column or channel
+    def column_of(self, channel: str) -> ColumnName:
+        names = self.channels[channel].column or ("",)
+        return names if len(names) > 1 else names[0] or channel
+
+    def columns_read(self, source: str) -> list[ColumnName]:
+        """The column of each channel on a source."""
+        return [
+            self.column_of(name) for name, each in self.channels.items() if each.source == source
+        ]

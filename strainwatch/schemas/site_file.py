@@ -144,6 +144,12 @@ def _unknown_name(key: str, name: str | None, known: Mapping[str, Any]) -> Itera
 def _broken_references(site: Site, rule_keys: Mapping[str, RuleKeys]) -> Iterator[str]:
     for name, channel in site.channels.items():
         yield from _unknown_name(key_path("channels", name, "source"), channel.source, site.sources)
+    taken = dict.fromkeys(site.sources, "still a source of this file")
+    for name, source in site.sources.items():
+        for earlier in source.was:
+            if earlier in taken:
+                yield f"{key_path('sources', name, 'was')}: {earlier!r} is {taken[earlier]}. A history has one owner."
+            taken[earlier] = f"already the earlier name of {name!r}"
     for name, detail in site.details.items():
         key = key_path("details", name, "shear_detail")
         yield from _unknown_name(key, detail.shear_detail, site.details)

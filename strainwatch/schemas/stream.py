@@ -107,5 +107,9 @@ def with_inbox(name: str, source: Any) -> Any:
     mqtt = {"inbox": f"inbox/{quote(name, safe='')}", **source["mqtt"]}
     paths = as_list(source.get("path", []))
     if isinstance(paths, list):
-        paths = [*paths, f"{glob.escape(str(mqtt['inbox']))}/*{JOURNAL_SUFFIX}"]
+        inboxes = [mqtt["inbox"]]
+        # Messages may still wait in the inbox that an earlier name had.
+        if "inbox" not in source["mqtt"] and isinstance(was := as_list(source.get("was")), list):
+            inboxes += [f"inbox/{quote(str(each), safe='')}" for each in was]
+        paths = [*paths, *(f"{glob.escape(str(each))}/*{JOURNAL_SUFFIX}" for each in inboxes)]
     return {**source, "mqtt": mqtt, "path": paths}

@@ -7,10 +7,9 @@ import numpy as np
 import polars as pl
 from sqlalchemy import Connection, select
 
-from strainwatch.schemas.errors import StoreError
 from strainwatch.schemas.site import Site
-from strainwatch.store.files import StoredFile, read_bytes
-from strainwatch.store.folder import Folder
+from strainwatch.store.files import StoredFile, fault_of
+from strainwatch.store.folder import Folder, read_if_there
 from strainwatch.store.schema import stored_files
 from strainwatch.store.store import open_store
 
@@ -30,10 +29,10 @@ def check_files(site: Site, batch: Sequence[StoredFile]) -> list[str | None]:
 def _fault_of(folder: Folder, file: StoredFile) -> str | None:
     import fastparquet
 
-    try:
-        data = read_bytes(folder, file)
-    except StoreError as error:
-        return str(error)
+    if fault := fault_of(folder, file):
+        return fault
+    if (data := read_if_there(folder, file.path)) is None:
+        return fault_of(folder, file)
     ours = pl.read_parquet(data)
     theirs = fastparquet.ParquetFile(io.BytesIO(data)).to_pandas()
     if not file.rows == ours.height == len(theirs):

@@ -101,11 +101,11 @@ def stored_format(connection: Connection) -> str | None:
     return connection.scalar(select(schema.format_version.c.version_num))
 
 
-def create_catalog(connection: Connection) -> None:
+def create_catalog(connection: Connection, store_id: str | None = None) -> None:
     # Its metadata is the same, and has all tables once both modules are loaded.
     dam_schema.metadata.create_all(connection, checkfirst=False)
     connection.execute(schema.format_version.insert(), {"version_num": schema.FORMAT})
-    header = {"store_id": uuid.uuid4().hex, "compacted_ns": time.time_ns()}
+    header = {"store_id": store_id or uuid.uuid4().hex, "compacted_ns": time.time_ns()}
     connection.execute(schema.header.insert(), header)
 
 

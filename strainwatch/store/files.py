@@ -1,11 +1,13 @@
 """The store's Parquet files: written once, registered in the catalog, checked when read."""
 
+import errno
 import hashlib
 import re
 import time
 import uuid
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, fields
+from datetime import datetime
 from typing import TYPE_CHECKING, Any, Literal
 
 from sqlalchemy import Connection, or_, select
@@ -13,7 +15,7 @@ from sqlalchemy import Connection, or_, select
 from strainwatch.schemas.errors import StoreError
 from strainwatch.schemas.period import Period
 from strainwatch.schemas.section import fingerprint
-from strainwatch.schemas.times import to_datetime
+from strainwatch.schemas.times import to_datetime, to_ns
 from strainwatch.store.database import in_chunks, insert_rows
 from strainwatch.store.folder import Folder
 from strainwatch.store.schema import stored_files
@@ -60,15 +62,35 @@ def write_file(
     folder: Folder, kind: str, source: str, segment_ns: int, frame: "pl.DataFrame"
 ) -> StoredFile:
     """Write a frame durably. It stays invisible until it is registered."""
-    from strainwatch.schemas.tables import INPUT_ID, TIME
     from strainwatch.store.encoding import encode
 
     data = encode(frame)
-    safe_source = re.sub(r"[^A-Za-z0-9_-]", "_", source)[:40]
     start = to_datetime(segment_ns)
     name = f"{start:%Y-%m}/{start:%dT%H%M}-{uuid.uuid4().hex[:16]}.parquet"
-    path = f"{kind}/source-{safe_source}/{name}"
+    path = f"{kind}/{source_folder(source)}/{name}"
     folder.write(path, data)
+    return describe_file(path, kind, source, segment_ns, frame, data)
+
+
+def source_folder(source: str) -> str:
+    return "source-" + re.sub(r"[^A-Za-z0-9_-]", "_", source)[:40]
+
+
+def place_in_path(path: str) -> tuple[str, int] | None:
+    """The source's folder and the segment that a stored file's path tells."""
+    match = re.fullmatch(r"[^/]+/([^/]+)/(\d{4}-\d\d)/(\d\dT\d{4})-[^/]*", path)
+    try:
+        return match and (match[1], to_ns(datetime.fromisoformat(f"{match[2]}-{match[3]}Z")))
+    except ValueError:
+        return None
+
+
+def describe_file(
+    path: str, kind: str, source: str, segment_ns: int, frame: "pl.DataFrame", data: bytes
+) -> StoredFile:
+    """The catalog's entry for a file with these rows and bytes."""
+    from strainwatch.schemas.tables import INPUT_ID, TIME
+
     extent: dict[str, Any]
     if kind not in SAMPLE_KINDS:
         extent = {"subject_names": _distinct(frame.to_series())}
@@ -99,10 +121,22 @@ def read_bytes(folder: Folder, file: StoredFile) -> bytes:
         if hashlib.sha256(data).hexdigest() == file.sha256:
             return data
         fault = "is damaged (its checksum differs)"
-    mend = "Restore it from a backup"
-    if file.subject_names is not None:
-        mend += ", or make it anew with `strainwatch reprocess`"
-    raise StoreError(f"{folder.address(file.path)} {fault}. {mend}.")
+    raise StoreError(f"{folder.address(file.path)} {fault}. Run `strainwatch repair`.")
+
+
+def fault_of(folder: Folder, file: StoredFile) -> str | None:
+    """What is wrong with a file's bytes, if anything."""
+    try:
+        read_bytes(folder, file)
+    except StoreError as error:
+        return str(error)
+    except OSError as error:
+        if error.errno != errno.EIO:
+            raise
+        return (
+            f"{folder.address(file.path)} cannot be read from its disk. Run `strainwatch repair`."
+        )
+    return None
 
 
 def read_file(folder: Folder, file: StoredFile) -> "pl.DataFrame":
@@ -117,6 +151,7 @@ def find_files(
     states: Collection[str] = ("live",),
     source: str | None = None,
     starting: Period | None = None,
+    where: Any = None,
 ) -> list[StoredFile]:
     """Registered files in time order, then in order of arrival. `starting` is of their segments."""
     own = stored_files.c
@@ -126,6 +161,7 @@ def find_files(
     query = query if kinds is None else query.where(own.kind.in_(kinds))
     query = query if source is None else query.where(own.source == source)
     query = query if starting is None else query.where(starting.holds(own.segment_ns))
+    query = query if where is None else query.where(where)
     order = own.source, own.segment_ns, own.first_ns, own.id
     return [StoredFile(*row) for row in connection.execute(query.order_by(*order))]
 

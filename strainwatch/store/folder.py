@@ -1,6 +1,7 @@
 """One interface to the place where files lie: a local folder or a prefix on S3."""
 
 import os
+import stat
 from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
@@ -36,6 +37,19 @@ def open_folder(location: str, base: Path) -> Folder:
     return LocalFolder(base / Path(location).expanduser())
 
 
+def place_of(folder: Folder) -> str:
+    """A folder's address in one spelling, whichever links or relative steps led to it."""
+    address = folder.address("")
+    return address.rstrip("/") if address.startswith(S3_SCHEME) else os.path.realpath(address)
+
+
+def read_if_there(folder: Folder, path: str) -> bytes | None:
+    try:
+        return folder.read(path)
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+
+
 class LocalFolder:
     def __init__(self, root: Path) -> None:
         self.root = root
@@ -54,8 +68,11 @@ class LocalFolder:
 
     def walk(self, prefix: str) -> Iterator[Entry]:
         for path in (self.root / prefix).rglob("*"):
-            if path.is_file():
+            try:
                 status = path.stat()
+            except FileNotFoundError:  # a run has just renamed or deleted it
+                continue
+            if stat.S_ISREG(status.st_mode):
                 relative = path.relative_to(self.root).as_posix()
                 yield Entry(relative, status.st_size, status.st_mtime_ns)
 

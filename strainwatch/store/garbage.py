@@ -1,14 +1,44 @@
-"""Deleting the files that nothing refers to any more."""
+"""Deleting the files that nothing refers to any more, but never the only copy of a sample."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import cache
+from typing import TYPE_CHECKING, NamedTuple
 
-from sqlalchemy import select
+from sqlalchemy import Connection, select
 
+from strainwatch.schemas.errors import StoreError
+from strainwatch.schemas.period import Period
+from strainwatch.schemas.times import DAY_NS
 from strainwatch.store.database import in_chunks
-from strainwatch.store.files import SAMPLE_KINDS
-from strainwatch.store.schema import header, stored_files
+from strainwatch.store.files import (
+    IN_USE,
+    SAMPLE_KINDS,
+    fault_of,
+    files_of_segment,
+    find_files,
+    place_in_path,
+    read_file,
+    source_folder,
+)
+from strainwatch.store.folder import Entry, Folder
+from strainwatch.store.schema import header, sources, stored_files
 from strainwatch.store.store import Store
+
+if TYPE_CHECKING:
+    import polars as pl
+
+# The kinds of file from which every other can be made again.
+ORIGINAL_KINDS = ("samples", "held")
+# A run that tidies unasked opens no more unknown files than this.
+MOST_EXAMINED = 200
+
+
+class Collected(NamedTuple):
+    files: int
+    bytes: int
+    # Sample files that the catalog does not know, and that were left.
+    unknown: int
 
 
 def last_compacted_ns(store: Store) -> int:
@@ -16,33 +46,122 @@ def last_compacted_ns(store: Store) -> int:
         return connection.execute(select(header.c.compacted_ns)).scalar_one()
 
 
-def delete_garbage(store: Store, result_kinds: Iterable[str], keep_ns: int) -> tuple[int, int]:
-    """Delete what was retired or orphaned longer ago than `keep_ns`. Returns files and bytes.
+def unknown_files(connection: Connection, folder: Folder, kinds: Iterable[str]) -> list[Entry]:
+    """The files of some kinds that the catalog does not list."""
+    # By name alone: a disk that ignores case lists a folder as it was first spelled.
+    known = {path.rpartition("/")[2] for path in connection.scalars(select(stored_files.c.path))}
+    return [
+        entry
+        for kind in kinds
+        for entry in sorted(folder.walk(kind))
+        if entry.path.startswith(f"{kind}/source-")
+        and entry.path.endswith((".parquet", ".partial"))
+        and entry.path.rpartition("/")[2] not in known
+    ]
+
+
+def unknown_samples(connection: Connection, folder: Folder) -> list[Entry]:
+    found = unknown_files(connection, folder, SAMPLE_KINDS)
+    return [entry for entry in found if entry.path.endswith(".parquet")]
+
+
+def has_rows(frames: Sequence["pl.DataFrame"], part: "pl.DataFrame") -> bool:
+    """Whether some frames hold every reading of another at its time, from whichever input."""
+    import polars as pl
+
+    from strainwatch.schemas.tables import INPUT_ID
+
+    def comparable(frame: pl.DataFrame) -> pl.DataFrame:
+        # By position, as a logger's name for a column may read as a pattern.
+        columns = (frame.get_column(name).alias(str(at)) for at, name in enumerate(names))
+        return pl.DataFrame([c.cast(pl.Float64) if c.dtype.is_float() else c for c in columns])
+
+    names = [name for name in part.columns if name != INPUT_ID]
+    left = comparable(part)
+    for frame in frames:
+        if (
+            left.height
+            and {*names} <= {*frame.columns}
+            and (own := comparable(frame)).schema == left.schema
+        ):
+            left = left.join(own, on=left.columns, how="anti", nulls_equal=True)
+    return left.is_empty()
+
+
+def is_copy(connection: Connection, folder: Folder, path: str) -> bool:
+    """Whether sound files of the catalog hold all that an unknown one does."""
+    import polars as pl
+
+    from strainwatch.schemas.tables import TIME
+
+    try:
+        frame = pl.read_parquet(folder.read(path))
+        time_ns = frame[TIME].to_physical().to_numpy()
+    except (FileNotFoundError, pl.exceptions.PolarsError, pl.exceptions.PanicException):
+        return False
+    place = place_in_path(path)
+    starting = (
+        Period(place[1], place[1] + 1)
+        if place
+        else Period(int(time_ns.min()) - DAY_NS, int(time_ns.max()) + 1)
+    )
+    names = list(connection.scalars(select(sources.c.source)))
+    # A source that was renamed has left its files in the folder of its earlier name.
+    own = [name for name in names if source_folder(name).lower() == path.split("/")[1].lower()]
+    files = [
+        f
+        for name in own or names
+        for f in find_files(connection, SAMPLE_KINDS, IN_USE, name, starting)
+    ]
+    try:
+        return has_rows([read_file(folder, file) for file in files], frame)
+    except StoreError:
+        return False
+
+
+def delete_garbage(
+    store: Store, result_kinds: Iterable[str], keep_ns: int, deletes_unknown: bool = False
+) -> Collected:
+    """Delete what was retired or orphaned longer ago than `keep_ns`.
 
     The caller holds the writer's lock, so no unregistered file is about to be registered.
     """
-    before_ns = time.time_ns() - keep_ns
-    with store.writing() as connection:
-        own = stored_files.c
-        retired = select(own.id, own.path).where(own.retired_ns <= before_ns)
-        expired = connection.execute(retired).all()
-        for chunk in in_chunks((row.id for row in expired), 500):
-            connection.execute(stored_files.delete().where(stored_files.c.id.in_(chunk)))
-        registered = set(connection.scalars(select(stored_files.c.path)))
-        connection.execute(header.update().values(compacted_ns=time.time_ns()))
-    expired_paths = {row.path for row in expired}
-    garbage = [
-        entry
-        for kind in (*SAMPLE_KINDS, *result_kinds)
-        for entry in store.folder.walk(kind)
-        if entry.path.startswith(f"{kind}/source-")
-        and entry.path.endswith((".parquet", ".partial"))
-        if entry.path not in registered
-        if entry.path in expired_paths or keep_ns == 0 or entry.modified_ns <= before_ns
-    ]
+    before_ns, folder = time.time_ns() - keep_ns, store.folder
+    with store.reading() as connection:
+
+        @cache
+        def is_sound(source: str, segment_ns: int) -> bool:
+            files = files_of_segment(connection, ["samples"], source, segment_ns)
+            return not any(fault_of(folder, file) for file in files)
+
+        retired = find_files(
+            connection, states=["retired"], where=stored_files.c.retired_ns <= before_ns
+        )
+        # What a damaged file was made of is what `repair` needs.
+        expired = [f for f in retired if f.kind != "samples" or is_sound(f.source, f.segment_ns)]
+        garbage = [Entry(file.path, file.bytes, 0) for file in expired]
+        unknown = examined = 0
+        for entry in unknown_files(connection, folder, (*SAMPLE_KINDS, *result_kinds)):
+            if keep_ns and entry.modified_ns > before_ns:
+                continue
+            has_samples = entry.path.partition("/")[0] in SAMPLE_KINDS and entry.path.endswith(
+                ".parquet"
+            )
+            if has_samples and not deletes_unknown:
+                examined += 1
+                if (keep_ns and examined > MOST_EXAMINED) or not is_copy(
+                    connection, folder, entry.path
+                ):
+                    unknown += 1
+                    continue
+            garbage.append(entry)
     # Had another run taken over meanwhile, its new files would be among these; this refuses then.
-    with store.writing():
-        pass
+    with store.writing() as connection:
+        connection.execute(header.update().values(compacted_ns=time.time_ns()))
     for entry in garbage:
-        store.folder.delete(entry.path)
-    return len(garbage), sum(entry.size for entry in garbage)
+        folder.delete(entry.path)
+    # Last, so that a kill in between leaves no file unknown.
+    with store.writing() as connection:
+        for chunk in in_chunks((file.id for file in expired), 500):
+            connection.execute(stored_files.delete().where(stored_files.c.id.in_(chunk)))
+    return Collected(len(garbage), sum(entry.size for entry in garbage), unknown)

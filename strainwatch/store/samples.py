@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection
 
-from strainwatch.schemas.columns import find_column
+from strainwatch.schemas.columns import ColumnName, find_column
 from strainwatch.schemas.period import Period
 from strainwatch.schemas.tables import INPUT_ID, TIME
 from strainwatch.schemas.times import EARLIEST_NS, LATEST_NS, day_of
@@ -62,14 +62,41 @@ class _RowGroup:
         """Arrow arrays, or None. Columns that are no longer wanted are let go."""
         if not self._columns.keys() >= {*wanted}:
             logged = [name for name in self._file.schema_arrow.names if name != INPUT_ID]
-            found = {name: find_column(name, logged) for name in wanted}
-            present = list(filter(None, set(found.values())))
-            table = self._file.read_row_group(self._index, present, use_threads=False)
-            self._columns = {name: each and table.column(each) for name, each in found.items()}
+            found = {
+                name: [each for each in logged if find_column(name, [each])] for name in wanted
+            }
+            present = {each for names in found.values() for each in names}
+            present |= {INPUT_ID} if any(len(names) > 1 for names in found.values()) else set()
+            table = self._file.read_row_group(self._index, list(present), use_threads=False)
+            self._columns = {name: _meant(name, names, table) for name, names in found.items()}
         return self._columns
 
     def forget(self) -> None:
         self._columns = {}
+
+
+def _meant(name: ColumnName, fitting: list[str], table: Any) -> Any:
+    """The column that a name means. Where files were joined, it may mean another in each of them."""
+    if len(fitting) < 2:
+        return table.column(fitting[0]) if fitting else None
+    import polars as pl
+
+    input_ids = as_numpy(table.column(INPUT_ID), np.int64)
+    if input_ids.min() == input_ids.max():
+        return (found := find_column(name, fitting)) and table.column(found)
+    columns = {each: pl.Series(table.column(each)) for each in fitting}
+    having = {
+        each: {*np.unique(input_ids[own.is_not_null().to_numpy()])} for each, own in columns.items()
+    }
+    meant = {
+        input_id: find_column(name, [each for each in fitting if input_id in having[each]])
+        for input_id in np.unique(input_ids)
+    }
+    parts = [
+        pl.when(pl.Series(np.isin(input_ids, [i for i in meant if meant[i] == each]))).then(own)
+        for each, own in columns.items()
+    ]
+    return pl.select(pl.coalesce(parts)).to_arrow(compat_level=pl.CompatLevel.oldest()).column(0)
 
 
 class RecordReader:

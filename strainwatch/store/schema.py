@@ -69,6 +69,13 @@ header = Table(
     _key("store_id"),
     Column("writer", Text),
     *_columns(BigInteger, "last_run_ns compacted_ns"),
+    # The site file that last wrote here, as `store.ownership` describes it.
+    Column("owner", Json),
+    # Where and when the last backup was made, and the last file that a run checked.
+    Column("backup_place", Text),
+    *_columns(BigInteger, "backed_up_ns checked_id"),
+    # Whether the copy of the decisions beside the files is up to date.
+    Column("has_noted_decisions", Boolean),
 )
 
 sources = Table(
@@ -79,7 +86,14 @@ sources = Table(
     Column("read_with", Text),
     # Every column seen so far, with the unit that a file stated.
     Column("units", Json),
+    # Null until the files that format 0001 took have been searched for zipped rows.
+    Column("is_screened", Boolean),
+    # Its earlier names, in whose folders its older files lie.
+    Column("was", Json),
 )
+
+# Each set of columns that an input of a source has had.
+layouts = Table("layouts", metadata, _key("source"), _key("layout"), Column("names", Json))
 
 # What each path looked like when it was last seen.
 seen_paths = Table(
@@ -107,10 +121,34 @@ inputs = Table(
     *_columns(BigInteger, "first_good_ns last_good_ns"),
     *_columns(Boolean, "is_outdated has_unread_end"),
     *_columns(Json, "notes resume"),
+    # The id of its first reading, by which people know it for life. Null where that is `id`.
+    Column("first_id", BigInteger),
+    # A digest of most of its bytes, by which a file that begins with it is found.
+    *_columns(Text, "anchor layout"),
+    # The periods in which its rows are held, each with the input that has them: [id, first, last].
+    Column("yields", Json),
+    Index("inputs_by_rank", "rank"),
+    Index("inputs_by_anchor", "anchor"),
+    Index("inputs_by_end", "source", "last_good_ns"),
+    Index("inputs_by_layout", "layout", "last_good_ns"),
     Index("inputs_by_content", "sha256"),
     Index("inputs_by_state", "state", "is_outdated", "source", "rows"),
 )
 _partial_index("noted_inputs", inputs.c.state, inputs.c.id, where=inputs.c.notes.is_not(None))
+
+# Two inputs that have one column for the same time, with other stamps.
+zips = Table(
+    "zips", metadata, _key("one_id", BigInteger), _key("other_id", BigInteger), _key("name")
+)
+
+# How far reading an input again moved its first and last row, until its alerts have followed.
+shifts = Table(
+    "shifts",
+    metadata,
+    _key("input_id", BigInteger),
+    Column("source", Text),
+    *_columns(BigInteger, "first_ns last_ns first_by_ns last_by_ns"),
+)
 
 # Rows kept out of the record. `segment_ns` is set for conflicts, which a merge finds.
 held = Table(
@@ -133,11 +171,14 @@ stored_files = Table(
     # Whose rows it holds: inputs for samples, subjects for results.
     Column("input_ids", Json),
     Column("details", Json, key="subject_names"),
+    # What the last check found wrong with it.
+    Column("fault", Text),
     Index("objects_by_segment", "source", "segment_ns"),
     Index("objects_by_retirement", "retired_ns"),
 )
 # Partial, as SQLite would choose a full index on the state to find one segment's live files.
 _partial_index("staged_objects", stored_files.c.state, where=stored_files.c.state == "staged")
+_partial_index("faulty_objects", stored_files.c.fault, where=stored_files.c.fault.is_not(None))
 
 segments = Table(
     "segments",

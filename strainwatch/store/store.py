@@ -1,8 +1,9 @@
 """A site's store: its files, its catalog, and the lock that admits one writer."""
 
 import logging
+import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -12,8 +13,9 @@ from sqlalchemy.exc import DBAPIError
 from strainwatch.schemas.errors import StoreError, UsageError
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.site_file import expand_variables
-from strainwatch.store import database, schema
-from strainwatch.store.folder import Folder, LocalFolder, open_folder
+from strainwatch.store import copying, database, ownership, schema
+from strainwatch.store.files import find_files
+from strainwatch.store.folder import Folder, LocalFolder, open_folder, read_if_there
 
 CATALOG_NAME = "catalog.sqlite"
 MARKER_NAME = "store-id"
@@ -35,11 +37,17 @@ class CatalogUnavailable(StoreError, OSError):
     """The database did not answer. As an OSError it is retried like other I/O."""
 
 
+class CatalogDamaged(StoreError):
+    """The catalog's file cannot be read as a database."""
+
+
 class Store:
     def __init__(self, folder: Folder, engine: Engine) -> None:
         self.folder = folder
         self.engine = engine
         self._writer: str | None = None
+        # Called after each snapshot, where nothing else keeps a run from changing it.
+        self._confirm_snapshot: Callable[[], None] = lambda: None
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
@@ -49,6 +57,7 @@ class Store:
                 connection.execution_options(isolation_level="REPEATABLE READ")
             with connection.begin():
                 yield connection
+            self._confirm_snapshot()
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
@@ -63,7 +72,7 @@ class Store:
     def identity(self) -> str:
         """A token that is the same for all who see this catalog and these files, until another run takes over."""
         with self.reading() as connection:
-            return f"{self._marker()} {connection.scalar(select(schema.header.c.writer))}"
+            return f"{self.marker()} {connection.scalar(select(schema.header.c.writer))}"
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -74,77 +83,149 @@ class Store:
             # The query string may hold a password too.
             place = url.set(query={}).render_as_string() if url.host else url.database
             reason = str(error.orig).strip().partition("\n")[0]
+            if getattr(error.orig, "sqlite_errorname", "").startswith(
+                ("SQLITE_CORRUPT", "SQLITE_NOTADB")
+            ):
+                raise CatalogDamaged(
+                    f"catalog {place}: {reason}. Run `strainwatch repair`."
+                ) from error
             raise CatalogUnavailable(
                 f"catalog {place}: {reason}. Check the database and its disk, then run again."
             ) from error
 
-    def _is_ready(self) -> bool:
-        """Whether the catalog exists; an older format is migrated here."""
+    def is_ready(self, may_copy: bool = False) -> bool:
+        """Whether the catalog exists. An older format is migrated here, or else a copy in memory."""
         with self.reading() as connection:
             found = database.stored_format(connection)
-        if found not in (None, schema.FORMAT):
+        if found is None or found == schema.FORMAT:
+            return found is not None
+        try:
             with self.writing() as connection:
                 database.migrate(connection, found)
-        return found is not None
+        except CatalogUnavailable:
+            if not may_copy:
+                raise
+            # This user may only read.
+            copy = database.connect(database.sqlite_url(None))
+            with self.reading() as connection, copy.begin() as target:
+                copying.copy_as_found(connection, target)
+                database.migrate(target, found)
+            database.release(self.engine)
+            self.engine, self._confirm_snapshot = copy, lambda: None
+        return True
 
-    def _marker(self) -> str | None:
-        try:
-            return self.folder.read(MARKER_NAME).decode(errors="replace").strip()
-        except FileNotFoundError:
-            return None
+    def marker(self) -> str | None:
+        """The id of the catalog to which the files belong."""
+        data = read_if_there(self.folder, MARKER_NAME)
+        return None if data is None else data.decode(errors="replace").strip()
+
+    def mark(self, store_id: str) -> None:
+        self.folder.write(MARKER_NAME, f"{store_id}\n".encode())
+
+    def create(self, store_id: str | None = None) -> None:
+        with self._explained():
+            database.let_readers_in(self.engine)
+        with self.writing() as connection:
+            database.create_catalog(connection, store_id)
 
     def _refuse_foreign_files(self, store_id: str | None) -> None:
-        # With another catalog every file would look like an orphan, and be collected.
-        if self._marker() not in (None, store_id):
+        if self.marker() not in (None, store_id):
             raise StoreError(
-                f"{self.folder.address('')}: these files belong to another catalog. Restore that "
-                "catalog, correct site.catalog, or set site.store to an empty folder."
+                f"{self.folder.address('')}: these files belong to another catalog. Correct "
+                "site.catalog or site.store. If the catalog is lost, run `strainwatch repair`."
             )
 
-    def _take_over(self) -> None:
-        if not self._is_ready():
+    def take_over(self, site: Site, may_lack_files: bool = False) -> None:
+        """Become the writer of the store, whose lock the caller holds, and make it if there is none."""
+        if not self.is_ready():
             self._refuse_foreign_files(None)
-            with self._explained():
-                database.let_readers_in(self.engine)
-            with self.writing() as connection:
-                database.create_catalog(connection)
+            self.create()
+        # A catalog that was copied into place may have lost its write-ahead log.
+        with self._explained():
+            database.let_readers_in(self.engine)
         writer = uuid.uuid4().hex
         with self.writing() as connection:
-            store_id = connection.execute(select(schema.header.c.store_id)).scalar_one()
-            self._refuse_foreign_files(store_id)
-            connection.execute(schema.header.update().values(writer=writer))
+            found = connection.execute(select(schema.header)).one()
+            self._refuse_foreign_files(found.store_id)
+            ownership.refuse_other_site(found.owner, site, self.folder, is_writer=True)
+            if not may_lack_files and (absence := absent_files(connection, self.folder)):
+                raise StoreError(absence)
+            owner = ownership.describe_owner(site, self.folder)
+            connection.execute(schema.header.update().values(writer=writer, owner=owner))
         self._writer = writer
-        if self._marker() is None:
-            self.folder.write(MARKER_NAME, f"{store_id}\n".encode())
+        if self.marker() is None:
+            self.mark(found.store_id)
+
+
+def absent_files(connection: Connection, folder: Folder) -> str | None:
+    """Say so if the catalog lists files, and the folder is not the one that has them."""
+    if read_if_there(folder, MARKER_NAME) is not None:
+        return None
+    files = find_files(connection)
+    if not files or read_if_there(folder, files[0].path) is not None:
+        return None
+    return (
+        f"{folder.address('')}: the catalog's files are not here. Mount their disk, or correct "
+        "site.store. If they are lost, run `strainwatch repair`."
+    )
 
 
 @contextmanager
 def open_store(site: Site) -> Iterator[Store]:
     """Open for reading. Where nothing has run yet, the store is empty and nothing is made."""
     folder, url = _locate(site)
-    store = Store(folder, database.connect(url))
+    path = Path(str(url.database)) if url.get_backend_name() == "sqlite" else None
+    is_absent = path is not None and not path.exists()
+    if path and not is_absent and not all(os.access(each, os.W_OK) for each in (path, path.parent)):
+        store = _read_only(folder, path)
+    else:
+        store = Store(folder, database.connect(url))
     try:
-        is_absent = url.get_backend_name() == "sqlite" and not Path(str(url.database)).exists()
-        if is_absent or not store._is_ready():
+        if is_absent or not store.is_ready(may_copy=True):
             store._refuse_foreign_files(None)
             database.release(store.engine)
             store.engine = database.connect(database.sqlite_url(None))
             with store.writing() as connection:
                 database.create_catalog(connection)
+        with store.reading() as connection:
+            owner = connection.scalar(select(schema.header.c.owner))
+        ownership.refuse_other_site(owner, site, folder, is_writer=False)
         yield store
     finally:
         database.release(store.engine)
 
 
+def _read_only(folder: Folder, path: Path) -> Store:
+    """Open SQLite for a user who cannot make the files by which readers and a writer take turns."""
+    is_in_use = Path(f"{path}-wal").exists()
+    query = {"uri": "true", "mode": "ro"} | ({} if is_in_use else {"immutable": "1"})
+    url = URL.create("sqlite", database=path.absolute().as_uri(), query=query)
+    store, modified_ns = Store(folder, database.connect(url)), path.stat().st_mtime_ns
+
+    def confirm() -> None:
+        if not is_in_use and path.stat().st_mtime_ns != modified_ns:
+            raise CatalogUnavailable(f"a run changed {path} while it was read. Try again.")
+
+    store._confirm_snapshot = confirm
+    return store
+
+
 @contextmanager
 def lock_store(site: Site) -> Iterator[Store]:
     """Open as the only writer, waiting for any other. The lock ends with its process."""
+    with lock_place(site) as store:
+        store.take_over(site)
+        yield store
+
+
+@contextmanager
+def lock_place(site: Site) -> Iterator[Store]:
+    """Hold the writer's lock on the place of a store, whatever is there."""
     folder, url = _locate(site)
     store = Store(folder, database.connect(url))
     lock = _file_lock if url.get_backend_name() == "sqlite" else _advisory_lock
     try:
         with lock(store):
-            store._take_over()
             yield store
     finally:
         database.release(store.engine)

@@ -17,7 +17,7 @@ from strainwatch.tasks.naming import files_named, task
 
 if TYPE_CHECKING:
     from strainwatch.record.ingest import Ingested
-    from strainwatch.record.withdraw import Withdrawal
+    from strainwatch.record.withdraw import Change, Withdrawal
 
 
 @task(
@@ -46,27 +46,42 @@ def ingest_files(site: Site, batch: Sequence[Arrival]) -> list[Ingested]:
 def register_files(store: Store, plan: Plan, batch: Sequence[Ingested]) -> list[Ingested]:
     """Commit what was read, with the alerts on refused files and held rows."""
     from strainwatch.record.register import register_ingested
+    from strainwatch.record.twins import join_recovered
 
     with store.writing() as connection:
         taken, copies = register_ingested(connection, plan.site, batch)
+        starts_ns = {each.input["first_ns"] for each in taken if each.input and not each.continues}
+        join_recovered(connection, store.folder, starts_ns - {None})
+        revised = {
+            old.source
+            for each in taken
+            for old in each.supersedes
+            if old.is_outdated and old.read_with != (each.input or {})["read_with"]
+        }
+        give_reason(connection, plan.keys_on(revised), "settings changed")
         if any(each.refusal or each.held for each in batch):
             review_alerts(Review(connection, store.folder, plan), ON_INPUT)
     for file in copies:
         store.folder.delete(file.path)
-    return taken
+    return [each for each in taken if each.new_rows]
 
 
-@task(lambda old: f"withdraw {some(old or ['earlier contents'])}")
-def withdraw_inputs(store: Store, plan: Plan, new: str | None, old: list[str]) -> Withdrawal:
-    """Take the old files out of the record, and let the new one, if any, win every conflict."""
-    from strainwatch.record.withdraw import replace_file, withdraw_files
+@task(lambda name: f"look again at {name}")
+def look_again_at(store: Store, site: Site, name: str) -> None:
+    """Have a file read though it seems unchanged."""
+    from strainwatch.record.withdraw import look_again
 
     with store.writing() as connection:
-        if new is None:
-            done = withdraw_files(connection, plan.site, old)
-        else:
-            done = replace_file(connection, plan.site, new, old)
+        look_again(connection, site, name)
+
+
+@task(lambda change: f"withdraw {some(change.old.names or ['inputs'])}")
+def withdraw_inputs(store: Store, plan: Plan, change: Change) -> Withdrawal:
+    """Take inputs out of the record or bring them back, and let a new one win every conflict."""
+    from strainwatch.record.withdraw import change_record
+
+    with store.writing() as connection:
+        done = change_record(connection, plan.site, change)
         for source, reason in done.reasons.items():
-            readers = [key for key, each in plan.subjects.items() if source in each.sources]
-            give_reason(connection, readers, reason)
+            give_reason(connection, plan.keys_on([source]), reason)
     return done

@@ -1,5 +1,6 @@
 """The tasks on a whole site: what is stale, publishing, alerts and the report."""
 
+from strainwatch.alerts.moved_times import move_alerts
 from strainwatch.alerts.outbox import deliver_due
 from strainwatch.alerts.review import ON_RUN, review_alerts
 from strainwatch.analyses.plan import Plan, SiteData
@@ -30,7 +31,9 @@ def mark_for_reprocessing(store: Store, scope: Scope) -> None:
 def publish_results(store: Store, plan: Plan) -> None:
     """Fold the staged results and make them current, with the alerts that follow from them."""
     with store.writing() as connection:
-        changed_from_ns = publish(SiteData(connection, store.folder, plan))
+        data = SiteData(connection, store.folder, plan)
+        changed_from_ns = publish(data)
+        move_alerts(data)
         review_alerts(Review(connection, store.folder, plan, changed_from_ns))
 
 

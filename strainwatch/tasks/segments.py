@@ -45,7 +45,7 @@ def commit_segments(
 
     done = [each for each in batch if each.failure is None]
     with store.writing() as connection:
-        register_merged(connection, done)
+        register_merged(connection, plan.site, done)
         if any(each.conflicts for each in done):
             review_alerts(Review(connection, store.folder, plan), ON_INPUT)
         if has_new_samples:

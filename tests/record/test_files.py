@@ -6,7 +6,7 @@ import os
 import numpy as np
 import pytest
 
-from strainwatch.record import ingest
+from strainwatch.record import identity, ingest
 from tests.sites import Site, as_text, peer_cycles, stamps
 
 VALUES = [0.0, 50, -10, 80, 5, 60, -30, 20]
@@ -21,7 +21,7 @@ def test_unchanged_files_are_not_opened_and_none_is_changed(site, monkeypatch):
     path = site.add("a.csv", range(8), VALUES)
     before = path.read_bytes(), path.stat().st_mtime_ns
     site.run()
-    monkeypatch.setattr(ingest, "_digests", None)
+    monkeypatch.setattr(identity, "digests", None)
     assert str(site.run()) == "Nothing new."
     assert (path.read_bytes(), path.stat().st_mtime_ns) == before
 

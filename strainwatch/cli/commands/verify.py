@@ -2,7 +2,7 @@ import argparse
 
 from strainwatch.analyses.details.subject import detail_subjects
 from strainwatch.analyses.registry import load_plan
-from strainwatch.cli.site_output import add_site
+from strainwatch.cli.site_output import add_site, unknown_files_remark
 from strainwatch.flows.runner import direct_runner
 from strainwatch.flows.verification import verify_store
 from strainwatch.schemas.words import plural
@@ -21,6 +21,8 @@ def run(arguments: argparse.Namespace) -> int:
         print(f"No detail was recounted. {done.not_recounted}")
     else:
         print(f"Recounted {plural(len(done.recounted), 'detail')} in one pass against the ledger.")
+    if done.unknown_files:
+        print(unknown_files_remark(done.unknown_files))
     for fault in done.faults:
         print(f"Fault: {fault}")
     print(f"{plural(len(done.faults), 'fault')} found." if done.faults else "No fault found.")

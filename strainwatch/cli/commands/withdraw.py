@@ -2,22 +2,55 @@ import argparse
 
 from strainwatch.analyses.registry import load_plan
 from strainwatch.cli.output import tell
-from strainwatch.cli.site_output import add_site, finish_run
+from strainwatch.cli.site_output import add_period, add_site, finish_run
 from strainwatch.flows.reprocessing import change_inputs
 from strainwatch.flows.runner import direct_runner
-from strainwatch.schemas.words import moment, plural
+from strainwatch.record.identity import known_id
+from strainwatch.record.withdraw import Change, Choice, describe
+from strainwatch.schemas.errors import UsageError
+from strainwatch.schemas.period import Period
+from strainwatch.schemas.words import plural
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_site(parser)
-    parser.add_argument("old", metavar="FILE", nargs="+")
+    parser.add_argument(
+        "old", metavar="FILE", nargs="*", help="a file, or an id that `inputs` shows"
+    )
+    add_choice(parser)
+    parser.add_argument("--undo", action="store_true", help="bring these inputs back, as they were")
     parser.set_defaults(new=None)
 
 
+def add_choice(parser: argparse.ArgumentParser) -> None:
+    add_period(parser)
+    parser.add_argument("--source", metavar="S", help="only the inputs of this source")
+
+
 def run(arguments: argparse.Namespace) -> int:
+    choice = Choice(
+        tuple(arguments.old), arguments.source, Period.between(arguments.start, arguments.end)
+    )
+    if choice.is_empty and arguments.new is None:
+        raise UsageError(
+            "name a file, an id, a period or a source. `strainwatch inputs` lists them."
+        )
     plan = load_plan(arguments.site)
-    outcome, withdrawn = change_inputs(plan, direct_runner(plan.site), arguments.new, arguments.old)
-    for row in withdrawn:
-        period = f"{moment(row.first_ns)} to {moment(row.last_ns)}"
-        tell(f"Withdrew {plural(row.rows, 'row')} read from {row.path}, {period}.")
+    change = Change(choice, arguments.new, undoes=arguments.undo and arguments.new is None)
+    outcome, done = change_inputs(plan, direct_runner(plan.site), change)
+    for verb, rows in (("Withdrew", done.inputs), ("Brought back", done.returned)):
+        for row in rows:
+            tell(f"{verb} {plural(row.rows, 'row')} read from {describe(row)}.")
+    for row in done.cut:
+        tell(f"Left as it is, as it reaches beyond the period: {describe(row)}.")
+    if done.inputs:
+        ids = " ".join(str(known_id(row)) for row in done.inputs)
+        undo = (
+            f"replace SITE {ids.partition(' ')[0]}"
+            if arguments.new
+            else f"withdraw SITE --undo {ids}"
+        )
+        tell(f"To bring that back: strainwatch {undo}")
+    elif not change.undoes:
+        tell("Nothing was withdrawn.")
     return finish_run(plan, outcome)

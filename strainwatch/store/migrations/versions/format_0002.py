@@ -1,7 +1,11 @@
-"""Adds what the samples cover and the damage by the hour, and the test of the sampling rate."""
+"""Adds figures by the hour, the test of the sampling rate, and the custody of inputs and files."""
+
+from typing import Any
 
 from alembic import op
-from sqlalchemy import Column, Double, LargeBinary
+from sqlalchemy import BigInteger, Boolean, Column, Double, LargeBinary, column, select, table, text
+
+from strainwatch.store.column_types import Json, Text
 
 revision = "0002"
 down_revision = "0001"
@@ -9,9 +13,63 @@ down_revision = "0001"
 
 def upgrade() -> None:
     # The next run fills these in, as the method's version has changed too.
-    for table in ("results", "staged", "days"):
-        op.add_column(table, Column("hours", LargeBinary))
-    for table in ("results", "staged", "ledger"):
-        op.add_column(table, Column("hourly_damage", LargeBinary))
+    for each in ("results", "staged", "days"):
+        op.add_column(each, Column("hours", LargeBinary))
+    for each in ("results", "staged", "ledger"):
+        op.add_column(each, Column("hourly_damage", LargeBinary))
         for name in ("tested_damage", "halved_damage"):
-            op.add_column(table, Column(name, Double, server_default="0"))
+            op.add_column(each, Column(name, Double, server_default="0"))
+    _add_custody()
+    _describe_layouts()
+
+
+def _add_custody() -> None:
+    added: dict[str, dict[str, Any]] = {
+        "header": {
+            "owner": Json,
+            "backup_place": Text,
+            "backed_up_ns": BigInteger,
+            "checked_id": BigInteger,
+            "has_noted_decisions": Boolean,
+        },
+        "sources": {"is_screened": Boolean, "was": Json},
+        "inputs": {"first_id": BigInteger, "anchor": Text, "layout": Text, "yields": Json},
+        "objects": {"fault": Text},
+    }
+    for each, kinds in added.items():
+        for name, kind in kinds.items():
+            op.add_column(each, Column(name, kind))
+    op.create_index("inputs_by_rank", "inputs", ["rank"])
+    op.create_index("inputs_by_anchor", "inputs", ["anchor"])
+    op.create_index("inputs_by_end", "inputs", ["source", "last_good_ns"])
+    op.create_index("inputs_by_layout", "inputs", ["layout", "last_good_ns"])
+    faulty = text("fault IS NOT NULL")
+    op.create_index(
+        "faulty_objects", "objects", ["fault"], sqlite_where=faulty, postgresql_where=faulty
+    )
+    op.create_table("layouts", _key("source", Text), _key("layout", Text), Column("names", Json))
+    op.create_table(
+        "zips", _key("one_id", BigInteger), _key("other_id", BigInteger), _key("name", Text)
+    )
+    times = (
+        Column(name, BigInteger) for name in ("first_ns", "last_ns", "first_by_ns", "last_by_ns")
+    )
+    op.create_table("shifts", _key("input_id", BigInteger), Column("source", Text), *times)
+
+
+def _key(name: str, kind: Any) -> Column[Any]:
+    return Column(name, kind, primary_key=True, autoincrement=False)
+
+
+def _describe_layouts() -> None:
+    """Format 0001 knew a source's columns and not each file's, so its files count as having all."""
+    connection = op.get_bind()
+    sources = table("sources", column("source"), column("units", Json))
+    inputs = table("inputs", column("source"), column("layout"))
+    layouts = table("layouts", column("source"), column("layout"), column("names", Json))
+    for index, (source, units) in enumerate(connection.execute(select(sources)).all()):
+        layout = f"0001-{index}"
+        connection.execute(
+            layouts.insert().values(source=source, layout=layout, names=[*(units or ())])
+        )
+        connection.execute(inputs.update().where(inputs.c.source == source).values(layout=layout))

@@ -1,0 +1,282 @@
+"""Entering sample files that the catalog does not know, which is how a lost catalog is rebuilt.
+
+A file tells its source, its segment and the input of each row. What was withdrawn, put first or
+read again since is in the decisions that are kept beside the files.
+"""
+
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import polars as pl
+from sqlalchemy import Connection, func, select
+
+from strainwatch.record.discover import read_with
+from strainwatch.record.input_states import decisions_changed
+from strainwatch.record.mending import is_within, span_of_rows
+from strainwatch.record.sample_writer import SampleWriter, choose_segment_length_ns
+from strainwatch.record.segments import need_merge, segment_lengths_ns
+from strainwatch.schemas.section import fingerprint
+from strainwatch.schemas.site import Site
+from strainwatch.schemas.tables import INPUT_ID, TIME
+from strainwatch.schemas.times import EARLIEST_NS, LATEST_NS, MINUTE_NS
+from strainwatch.store import files as stored
+from strainwatch.store.database import insert_rows, upsert_rows
+from strainwatch.store.files import StoredFile
+from strainwatch.store.folder import Folder
+from strainwatch.store.garbage import ORIGINAL_KINDS, unknown_samples
+from strainwatch.store.schema import held, inputs, layouts, sources, stored_files
+
+_HELD_REASON = (
+    "its stamps were found unusable before the catalog was lost. Read its file again to see why."
+)
+
+
+class _Piece(NamedTuple):
+    """One input's rows in one file."""
+
+    file: StoredFile
+    input_id: int
+    frame: pl.DataFrame
+
+
+@dataclass
+class Adopted:
+    inputs: int = 0
+    rows: int = 0
+    # The files that were left, each with the reason.
+    left: list[str] = field(default_factory=list)
+
+
+class Adoption:
+    """`decisions` are given for a new catalog, whose inputs then keep the ids that their rows have."""
+
+    def __init__(
+        self, connection: Connection, folder: Folder, site: Site, decisions: Mapping[str, Any]
+    ) -> None:
+        self._connection, self._folder, self._site = connection, folder, site
+        self._decided = {row["id"]: row for row in decisions.get("inputs", ())}
+        self._superseded = set(decisions.get("superseded", ()))
+        self._sources = {row.source: row._asdict() for row in connection.execute(select(sources))}
+        self._sources |= {row["source"]: dict(row) for row in decisions.get("sources", ())}
+        self._lengths_ns = {name: own["segment_length_ns"] for name, own in self._sources.items()}
+        self._lengths_ns |= segment_lengths_ns(connection)
+        self._offset = connection.scalar(select(func.max(inputs.c.id))) or 0
+        self._inputs: dict[int, dict[str, Any]] = {}
+        self._spans: dict[int, list[tuple[int, int]]] = {}
+        self._strays: list[_Piece] = []
+        self._done = Adopted()
+
+    def adopt(self, names: Mapping[int, str]) -> Adopted:
+        """Enter every unknown file. `names` are the inputs' paths, where something still tells them."""
+        for (source, kind, segment_ns), paths in sorted(self._places().items()):
+            self._adopt_segment(source, kind, segment_ns, paths)
+        for piece in self._strays:
+            # A run that was killed gave its ids to other files the next time.
+            self._enter(piece, max([self._offset, *self._inputs, *self._superseded]) + 1)
+        rows = [self._described(input_id, own, names) for input_id, own in self._inputs.items()]
+        for row in rows:
+            upsert_rows(self._connection, inputs, [row])
+        for name in {row["source"] for row in rows}:
+            own = {
+                "source": name,
+                **self._sources.get(name, {}),
+                "segment_length_ns": self._lengths_ns.get(name),
+            }
+            upsert_rows(self._connection, sources, [own])
+        decisions_changed(self._connection)
+        self._done.inputs, self._done.rows = len(rows), sum(row["rows"] for row in rows)
+        return self._done
+
+    def _places(self) -> dict[tuple[str, str, int], list[str]]:
+        owners: dict[str, set[str]] = {}
+        earlier = {each for own in self._sources.values() for each in own.get("was") or ()}
+        named = {each for name, own in self._site.sources.items() for each in (name, *own.was)}
+        for name in {*self._sources, *(named - earlier)}:
+            for each in (name, *(self._sources.get(name, {}).get("was") or ())):
+                owners.setdefault(stored.source_folder(each), set()).add(name)
+        places: dict[tuple[str, str, int], list[str]] = {}
+        for path, _, _ in unknown_samples(self._connection, self._folder):
+            kind, place = path.partition("/")[0], stored.place_in_path(path)
+            if place is None:
+                self._done.left.append(f"{path}: its name does not tell its time")
+                continue
+            alike = {
+                name
+                for each, own in owners.items()
+                if each.lower() == place[0].lower()
+                for name in own
+            }
+            found = owners.get(place[0]) or alike or {place[0].removeprefix("source-")}
+            # Of a source's names that share a folder, the one with a history is meant.
+            found = found & self._sources.keys() or found
+            if len(found) > 1:
+                self._done.left.append(
+                    f"{path}: it may be of any of the sources {', '.join(sorted(found))}"
+                )
+            else:
+                places.setdefault((min(found), kind, place[1]), []).append(path)
+        return places
+
+    def _read(
+        self, source: str, kind: str, segment_ns: int, paths: Sequence[str]
+    ) -> Iterator[tuple[StoredFile, pl.DataFrame]]:
+        for path in paths:
+            data = self._folder.read(path)
+            try:
+                frame = pl.read_parquet(data)
+                yield stored.describe_file(path, kind, source, segment_ns, frame, data), frame
+            except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
+                self._done.left.append(f"{path}: it cannot be decoded")
+
+    def _adopt_segment(self, source: str, kind: str, segment_ns: int, paths: Sequence[str]) -> None:
+        read = sorted(self._read(source, kind, segment_ns, paths), key=lambda pair: -pair[0].rows)
+        entered = (
+            stored.files_of_segment(self._connection, [kind], source, segment_ns)
+            if self._offset
+            else []
+        )
+        present = [
+            stored.read_file(self._folder, f)
+            for f in entered
+            if not stored.fault_of(self._folder, f)
+        ]
+        kept: dict[int, list[pl.DataFrame]] = {}
+        for file, frame in read:
+            # A merged file is made of the others.
+            parts = frame.partition_by(INPUT_ID) if kind in ORIGINAL_KINDS else []
+            wanted: list[_Piece] = []
+            for piece in (_Piece(file, part[INPUT_ID][0], part) for part in parts):
+                own = kept.setdefault(piece.input_id, [])
+                if piece.input_id in self._superseded or is_within([*present, *own], piece.frame):
+                    continue
+                own.append(piece.frame)
+                (self._strays if self._is_stray(piece) else wanted).append(piece)
+            is_as_it_is = (
+                0 < len(wanted) == len(parts) and not self._offset and self._fits_grid(file, frame)
+            )
+            stored.register(self._connection, [file], "hidden" if is_as_it_is else "retired")
+            if not is_as_it_is:
+                this = stored_files.c.path == file.path
+                self._connection.execute(
+                    stored_files.update().where(this).values(retired_ns=time.time_ns())
+                )
+            for piece in wanted:
+                self._enter(piece, piece.input_id + self._offset, is_as_it_is)
+
+    def _is_stray(self, piece: _Piece) -> bool:
+        """Whether rows cannot be of the input whose id they have."""
+        if self._inputs.get(piece.input_id + self._offset, {}).get("source") not in (
+            None,
+            piece.file.source,
+        ):
+            return True
+        if piece.file.kind == "held":
+            return False
+        first_ns, last_ns = span_of_rows(piece.frame)
+        spans = self._spans.setdefault(piece.input_id, [])
+        if any(low < last_ns and first_ns < high for low, high in spans):
+            return True
+        spans.append((first_ns, last_ns))
+        return False
+
+    def _length_ns(self, source: str, frame: pl.DataFrame) -> int:
+        if not self._lengths_ns.get(source):
+            minutes = (
+                self._site.sources[source].segment_minutes if source in self._site.sources else None
+            )
+            time_ns = frame[TIME].to_physical().to_numpy()
+            self._lengths_ns[source] = (minutes or 0) * MINUTE_NS or choose_segment_length_ns(
+                time_ns, frame.width - 2
+            )
+        return self._lengths_ns[source]
+
+    def _fits_grid(self, file: StoredFile, frame: pl.DataFrame) -> bool:
+        if file.kind == "held":
+            return True
+        length_ns = self._length_ns(file.source, frame)
+        return {edge // length_ns * length_ns for edge in file.span} == {file.segment_ns}
+
+    def _enter(self, piece: _Piece, input_id: int, is_filed: bool = False) -> None:
+        file, frame, connection = piece.file, piece.frame, self._connection
+        time_ns, columns = frame[TIME].to_physical().to_numpy(), frame.drop(TIME, INPUT_ID)
+        is_held, written = file.kind == "held", [file]
+        if not is_filed:
+            writer = SampleWriter(
+                self._folder,
+                file.source,
+                input_id,
+                None if is_held else self._length_ns(file.source, frame),
+            )
+            writer.hold(time_ns, columns, _HELD_REASON) if is_held else writer.add(time_ns, columns)
+            writer.flush()
+            written = [*writer.files, *writer.held_files]
+            stored.register(connection, written, "hidden")
+        blank = {
+            "source": file.source,
+            "rows": 0,
+            "rows_per_stamp": 1,
+            "edges": [],
+            "good_edges": [],
+        }
+        own = self._inputs.setdefault(
+            input_id, blank | {"decided": self._decided.get(piece.input_id, {})}
+        )
+        first_ns, last_ns = span = span_of_rows(frame)
+        own["rows"] += frame.height
+        own["edges"] += span
+        if is_held:
+            extent = {"rows": frame.height, "first_ns": first_ns, "last_ns": last_ns}
+            insert_rows(
+                connection,
+                held,
+                [{"source": file.source, "input_id": input_id, "reason": _HELD_REASON, **extent}],
+            )
+            return
+        own["good_edges"] += span
+        own["rows_per_stamp"] = max(
+            own["rows_per_stamp"], int(frame[TIME].unique_counts().to_numpy().max())
+        )
+        own["layout"] = fingerprint(sorted(columns.columns))
+        upsert_rows(
+            connection,
+            layouts,
+            [{"source": file.source, "layout": own["layout"], "names": columns.columns}],
+        )
+        source = self._sources.setdefault(file.source, {"source": file.source})
+        source["units"] = dict.fromkeys(columns.columns) | (source.get("units") or {})
+        need_merge(connection, {(each.source, each.segment_ns) for each in written})
+
+    def _described(
+        self, input_id: int, own: dict[str, Any], names: Mapping[int, str]
+    ) -> dict[str, Any]:
+        edges, good_edges, decided = own.pop("edges"), own.pop("good_edges"), own.pop("decided")
+        row: dict[str, Any] = own | {
+            "id": input_id,
+            "rank": input_id,
+            "state": decided.get("state", "stored"),
+            "path": names.get(input_id, f"recovered input {input_id}"),
+            "first_ns": min(edges),
+            "last_ns": max(edges),
+            "first_good_ns": min(good_edges, default=None),
+            "last_good_ns": max(good_edges, default=None),
+            "ingested_ns": time.time_ns(),
+            "is_outdated": False,
+            "has_unread_end": False,
+        }
+        if source := self._site.sources.get(row["source"]):
+            then = self._sources.get(row["source"], {}).get("read_with")
+            row["is_outdated"] = then not in (None, read_with(source, EARLIEST_NS, LATEST_NS))
+            row["read_with"] = (
+                None if row["is_outdated"] else read_with(source, row["first_ns"], row["last_ns"])
+            )
+        if decided.get("id") == input_id:
+            # The file of any other input is read again, in case some of its stored files are lost too.
+            is_known_by_content = decided["state"] == "withdrawn" or decided["is_outdated"]
+            row |= (
+                decided
+                if is_known_by_content
+                else {key: decided[key] for key in ("rank", "path", "first_id")}
+            )
+        return row

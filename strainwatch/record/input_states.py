@@ -1,0 +1,72 @@
+"""Changing an input's state, and keeping those decisions where a lost catalog cannot take them."""
+
+import json
+from typing import Any
+
+from sqlalchemy import Connection, select
+
+from strainwatch.record.segments import files_of_input, need_merge
+from strainwatch.store import files as stored
+from strainwatch.store.folder import Folder, read_if_there
+from strainwatch.store.schema import header, held, inputs, seen_paths, sources
+from strainwatch.store.store import Store
+
+DECISIONS_NAME = "decisions.json"
+
+
+def set_input_state(connection: Connection, input_id: int, state: str) -> None:
+    """Change an input's state, and have its segments merged again."""
+    taken = connection.execute(select(inputs).where(inputs.c.id == input_id)).one()
+    connection.execute(inputs.update().where(inputs.c.id == input_id).values(state=state))
+    decisions_changed(connection)
+    own = files_of_input(connection, taken)
+    need_merge(connection, {(f.source, f.segment_ns) for f in own if f.kind == "samples"})
+    if state == "superseded":
+        stored.set_state(connection, [file for file in own if file.kind == "held"], "retired")
+        connection.execute(held.delete().where(held.c.input_id == input_id))
+
+
+def supersede(connection: Connection, old_id: int, new_id: int) -> None:
+    """Let one input stand for another whose rows it has."""
+    set_input_state(connection, old_id, "superseded")
+    holding = seen_paths.c.input_id == old_id
+    connection.execute(seen_paths.update().where(holding).values(input_id=new_id))
+
+
+def decisions_changed(connection: Connection) -> None:
+    connection.execute(header.update().values(has_noted_decisions=False))
+
+
+def note_decisions(store: Store) -> None:
+    """Write beside the files what they do not tell: whose they are, and which are out of the record."""
+    with store.reading() as connection:
+        if connection.scalar(select(header.c.has_noted_decisions)):
+            return
+        decisions = describe_decisions(connection)
+    store.folder.write(DECISIONS_NAME, json.dumps(decisions).encode())
+    with store.writing() as connection:
+        connection.execute(header.update().values(has_noted_decisions=True))
+
+
+def describe_decisions(connection: Connection) -> dict[str, Any]:
+    own = inputs.c
+    facts = "id first_id state rank path sha256 size anchor is_outdated read_with"
+    decided = (
+        own.state == "withdrawn",
+        (own.state == "stored") & own.is_outdated,
+        # An input that was put first has a rank below every id.
+        (own.rank < 1) & (own.state != "superseded"),
+    )
+    queries = (select(*(own[name] for name in facts.split())).where(each) for each in decided)
+    return {
+        "sources": [row._asdict() for row in connection.execute(select(sources))],
+        "superseded": list(connection.scalars(select(own.id).where(own.state == "superseded"))),
+        "inputs": [row._asdict() for query in queries for row in connection.execute(query)],
+    }
+
+
+def read_decisions(folder: Folder) -> dict[str, Any] | None:
+    try:
+        return json.loads(read_if_there(folder, DECISIONS_NAME) or b"")
+    except ValueError:
+        return None

@@ -1,0 +1,73 @@
+"""Making a new catalog for files that have lost theirs."""
+
+import time
+from pathlib import Path
+
+from sqlalchemy import select
+
+from strainwatch.record.adoption import Adopted, Adoption
+from strainwatch.record.input_states import describe_decisions, read_decisions
+from strainwatch.schemas.errors import StoreError
+from strainwatch.schemas.site import Site
+from strainwatch.store import database, schema
+from strainwatch.store.backup import copy_file
+from strainwatch.store.checks import catalog_faults
+from strainwatch.store.copying import copy_tables
+from strainwatch.store.files import IN_USE, fault_of, find_files
+from strainwatch.store.garbage import ORIGINAL_KINDS
+from strainwatch.store.store import CatalogDamaged, Store
+
+
+def set_damaged_catalog_aside(store: Store) -> str | None:
+    """Rename an SQLite catalog that fails its own check, and return its new name."""
+    try:
+        with store.reading() as connection:
+            if not catalog_faults(connection):
+                return None
+    except CatalogDamaged:
+        pass
+    database.release(store.engine)
+    path = str(store.engine.url.database)
+    aside = f"{path}.damaged-{time.strftime('%Y%m%dT%H%M%S', time.gmtime())}"
+    for suffix in ("-wal", "-shm", ""):
+        if Path(path + suffix).exists():
+            Path(path + suffix).replace(aside + suffix)
+    return aside
+
+
+def rebuild_catalog(store: Store, site: Site, backup: Store | None) -> tuple[Adopted, list[str]]:
+    """Make the catalog in one transaction. Returns what it holds, and what could not be recovered."""
+    decisions, lacks = read_decisions(store.folder), []
+    names: dict[int, str] = {}
+    if store.marker() is None and not any(
+        next(store.folder.walk(kind), None) for kind in ORIGINAL_KINDS
+    ):
+        raise StoreError(
+            f"{store.folder.address('')}: there is no store here. Mount its disk, or use `strainwatch restore`."
+        )
+    with store.writing() as connection:
+        database.create_catalog(connection, store.marker())
+        if backup is None:
+            lacks.append(
+                "the alerts with their acknowledgements, and the history of revisions. "
+                "Alerts that hold are raised again"
+            )
+        else:
+            with backup.reading() as saved:
+                for file in find_files(saved, ORIGINAL_KINDS, IN_USE):
+                    if fault_of(store.folder, file) and not fault_of(backup.folder, file):
+                        copy_file(backup.folder, store.folder, file)
+                copy_tables(saved, connection, [schema.alerts, schema.deliveries, schema.history])
+                names = dict(saved.execute(select(*schema.inputs.c["id", "path"])).all())
+                decisions = decisions or describe_decisions(saved)
+            lacks.append("the alerts, acknowledgements and revisions since the backup was made")
+        if decisions is None:
+            lacks.append(
+                "which inputs were withdrawn or read again: "
+                "all are in the record now, so check `strainwatch inputs`"
+            )
+        lacks.append(
+            "the files' checksums, and which files there were: compare the period and the coverage with your last report"
+        )
+        adopted = Adoption(connection, store.folder, site, decisions or {}).adopt(names)
+    return adopted, lacks

@@ -1,0 +1,85 @@
+"""Making one input of recovered rows and the logger's file that they came from."""
+
+from collections.abc import Collection
+
+from sqlalchemy import Connection, Row, select
+
+from strainwatch.record.identity import known_id
+from strainwatch.record.input_states import supersede
+from strainwatch.record.segments import files_of_input
+from strainwatch.schemas.errors import StoreError
+from strainwatch.schemas.tables import INPUT_ID
+from strainwatch.store.files import read_file
+from strainwatch.store.folder import Folder
+from strainwatch.store.garbage import ORIGINAL_KINDS, has_rows
+from strainwatch.store.schema import inputs
+
+
+def join_recovered(
+    connection: Connection, folder: Folder, starts_ns: Collection[int] | None = None
+) -> int:
+    """Let each file that was read again stand for its recovered rows. Returns how many have no file.
+
+    With `starts_ns`, only the inputs that start at one of those times are looked at.
+    """
+    own = inputs.c
+    query = select(inputs).where(own.sha256.is_(None)).order_by(own.id)
+    query = query if starts_ns is None else query.where(own.first_ns.in_(starts_ns))
+    waiting = [row for row in connection.execute(query) if row.state != "superseded"]
+    # A recovered input that lacks its first rows gets only a file that no other has asked for.
+    for is_whole in (True, False) if starts_ns is None else (True,):
+        left = []
+        for row in waiting:
+            starts = own.first_ns == row.first_ns if is_whole else own.first_ns < row.first_ns
+            ends = (
+                own.last_ns >= row.last_ns
+                if row.last_good_ns is None
+                else own.last_good_ns >= row.last_good_ns
+            )
+            named = (
+                own.source == row.source,
+                own.state == "stored",
+                own.sha256.is_not(None),
+                own.id > row.id,
+            )
+            found = connection.execute(
+                select(inputs).where(*named, starts, ends).order_by(own.rows, own.id)
+            ).all()
+            twin = next(
+                (
+                    each
+                    for each in found
+                    if each.first_id is None and _has(connection, folder, each, row)
+                ),
+                None,
+            )
+            if twin is None:
+                left.append(row)
+                continue
+            kept = {"first_id": known_id(row), "rank": min(row.rank, twin.rank), "state": row.state}
+            connection.execute(inputs.update().where(own.id == twin.id).values(kept))
+            supersede(connection, row.id, twin.id)
+        waiting = left
+    return len(waiting)
+
+
+def _has(connection: Connection, folder: Folder, whole: Row, part: Row) -> bool:
+    files = [file for file in files_of_input(connection, whole) if file.kind in ORIGINAL_KINDS]
+    try:
+        for file in (
+            file for file in files_of_input(connection, part) if file.kind in ORIGINAL_KINDS
+        ):
+            near = (
+                read_file(folder, f)
+                for f in files
+                if f.span[0] <= file.span[1] and f.span[1] >= file.span[0]
+            )
+            frames, rows = (
+                [each.filter(each[INPUT_ID] == whole.id) for each in near],
+                read_file(folder, file),
+            )
+            if not has_rows(frames, rows.filter(rows[INPUT_ID] == part.id)):
+                return False
+    except StoreError:
+        return False
+    return True
