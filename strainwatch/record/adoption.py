@@ -76,6 +76,12 @@ class Adoption:
             # A run that was killed gave its ids to other files the next time.
             self._enter(piece, max([self._offset, *self._inputs, *self._superseded]) + 1)
         rows = [self._described(input_id, own, names) for input_id, own in self._inputs.items()]
+        # Their files may outlast this catalog too.
+        upsert_rows(
+            self._connection,
+            inputs,
+            [{"id": each, "state": "superseded"} for each in self._superseded],
+        )
         for row in rows:
             upsert_rows(self._connection, inputs, [row])
         for name in {row["source"] for row in rows}:

@@ -67,7 +67,8 @@ def rebuild_catalog(store: Store, site: Site, backup: Store | None) -> tuple[Ado
                 "all are in the record now, so check `strainwatch inputs`"
             )
         lacks.append(
-            "the files' checksums, and which files there were: compare the period and the coverage with your last report"
+            "the files' checksums, and which files there were: "
+            "compare the period and the coverage with your last report"
         )
         adopted = Adoption(connection, store.folder, site, decisions or {}).adopt(names)
     return adopted, lacks

@@ -10,8 +10,20 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import sqlalchemy
-from sqlalchemy import URL, Connection, Engine, Row, Table, create_engine, event, func, select
+from sqlalchemy import (
+    URL,
+    Connection,
+    Dialect,
+    Engine,
+    Row,
+    Table,
+    create_engine,
+    event,
+    func,
+    select,
+)
 from sqlalchemy.exc import ArgumentError
+from sqlalchemy.util import LRUCache
 
 from strainwatch.schemas.errors import StoreError, UsageError, import_extra
 from strainwatch.schemas.times import iso_or_none
@@ -28,6 +40,9 @@ POSTGRES_OPTIONS = {
     "tcp_user_timeout": 60_000,
     "application_name": "strainwatch",
 }
+
+_SQLITE_DIALECTS: dict[str, Dialect] = {}
+_COMPILED: Any = LRUCache(1000)
 
 T = TypeVar("T")
 
@@ -55,6 +70,9 @@ def connect(url: URL) -> Engine:
     if url.get_backend_name() != "sqlite":
         return _postgres_engine(url)
     engine = create_engine(url, connect_args={"timeout": BUSY_TIMEOUT_S}, hide_parameters=True)
+    # Each opening has an engine of its own, which would compile every statement anew.
+    engine.dialect = _SQLITE_DIALECTS.setdefault(url.drivername, engine.dialect)
+    engine.update_execution_options(compiled_cache=_COMPILED)
 
     @event.listens_for(engine, "connect")
     def configure(connection: Any, _: Any) -> None:

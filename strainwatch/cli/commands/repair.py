@@ -36,7 +36,8 @@ def run(arguments: argparse.Namespace) -> int:
                 f"the logger's files of {plural(done.nameless, 'input')}, whose rows are kept"
             )
     lines.append(
-        f"Checked {plural(done.checked, 'file')}: {done.from_backup:,} copied from the backup, and {done.remade:,} made again."
+        f"Checked {plural(done.checked, 'file')}: {done.from_backup:,} copied from the backup, "
+        f"and {done.remade:,} made again."
     )
     lines += [f"Could not recover {each}." for each in (*done.lacks, *done.lost)]
     if done.lost and not arguments.accept_loss:
