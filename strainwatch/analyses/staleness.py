@@ -9,7 +9,7 @@ from sqlalchemy import Connection, Select, Text, func, literal, select
 from strainwatch.analyses.plan import Plan
 from strainwatch.analyses.subject import Subject
 from strainwatch.record.discover import follow_renames, reread_sources
-from strainwatch.record.segments import segment_lengths_ns, segment_starts_ns
+from strainwatch.record.segments import follow_channels, segment_lengths_ns, segment_starts_ns
 from strainwatch.record.zipped import settle_zips
 from strainwatch.store.database import insert_into, upsert_rows
 from strainwatch.store.schema import results, segments, staged, stale, stored_files, subjects
@@ -63,6 +63,7 @@ def follow_site_file(store: Store, plan: Plan) -> None:
     """Mark the results that an edit has outdated. Only an edited subject's history is looked at."""
     with store.writing() as connection:
         follow_renames(connection, store.folder, plan.site)
+        follow_channels(connection, plan.site)
         settle_zips(connection, plan.site)
         known = dict(connection.execute(select(subjects.c.subject, subjects.c.fingerprint)).all())
         for key in {*known, *plan.subjects}:

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection, Row, func, select
 
+from strainwatch.schemas.columns import fitting_columns
 from strainwatch.schemas.period import Period
+from strainwatch.schemas.site import Site
 from strainwatch.schemas.times import day_of
 from strainwatch.store.database import upsert_rows
 from strainwatch.store.files import IN_USE, SAMPLE_KINDS, StoredFile, find_files
@@ -64,3 +66,18 @@ def files_of_input(connection: Connection, row: Row) -> list[StoredFile]:
     days = Period(day_of(row.first_ns), row.last_ns + 1)
     nearby = find_files(connection, SAMPLE_KINDS, IN_USE, row.source, days)
     return [file for file in nearby if row.id in (file.input_ids or ())]
+
+
+def follow_channels(connection: Connection, site: Site) -> None:
+    """Have overlapping files merged again when a channel comes to read columns of several names."""
+    for row in connection.execute(select(sources).where(sources.c.source.in_(site.sources))).all():
+        fitting = (
+            fitting_columns(column, row.units or ()) for column in site.columns_read(row.source)
+        )
+        joined = sorted(names for names in fitting if len(names) > 1)
+        if joined != (row.joined_names or []):
+            connection.execute(
+                sources.update().where(sources.c.source == row.source).values(joined_names=joined)
+            )
+            merged = find_files(connection, ["merged"], source=row.source)
+            need_merge(connection, {(row.source, file.segment_ns) for file in merged})

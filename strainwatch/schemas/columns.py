@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
 # A samples file has these two first. A logger's column of such a name is stored as "NAME logged".
 RESERVED_COLUMNS = "time_utc", "input_id"
@@ -24,6 +25,7 @@ def names_of(column: ColumnName) -> tuple[str, ...]:
     return (column,) if isinstance(column, str) else column
 
 
+@lru_cache(4096)
 def _fold(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
@@ -44,3 +46,14 @@ def find_column(name: ColumnName, columns: Iterable[str]) -> str | None:
         column for column in columns if _fold(split_unit(column)[0]) == wanted
     ]
     return matches[0] if len(matches) == 1 else None
+
+
+@lru_cache(4096)
+def _spellings(column: str) -> frozenset[str]:
+    return frozenset((_fold(column), _fold(split_unit(column)[0])))
+
+
+def fitting_columns(name: ColumnName, columns: Iterable[str]) -> list[str]:
+    """Every column that `name` would mean if it stood alone."""
+    wanted = set(map(_fold, names_of(name)))
+    return sorted(column for column in columns if wanted & _spellings(column))

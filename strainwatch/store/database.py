@@ -1,6 +1,7 @@
 """Connecting to the catalog, SQLite or PostgreSQL, and bringing it to the current format."""
 
 import atexit
+import threading
 import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -41,6 +42,8 @@ POSTGRES_OPTIONS = {
     "application_name": "strainwatch",
 }
 
+# Alembic keeps the migration under way in globals.
+_MIGRATING = threading.Lock()
 _SQLITE_DIALECTS: dict[str, Dialect] = {}
 _COMPILED: Any = LRUCache(1000)
 
@@ -138,7 +141,8 @@ def migrate(connection: Connection, found: str) -> None:
 
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
-    command.upgrade(config, "head")
+    with _MIGRATING:
+        command.upgrade(config, "head")
 
 
 def insert_into(connection: Connection, table: Table) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection
 
-from strainwatch.schemas.columns import ColumnName, find_column
+from strainwatch.schemas.columns import ColumnName, find_column, fitting_columns
 from strainwatch.schemas.period import Period
 from strainwatch.schemas.tables import INPUT_ID, TIME
 from strainwatch.schemas.times import EARLIEST_NS, LATEST_NS, day_of
@@ -62,9 +62,7 @@ class _RowGroup:
         """Arrow arrays, or None. Columns that are no longer wanted are let go."""
         if not self._columns.keys() >= {*wanted}:
             logged = [name for name in self._file.schema_arrow.names if name != INPUT_ID]
-            found = {
-                name: [each for each in logged if find_column(name, [each])] for name in wanted
-            }
+            found = {name: fitting_columns(name, logged) for name in wanted}
             present = {each for names in found.values() for each in names}
             present |= {INPUT_ID} if any(len(names) > 1 for names in found.values()) else set()
             table = self._file.read_row_group(self._index, list(present), use_threads=False)

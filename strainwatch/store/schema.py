@@ -90,6 +90,8 @@ sources = Table(
     Column("is_screened", Boolean),
     # Its earlier names, in whose folders its older files lie.
     Column("was", Json),
+    # The sets of column names that its merged files take for one, as one channel reads them.
+    Column("joined_names", Json),
 )
 
 # Each set of columns that an input of a source has had.

@@ -13,9 +13,9 @@ from tests.scale.story import Story
 from tests.servers import free_port
 
 
-def test_the_story_raises_every_kind_of_alert_but_a_failed_run(reference):
+def test_the_story_raises_every_kind_of_alert_but_those_on_faults(reference):
     raised = {alert["on"] for alert in json.loads(reference[-1]["alerts"])}
-    assert raised == set(rule_keys()) - {"failed-run"}
+    assert raised == set(rule_keys()) - {"failed-run", "lost-history"}
 
 
 def test_both_catalogs_hold_and_sort_alike(site, postgres):

@@ -140,7 +140,7 @@ def test_duckdb_and_pandas_count_no_orphan(site, cli, tmp_path):
     )
 
 
-def test_backup_and_restore_as_the_runbook_has_it(site, cli, tmp_path):
+def test_a_store_copied_by_hand_goes_on(site, cli, tmp_path):
     store, backup = site.folder / "store", tmp_path / "backup"
     backup.mkdir()
     with closing(sqlite3.connect(store / "catalog.sqlite")) as catalog:

@@ -32,7 +32,7 @@ def _add_custody() -> None:
             "checked_id": BigInteger,
             "has_noted_decisions": Boolean,
         },
-        "sources": {"is_screened": Boolean, "was": Json},
+        "sources": {"is_screened": Boolean, "was": Json, "joined_names": Json},
         "inputs": {"first_id": BigInteger, "anchor": Text, "layout": Text, "yields": Json},
         "objects": {"fault": Text},
     }
