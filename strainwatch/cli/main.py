@@ -94,6 +94,17 @@ def _show_own_logs() -> None:
         log.propagate = False
 
 
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = build_parser(argv)
+    arguments, rest = parser.parse_known_args(argv)
+    # Where a command's names are optional, argparse leaves over those that follow a flag.
+    if "late_names" in arguments and not any(word.startswith("-") for word in rest):
+        arguments.late_names = rest
+    elif rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    return arguments
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         # A Windows pipe has a legacy code page, which lacks the engineers' symbols.
@@ -102,7 +113,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
     _show_own_logs()
     try:
-        arguments = build_parser(argv).parse_args(argv)
+        arguments = _parse(argv)
         return int(arguments.run(arguments))
     except StrainwatchError as error:
         tell(f"strainwatch: {error}")

@@ -3,9 +3,6 @@ import argparse
 from strainwatch.cli.commands import withdraw
 from strainwatch.cli.site_output import add_site
 
-# To replace is to withdraw with a new file at hand. With none, it brings back what is named.
-run = withdraw.run
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_site(parser)
@@ -18,4 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("old", metavar="OLD", nargs="*", help="the wrong files or ids, if they have other names")
     withdraw.add_choice(parser)
-    parser.set_defaults(undo=True)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    names = [*filter(None, [arguments.new]), *arguments.old, *arguments.late_names]
+    # With no file at hand, it brings back what the period or the source names.
+    return withdraw.change(arguments, names[0] if names else None, names[1:], undoes=not names)

@@ -19,25 +19,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_choice(parser)
     parser.add_argument("--undo", action="store_true", help="bring these inputs back, as they were")
-    parser.set_defaults(new=None)
 
 
 def add_choice(parser: argparse.ArgumentParser) -> None:
     add_period(parser)
+    parser.set_defaults(late_names=[])
     parser.add_argument("--source", metavar="S", help="only the inputs of this source")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    choice = Choice(
-        tuple(arguments.old), arguments.source, Period.between(arguments.start, arguments.end)
-    )
-    if choice.is_empty and arguments.new is None:
+    return change(arguments, None, [*arguments.old, *arguments.late_names], arguments.undo)
+
+
+def change(arguments: argparse.Namespace, new: str | None, old: list[str], undoes: bool) -> int:
+    choice = Choice(tuple(old), arguments.source, Period.between(arguments.start, arguments.end))
+    if choice.is_empty and new is None:
         raise UsageError(
             "name a file, an id, a period or a source. `strainwatch inputs` lists them."
         )
     plan = load_plan(arguments.site)
-    change = Change(choice, arguments.new, undoes=arguments.undo and arguments.new is None)
-    outcome, done = change_inputs(plan, direct_runner(plan.site), change)
+    outcome, done = change_inputs(plan, direct_runner(plan.site), Change(choice, new, undoes))
     for verb, rows in (("Withdrew", done.inputs), ("Brought back", done.returned)):
         for row in rows:
             tell(f"{verb} {plural(row.rows, 'row')} read from {describe(row)}.")
@@ -45,12 +46,8 @@ def run(arguments: argparse.Namespace) -> int:
         tell(f"Left as it is, as it reaches beyond the period: {describe(row)}.")
     if done.inputs:
         ids = " ".join(str(known_id(row)) for row in done.inputs)
-        undo = (
-            f"replace SITE {ids.partition(' ')[0]}"
-            if arguments.new
-            else f"withdraw SITE --undo {ids}"
-        )
+        undo = f"replace SITE {ids.partition(' ')[0]}" if new else f"withdraw SITE --undo {ids}"
         tell(f"To bring that back: strainwatch {undo}")
-    elif not change.undoes:
+    elif not undoes:
         tell("Nothing was withdrawn.")
     return finish_run(plan, outcome)
