@@ -42,10 +42,19 @@ class ZipSearch:
             (row for row in found if row.state == "stored"), key=lambda row: row.first_good_ns
         )
         self._pairs: list[tuple[Row, Row]] = []
+        # A stream's journals are one record, whose messages may have come in any order.
+        # A recovered input has no format.
+        of_stream = (
+            {"journal", None}
+            if source in site.sources and site.sources[source].mqtt
+            else {"journal"}
+        )
         begun: list[Row] = []
         for row in rows:
             begun = [each for each in begun if each.last_good_ns > row.first_good_ns]
-            self._pairs += [(each, row) for each in begun]
+            self._pairs += [
+                (each, row) for each in begun if not {each.format, row.format} <= of_stream
+            ]
             begun.append(row)
         self._files: dict[int, list[StoredFile]] = {}
         self._read = lru_cache(8)(lambda path: read_file(folder, self._by_path[path]))
