@@ -92,7 +92,9 @@ def lost_history(review: Review, _: Watch) -> Found:
     now_ns = time.time_ns()
     found = dict(losses(review.connection, review.plan.site))
     if faults := known_faults(review.connection):
-        found[DAMAGED_FILES] = faults[0] + f" So are {len(faults) - 1:,} more." * (len(faults) > 1)
+        found[DAMAGED_FILES] = faults[0] + f" In all, {len(faults):,} files need it." * (
+            len(faults) > 1
+        )
     return Found(
         [Finding(text, now_ns, now_ns, now_ns, key, lasts=True) for key, text in found.items()]
     )

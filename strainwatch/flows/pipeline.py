@@ -10,7 +10,7 @@ from strainwatch.flows.progress import progress
 from strainwatch.flows.runner import Runner
 from strainwatch.flows.supervision import Outcome, supervised
 from strainwatch.record.discover import Arrival
-from strainwatch.record.earlier_stores import missing_stores, note_store
+from strainwatch.record.earlier_stores import missing_stores, note_older_catalog, note_store
 from strainwatch.record.input_states import note_decisions
 from strainwatch.record.losses import stopped_columns, unnamed_sources
 from strainwatch.record.segments import segment_lengths_ns, unmerged_segments
@@ -36,6 +36,7 @@ def monitor_site(plan: Plan, runner: Runner) -> Outcome:
 
 
 def take_new_files(store: Store, plan: Plan, runner: Runner, outcome: Outcome) -> None:
+    note_older_catalog(store, plan.site)
     # Of two files that continue one input, the second is read once the first is entered.
     while _take_once(store, plan, runner, outcome):
         pass

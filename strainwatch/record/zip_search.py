@@ -72,6 +72,8 @@ class ZipSearch:
             for row in pair:
                 if row.id not in frames:
                     frames[row.id] = self._around(row, segment_ns)
+            if _share_stamps(*(frames[row.id] for row in pair)):
+                continue
             one, other = spelled_alike(
                 [frames[row.id] for row in pair], self._site.columns_read(self._source)
             )
@@ -102,11 +104,17 @@ class ZipSearch:
         return pl.concat((part for _, part in parts), how="diagonal_relaxed").sort(TIME)
 
 
+def _share_stamps(*frames: pl.DataFrame) -> bool:
+    """Whether two inputs have the same rows in the time that both were read for, as repeats do."""
+    times = [frame[TIME].to_physical().to_numpy() for frame in frames]
+    edges_ns = max(each[0] for each in times), min(each[-1] for each in times) + 1
+    one, other = (each[slice(*each.searchsorted(edges_ns))] for each in times)
+    return np.array_equal(one, other)
+
+
 def _zipped_columns(pair: Sequence[Row], one: pl.DataFrame, other: pl.DataFrame) -> Iterator[str]:
     frames = one, other
     times = [frame[TIME].to_physical().to_numpy() for frame in frames]
-    if np.array_equal(times[0], times[1]):
-        return
     # Near an end of what was read, the steps around a stamp are not all known.
     low_ns, high_ns = -np.inf, np.inf
     for row, stamps in zip(pair, map(np.unique, times), strict=True):

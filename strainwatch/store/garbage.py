@@ -95,7 +95,11 @@ def is_copy(connection: Connection, folder: Folder, path: str) -> bool:
     from strainwatch.schemas.tables import TIME
 
     try:
-        frame = pl.read_parquet(folder.read(path))
+        data = folder.read(path)
+        # Without Parquet's mark at either end it has no sample to lose.
+        if b"PAR1" not in (data[:4], data[-4:]):
+            return True
+        frame = pl.read_parquet(data)
         time_ns = frame[TIME].to_physical().to_numpy()
     except (FileNotFoundError, pl.exceptions.PolarsError, pl.exceptions.PanicException):
         return False

@@ -74,6 +74,8 @@ def build(folder):
     site.run()
     site.edit(curve="EN1993:71")
     site.run()
+    # It names the folder in which the sample was made.
+    (site.folder / ".site.toml.stores").unlink()
     (site.folder / "figures.json").write_text(json.dumps(figures(site), indent=1))
 
 

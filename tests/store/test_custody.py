@@ -108,10 +108,12 @@ def test_samples_that_the_catalog_does_not_know_are_kept_counted_and_adopted(fil
     filled.edit(site="compact_every_hours = 0")
     filled.run()
     assert set(before) <= set(files(filled))
+    assert any("the results lack history" in each for each in filled.status()["problems"])
     unknown = "1 sample file" if catalog == "older" else "5 sample files"
     assert unknown in cli("verify", filled.path).out and unknown in cli("compact", filled.path).out
     assert cli("repair", filled.path, "--adopt").status == 0
     assert filled.cycles() == peer_cycles([*VALUES, 300, -300])
+    assert filled.status()["problems"] == []
     assert "Unknown" not in cli("compact", filled.path).out
     assert cli("verify", filled.path).status == 0
 
