@@ -17,17 +17,21 @@ INTERRUPTED = 130
 COMMANDS = {
     "alerts": "list and acknowledge alerts, or send a test",
     "assess": "judge a spectrum, a traffic model or a dam's computed stresses",
+    "backup": "make or update a checked copy of a site's store",
     "compact": "merge the store's small files and delete unused ones",
     "count": "count cycles and damage straight from files",
     "curves": "list the S-N curves and the orthotropic deck details",
     "demo": "simulate a site and monitor it",
     "export": "write a table as Parquet or CSV",
     "init": "write a site file from what logger files hold",
+    "inputs": "list what has been read, with ids, periods, rows and states",
     "ledger": "damage and equivalent ranges for any period",
     "listen": "receive a site's MQTT messages",
     "manifest": "list the store's files for DuckDB or pandas",
+    "repair": "make damaged or missing parts of the store again",
     "report": "write the report as one HTML file",
     "reprocess": "recompute history from the stored samples",
+    "restore": "put a backup into the store that the site file names",
     "run": "take a site's new files and update its results",
     "serve": "monitor a site on a schedule until stopped",
     "status": "show where everything stands",
@@ -90,6 +94,17 @@ def _show_own_logs() -> None:
         log.propagate = False
 
 
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = build_parser(argv)
+    arguments, rest = parser.parse_known_args(argv)
+    # Where a command's names are optional, argparse leaves over those that follow a flag.
+    if "late_names" in arguments and not any(word.startswith("-") for word in rest):
+        arguments.late_names = rest
+    elif rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    return arguments
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         # A Windows pipe has a legacy code page, which lacks the engineers' symbols.
@@ -98,7 +113,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else argv
     _show_own_logs()
     try:
-        arguments = build_parser(argv).parse_args(argv)
+        arguments = _parse(argv)
         return int(arguments.run(arguments))
     except StrainwatchError as error:
         tell(f"strainwatch: {error}")

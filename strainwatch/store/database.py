@@ -1,6 +1,7 @@
 """Connecting to the catalog, SQLite or PostgreSQL, and bringing it to the current format."""
 
 import atexit
+import threading
 import time
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -10,8 +11,20 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import sqlalchemy
-from sqlalchemy import URL, Connection, Engine, Row, Table, create_engine, event, func, select
+from sqlalchemy import (
+    URL,
+    Connection,
+    Dialect,
+    Engine,
+    Row,
+    Table,
+    create_engine,
+    event,
+    func,
+    select,
+)
 from sqlalchemy.exc import ArgumentError
+from sqlalchemy.util import LRUCache
 
 from strainwatch.schemas.errors import StoreError, UsageError, import_extra
 from strainwatch.schemas.times import iso_or_none
@@ -28,6 +41,11 @@ POSTGRES_OPTIONS = {
     "tcp_user_timeout": 60_000,
     "application_name": "strainwatch",
 }
+
+# Alembic keeps the migration under way in globals.
+_MIGRATING = threading.Lock()
+_SQLITE_DIALECTS: dict[str, Dialect] = {}
+_COMPILED: Any = LRUCache(1000)
 
 T = TypeVar("T")
 
@@ -55,6 +73,9 @@ def connect(url: URL) -> Engine:
     if url.get_backend_name() != "sqlite":
         return _postgres_engine(url)
     engine = create_engine(url, connect_args={"timeout": BUSY_TIMEOUT_S}, hide_parameters=True)
+    # Each opening has an engine of its own, which would compile every statement anew.
+    engine.dialect = _SQLITE_DIALECTS.setdefault(url.drivername, engine.dialect)
+    engine.update_execution_options(compiled_cache=_COMPILED)
 
     @event.listens_for(engine, "connect")
     def configure(connection: Any, _: Any) -> None:
@@ -101,11 +122,11 @@ def stored_format(connection: Connection) -> str | None:
     return connection.scalar(select(schema.format_version.c.version_num))
 
 
-def create_catalog(connection: Connection) -> None:
+def create_catalog(connection: Connection, store_id: str | None = None) -> None:
     # Its metadata is the same, and has all tables once both modules are loaded.
     dam_schema.metadata.create_all(connection, checkfirst=False)
     connection.execute(schema.format_version.insert(), {"version_num": schema.FORMAT})
-    header = {"store_id": uuid.uuid4().hex, "compacted_ns": time.time_ns()}
+    header = {"store_id": store_id or uuid.uuid4().hex, "compacted_ns": time.time_ns()}
     connection.execute(schema.header.insert(), header)
 
 
@@ -120,7 +141,8 @@ def migrate(connection: Connection, found: str) -> None:
 
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
-    command.upgrade(config, "head")
+    with _MIGRATING:
+        command.upgrade(config, "head")
 
 
 def insert_into(connection: Connection, table: Table) -> Any:
