@@ -180,7 +180,9 @@ def count_files(
     if not names or not all(name and isinstance(name, str | os.PathLike) for name in names):
         raise UsageError("paths: give a file, a folder, a pattern, or a list of at least one")
     request = Request(rule=_as_rule(curve), **dict(counting))
-    count = count_record(named_files(names), settings, request)
+    notes: list[str] = []
+    count = count_record(named_files(names, notes), settings, request)
+    count.warnings[:0] = notes
     _warn(count.warnings)
     return count
 

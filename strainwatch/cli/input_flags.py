@@ -26,7 +26,11 @@ _FLAGS: dict[str, dict[str, Any]] = {
     },
     "channel_column": {"metavar": "NAME", "help": "in a long table"},
     "value_column": {"metavar": "NAME", "help": "in a long table"},
-    "time_column": {"metavar": "NAME", "action": "append", "help": "twice for date and time"},
+    "time_column": {
+        "metavar": "NAME",
+        "action": "append",
+        "help": "once for each part of the time",
+    },
     "date_order": {"metavar": "ORDER", "type": str.upper, "help": "YMD, DMY, MDY or YDM"},
     "time_format": {"metavar": "PATTERN", "help": "such as %%d.%%m.%%Y %%H:%%M:%%S"},
     "time_unit": {"metavar": "UNIT", "help": "of numeric times: ns, us, ms, s, min, h, d or excel"},
@@ -39,6 +43,10 @@ _FLAGS: dict[str, dict[str, Any]] = {
 
 def add_input_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", metavar="FILE", help="logger files, or their folder")
+    add_reading_flags(parser)
+
+
+def add_reading_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading the files (needed only where a message asks)")
     for key, options in _FLAGS.items():
         group.add_argument(flag(key), **options)
@@ -57,3 +65,13 @@ def in_flags(message: str, paths: list[Path]) -> str:
     pattern = rf"{verbatim}|\b({compound})\b|(?:{after})({simple})\b(?! mark)"
     message = re.sub(pattern, lambda m: flag(m[0]) if m[1] or m[2] else m[0], message)
     return re.sub(r"(--[a-z-]+)( = true| =)", r"\1", message)
+
+
+def as_advice(message: str, path: Path) -> str:
+    """Word a reader's message for `assess`, which has flags and no site file."""
+    worded = re.sub(
+        r"\b([Ss])et (?=--)",
+        lambda m: "Give " if m[1] == "S" else "give ",
+        in_flags(message, [path]),
+    )
+    return worded.replace("add it to --", "give it as --")

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from strainwatch.connectors.names import spelled
 from strainwatch.record.bare.survey import Survey
 from strainwatch.schemas.columns import find_column, split_unit
 from strainwatch.schemas.errors import UsageError, suggest
@@ -27,8 +28,9 @@ _ASKS = {
 
 
 def toml(value: Any) -> str:
-    # JSON's strings, numbers and lists are TOML's too, but for this one character.
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+    # JSON's strings, numbers and lists are TOML's too, but for these control characters.
+    text = json.dumps(value, ensure_ascii=False)
+    return re.sub("[\x7f-\x9f]", lambda found: f"\\u{ord(found[0]):04x}", text)
 
 
 def _key(name: str) -> str:
@@ -45,6 +47,7 @@ class SiteText:
     lines: list[str] = field(default_factory=list)
     # What the user has to fill in: the key, and what it takes.
     open_keys: list[tuple[str, str]] = field(default_factory=list)
+    proposed: str | None = None
     _table: str = ""
 
     def write(self, surveys: list[Survey]) -> str:
@@ -52,6 +55,7 @@ class SiteText:
         self._heading("site")
         self._set("name", self.folder.name or "My structure")
         channels: dict[str, tuple[str, str, str | None]] = {}
+        roles: dict[str, str] = {}
         for index, survey in enumerate(surveys, 1):
             source = "logger" if len(surveys) == 1 else f"logger-{index}"
             self._source(source, survey)
@@ -61,25 +65,34 @@ class SiteText:
                     short = split_unit(name)[0]
                     short = f"{source} {name}" if short in channels else short
                     channels[short] = source, name, column.unit
-        chosen = self._choose(channels)
-        self._channel(chosen, *channels[chosen], is_chosen=True)
-        self._detail(chosen, self.unit or channels[chosen][2])
-        if len(channels) > 1:
+                    roles[short] = survey.role_of(name)
+        chosen = self.proposed = self._choose(channels, roles)
+        if chosen is None:
+            self._comment(
+                "No column is plainly a gauge. Take one of those below, and add a detail."
+            )
+        else:
+            self._channel(chosen, *channels[chosen], is_chosen=True)
+            self._detail(chosen, self.unit or channels[chosen][2])
+        if chosen and len(channels) > 1:
             self._comment("The other columns. All are stored, so details can be added later.")
         for name, facts in channels.items():
             if name != chosen:
                 self._channel(name, *facts, is_chosen=False)
         return "\n".join(self.lines) + "\n"
 
-    def _choose(self, channels: dict[str, tuple[str, str, str | None]]) -> str:
-        """The channel of the one detail: as asked, else the first that can be strain or stress."""
+    def _choose(
+        self, channels: dict[str, tuple[str, str, str | None]], roles: dict[str, str]
+    ) -> str | None:
+        """The channel of the one detail: as asked, else a gauge by unit or name, else the only reading."""
         if not channels:
             raise UsageError("the files have no column of readings.")
         by_column = {column: name for name, (_, column, _) in reversed(channels.items())}
         if self.column is None:
-            ranks = {"strain": 0, "stress": 0, None: 1}
-            units = {name: unit or "" for name, (_, _, unit) in channels.items()}
-            return min(units, key=lambda name: ranks.get(quantity_of(units[name]), 2))
+            gauges = [name for name, role in roles.items() if role == "gauge"]
+            gauges.sort(key=lambda name: quantity_of(channels[name][2] or "") is None)
+            readings = [name for name, role in roles.items() if role == "reading"]
+            return next(iter(gauges or (readings if len(readings) == 1 else ())), None)
         if (found := find_column(self.column, by_column)) is None:
             mend = suggest(self.column, by_column)
             raise UsageError(f"no file has a column {self.column!r}.{mend}")
@@ -182,4 +195,4 @@ def _relative(path: Path, folder: Path) -> str:
     is_near = path.is_relative_to(folder.parent) and folder.parent != folder.parent.parent
     if is_near or path.is_relative_to(folder):
         path = Path(os.path.relpath(path, folder))
-    return path.as_posix()
+    return spelled(path.as_posix())

@@ -1,7 +1,7 @@
 """The columns of a table typed by hand, checked cell by cell."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -9,20 +9,36 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from strainwatch.connectors.inputs import read_table
+from strainwatch.cli.input_flags import as_advice
+from strainwatch.cli.output import tell
+from strainwatch.connectors.inputs import read_typed
+from strainwatch.connectors.reading import Reading
 from strainwatch.schemas.errors import InputError, UsageError
+from strainwatch.schemas.reading import ReadSettings
 
 LARGEST_VALUE = 1e15
+
+
+def read_whole(path: Path, settings: ReadSettings) -> tuple[pl.DataFrame, Reading]:
+    """Read a table without its empty rows. Refusals and notes speak of flags."""
+    try:
+        frame, reading = read_typed(path, settings)
+    except InputError as error:
+        raise InputError(as_advice(str(error), path)) from None
+    reading.notes = [as_advice(f"{path}: {note}", path) for note in reading.notes]
+    frame = frame.fill_nan(None)
+    return frame.filter(
+        pl.any_horizontal(pl.all().is_not_null())
+    ) if frame.width else frame, reading
 
 
 class SmallTable:
     """A table whose columns are found by plain names: "Stress range (MPa)" is stress_range_mpa."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, settings: ReadSettings) -> None:
         self.path = path
-        frame = read_table(path).fill_nan(None)
-        if frame.width:
-            frame = frame.filter(pl.any_horizontal(pl.all().is_not_null()))
+        frame, reading = read_whole(path, settings)
+        self.notes = reading.notes
         self._columns = [(_plain(column.name), column) for column in frame]
         if frame.is_empty():
             raise self.error("the table has no rows")
@@ -30,6 +46,12 @@ class SmallTable:
     @property
     def names(self) -> list[str]:
         return [name for name, _ in self._columns]
+
+    def remarks(self, warnings: Sequence[str]) -> dict[str, list[str]]:
+        """Tell what the reader left out, and give it with the other warnings as their JSON key."""
+        for note in self.notes:
+            tell(f"Warning: {note}")
+        return {"warnings": [*self.notes, *warnings]}
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.path}: {message}")

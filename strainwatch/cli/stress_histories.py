@@ -3,16 +3,24 @@
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from strainwatch.cli.input_flags import as_advice
 from strainwatch.cli.output import tell
-from strainwatch.connectors.inputs import read_input, read_table
+from strainwatch.cli.small_table import read_whole
+from strainwatch.connectors.inputs import read_input
+from strainwatch.connectors.readers.sense import is_counter_name, is_id_name
+from strainwatch.connectors.readers.table import is_channel_name
+from strainwatch.connectors.readers.time.columns import is_time_name
+from strainwatch.connectors.readers.time.parts import find_parts
 from strainwatch.schemas.errors import InputError, UsageError, suggest
 from strainwatch.schemas.reading import ReadSettings
-from strainwatch.schemas.units import find_unit, stress_per_unit_mpa, units_contradict
+from strainwatch.schemas.times import SECOND_NS
+from strainwatch.schemas.units import find_unit, quantity_of, stress_per_unit_mpa, units_contradict
 
 Values = NDArray[np.float64]
 
@@ -21,46 +29,133 @@ LARGEST_STRESS_MPA = 200
 
 _TIME_NAME = re.compile(r"(?i)(t|.*\b(time|zeit|temps|tiempo|tempo)|s|secs?|seconds)")
 _SECONDS_PER = {"s": 1.0, "sec": 1.0, "secs": 1.0, "second": 1.0, "seconds": 1.0, "ms": 1e-3}
+_OTHER_SECONDS_PER = {"ns": 1e-9, "us": 1e-6, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _ROW_NUMBER = re.compile(r"(?i)(load |time |sub)?step|increment|frame|index|record|set|no\.?|#")
 
 
+class _History(NamedTuple):
+    cells: pl.Series
+    unit: str | None
+    time_s: Values
+
+
 def read_histories(
-    path: Path, time_column: str | None, columns: Sequence[str], unit: str | None
+    path: Path, settings: ReadSettings, columns: Sequence[str], unit: str | None
 ) -> tuple[Values, dict[str, Values]]:
     """Read the seconds, and MPa by the name of the point, which is its header less any unit."""
-    table = read_table(path).fill_nan(None)
-    if table.width < 2 or table.is_empty():
+    table, reading = read_whole(path, settings)
+    if table.is_empty() or (table.width < 2 and not settings.sample_rate_hz):
         raise InputError(
             f"{path}: it needs rows of seconds in one column, and a point in each other"
         )
-    table = table.filter(pl.any_horizontal(pl.all().is_not_null()))
-    stated = _stated_units(path)
-    named: dict[str, tuple[pl.Series, str | None]] = {}
-    for column in table:
-        name, own_unit = _split(column.name)
-        named[column.name if name in named else name] = column, stated.get(column.name) or own_unit
-    times = [name for name in named if _TIME_NAME.fullmatch(name)] or list(named)[:1]
-    time_name = _chosen(path, time_column, named) if time_column else times[0]
-    if not time_column and (len(times) > 1 or _ROW_NUMBER.fullmatch(time_name)):
-        raise InputError(f"{path}: which column holds the seconds? Give --time-column")
-    column, time_unit = named.pop(time_name)
-    if (time_unit or "s").casefold() not in _SECONDS_PER:
-        raise InputError(
-            f"{path}: the time, {column.name!r}, is in {time_unit}. Give it in seconds"
+    for note in reading.notes:
+        tell(f"Note: {note}")
+    clock = _find_seconds(path, table, settings)
+    if clock is None:
+        histories = _as_a_run_reads(path, settings)
+    else:
+        time_s = _seconds(path, table[clock], reading.units.get(clock), settings)
+        histories = [_History(c, reading.units.get(c.name), time_s) for c in table.drop(clock)]
+    named: dict[str, _History] = {}
+    for history in histories:
+        name, own_unit = _split(history.cells.name)
+        named[history.cells.name if name in named else name] = history._replace(
+            unit=history.unit or own_unit
         )
-    time_s = _numbers(path, column) * _SECONDS_PER[(time_unit or "s").casefold()]
-
-    wanted = [_chosen(path, name, named) for name in columns] or _points(named)
+    wanted = [_chosen(path, name, named) for name in columns] or _points(path, named)
     if not wanted:
         raise InputError(f"{path}: no column beside the time holds stresses")
-    return time_s, {name: _stress_mpa(path, *named[name], unit) for name in wanted}
+    time_s = named[wanted[0]].time_s
+    if other := next(
+        (n for n in wanted if not np.array_equal(named[n].time_s, time_s, equal_nan=True)), None
+    ):
+        raise InputError(
+            f"{path}: {wanted[0]!r} and {other!r} have different times. Choose points that share "
+            "theirs with --column"
+        )
+    return time_s, {
+        name: _stress_mpa(path, named[name].cells, named[name].unit, unit) for name in wanted
+    }
 
 
-def _stated_units(path: Path) -> dict[str, str]:
-    """Read the file's row of units, which the table leaves out."""
-    reading = read_input(path, ReadSettings(time_column=(), channel_column=""), needs_time=False)
-    next(reading.batches, None)
-    return reading.units
+def _find_seconds(path: Path, table: pl.DataFrame, settings: ReadSettings) -> str | None:
+    """The one column of seconds, or None for times that the readers have to put together."""
+    plain = {_split(name)[0]: name for name in table.columns}
+    times = [n for n in table.columns if _TIME_NAME.fullmatch(_split(n)[0]) or is_time_name(n)]
+    labels = [n for n in table.columns if is_channel_name(n) or is_id_name(n)]
+    is_long = settings.channel_column or (
+        settings.channel_column is None
+        and any(1 < table[n].n_unique() <= table.height / 2 for n in labels)
+    )
+    if is_long or settings.time_format or len(settings.time_column or ()) > 1:
+        return None
+    if settings.time_column:
+        stated = settings.time_column[0]
+        times = [stated if stated in table else plain.get(stated, "")]
+    elif find_parts(table, times) or (settings.sample_rate_hz and not times):
+        return None
+    elif "StepNum" in table and "StepType" in table and (table["StepType"] == "Time").all():
+        # SAP2000 lists the seconds of a time history as its step number.
+        return "StepNum"
+    elif len({re.sub(r"[\W\d_]", "", name) for name in times}) == 1 < len(times):
+        return None
+    times = times or table.columns[:1]
+    if not times[0] or not table[times[0]].dtype.is_numeric():
+        if settings.time_column and not (times[0] or settings.sample_rate_hz):
+            raise UsageError(f"{path} has no column {stated!r}.{suggest(stated, plain)}")
+        return None
+    if not settings.time_column and (len(times) > 1 or _is_row_number(times[0], table[times[0]])):
+        raise InputError(f"{path}: which column holds the seconds? Give --time-column")
+    return times[0]
+
+
+def _seconds(path: Path, cells: pl.Series, stated: str | None, settings: ReadSettings) -> Values:
+    unit = settings.time_unit or stated or _split(cells.name)[1] or "s"
+    per_unit_s = (
+        _SECONDS_PER | {"unitless": 1.0} | (_OTHER_SECONDS_PER if settings.time_unit else {})
+    )
+    if unit.casefold() not in per_unit_s:
+        raise InputError(
+            f"{path}: the time, {cells.name!r}, is in {unit}. Give it in seconds, or give --time-unit"
+        )
+    return _numbers(path, cells) * per_unit_s[unit.casefold()]
+
+
+def _as_a_run_reads(path: Path, settings: ReadSettings) -> list[_History]:
+    """Read stamps, a rate, a long table or a time for each point. Stamps count from the first."""
+    pieces: dict[str, list[tuple[pl.Series, NDArray[np.int64]]]] = {}
+    try:
+        reading = read_input(path, settings, needs_time=False)
+        for rows in reading.batches:
+            if rows.time_ns is None:
+                raise InputError("which column holds the seconds? Give --time-column")
+            for cells in rows.columns:
+                pieces.setdefault(cells.name, []).append((cells, rows.times))
+    except InputError as error:
+        raise InputError(as_advice(f"{path}: {error}", path)) from None
+    first_ns = (
+        0 if reading.is_relative else min((own[0][1][0] for own in pieces.values()), default=0)
+    )
+    histories = []
+    for name, own in pieces.items():
+        cells = pl.concat([piece.to_frame() for piece, _ in own], how="vertical_relaxed").fill_nan(
+            None
+        )
+        time_s = (np.concatenate([time_ns for _, time_ns in own]) - first_ns) / SECOND_NS
+        histories.append(_History(cells.to_series(), reading.units.get(name), time_s))
+    return histories
+
+
+def _is_row_number(name: str, cells: pl.Series) -> bool:
+    """Whether a column is named like a row number, or counts in ones under no name of a time."""
+    if _ROW_NUMBER.fullmatch(name):
+        return True
+    steps = cells.diff().drop_nulls() if cells.dtype.is_numeric() else []
+    is_count = len(steps) > 1 and set(steps) == {1} and cells[0] % 1 == 0
+    return is_count and (
+        is_counter_name(name)
+        or not (_TIME_NAME.fullmatch(_split(name)[0]) or is_time_name(name) or _split(name)[1])
+    )
 
 
 def _split(header: str) -> tuple[str, str | None]:
@@ -77,22 +172,38 @@ def _split(header: str) -> tuple[str, str | None]:
     return header, None
 
 
-def _chosen(path: Path, name: str, named: dict[str, tuple[pl.Series, str | None]]) -> str:
-    for known, (column, _) in named.items():
-        if name in (known, column.name):
-            return known
+def _chosen(path: Path, name: str, named: dict[str, _History]) -> str:
+    exact = [known for known, history in named.items() if name in (known, history.cells.name)]
+    # A solver's heading has several words, of which one may be enough.
+    by_word = [known for known in named if name in known.split()]
+    if exact or len(by_word) == 1:
+        return (exact or by_word)[0]
     mend = suggest(name, named) or f" It has: {', '.join(named)}."
     raise UsageError(f"{path} has no column {name!r}.{mend}")
 
 
-def _points(named: dict[str, tuple[pl.Series, str | None]]) -> list[str]:
+def _points(path: Path, named: dict[str, _History]) -> list[str]:
     points = []
-    for name, (column, _) in named.items():
-        is_blank = name.isdigit() and column.null_count() == len(column)
-        if _ROW_NUMBER.fullmatch(name):
+    for name, (cells, unit, _) in named.items():
+        is_blank = name.isdigit() and cells.null_count() == len(cells)
+        is_stress = quantity_of(unit or "") == "stress"
+        is_label = is_id_name(name) or (unit or "").casefold() == "text"
+        if not is_stress and _is_row_number(name, cells):
             tell(f"Note: {name!r} is taken for a row number. To judge it, name it with --column.")
-        elif column.dtype == pl.String and not column.str.contains(r"^\W*\d").any():
+        elif cells.dtype == pl.String and not cells.str.contains(r"^\W*\d").any():
             tell(f"Note: {name!r} holds no numbers, and is left out.")
+        elif is_label and not is_stress and cells.n_unique() == 1:
+            tell(f"Note: {name!r} is taken for a label. To judge it, name it with --column.")
+        elif (
+            not is_stress
+            and cells.dtype.is_numeric()
+            and cells.count() >= 5
+            and (cells.diff().drop_nulls() > 0).all()
+        ):
+            raise InputError(
+                f"{path}: {name!r} only ever rises, as a time or a counter does. Name the points "
+                "with --column"
+            )
         elif not is_blank:
             points.append(name)
     return points

@@ -2,6 +2,7 @@
 
 import fnmatch
 import glob
+import logging
 import os
 import re
 import shutil
@@ -12,6 +13,7 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
+from strainwatch.connectors.names import in_natural_order, on_this_disk, spelled
 from strainwatch.schemas.errors import InputError
 from strainwatch.store.folder import S3_SCHEME, Entry, S3Folder
 
@@ -24,6 +26,8 @@ _WILDCARD = re.compile(r"[*?[]")
 DATASET_INDEX = "_metadata"
 PART_SUFFIXES = (".parquet", ".parq")
 _IN_DATASET = (*PART_SUFFIXES, "_common_metadata", "_SUCCESS")
+
+_log = logging.getLogger(__name__)
 
 # Path, size and time of modification. A plain tuple, as every run makes one for each file.
 Listed = tuple[str, int, int]
@@ -58,25 +62,52 @@ def inputs_among(
     return [listed for path, listed in by_path.items() if is_input(path)]
 
 
-def named_files(names: Iterable[str | os.PathLike[str]]) -> list[Path]:
-    """List the files that a person names, each by its path, its folder or a pattern."""
-    paths = []
+def named_files(
+    names: Iterable[str | os.PathLike[str]], notes: list[str] | None = None
+) -> list[Path]:
+    """List the files that a person names, each by its path, its folder or a pattern.
+
+    `notes` gains a sentence for each folder whose subfolders are left out.
+    """
+    paths, folders = [], []
     for name in names:
         path = Path(name) if Path(name).exists() else Path(os.path.expanduser(name))  # noqa: PTH111
         if (path / DATASET_INDEX).is_file():
             found = [path / DATASET_INDEX]
         elif path.is_dir():
-            found = sorted(p for p in path.iterdir() if p.is_file() and p.name[0] != ".")
+            found = [p for p in path.iterdir() if p.is_file() and p.name[0] != "."]
+            folders.append(path)
         elif path.exists():
             found = [path]
         else:
-            found = [Path(match) for match in sorted(glob.glob(str(path)))]  # noqa: PTH207
+            matches = map(Path, glob.glob(str(path), recursive=True))  # noqa: PTH207
+            found = [match for match in matches if not ("**" in str(path) and match.is_dir())]
         if not found:
-            raise InputError(f"{name}: no such file.")
+            below = _subfolder_note(path, path.as_posix(), []) if path.is_dir() else None
+            raise InputError(below or f"{name}: no such file.")
         if odd := [path for path in found if not path.is_file()]:
             raise InputError(f"{odd[0]}: not a regular file. Save the data to one first.")
-        paths += found
+        paths += sorted(found, key=lambda path: in_natural_order(str(path)))
+    if notes is not None:
+        notes += filter(None, (_subfolder_note(each, each.as_posix(), folders) for each in folders))
     return paths
+
+
+def _subfolder_note(folder: Path, shown: str, taken: Sequence[Path]) -> str | None:
+    """Name the subfolders that are not read, other than a store, a dataset and those `taken`."""
+    names = []
+    with suppress(OSError), os.scandir(folder) as entries:
+        for path in [Path(entry) for entry in entries if entry.is_dir() and entry.name[0] != "."]:
+            with suppress(OSError):
+                is_own = any((path / mark).exists() for mark in ("store-id", DATASET_INDEX))
+                if not is_own and path not in taken and any(path.iterdir()):
+                    names.append(spelled(path.name))
+    if not names:
+        return None
+    listed = ", ".join(sorted(names)[:5]) + ", ..." * (len(names) > 5)
+    return (
+        f'{shown}: its subfolders are not read ({listed}). To read them too, give "{shown}/**/*".'
+    )
 
 
 def _relative(address: str, base: Path) -> str:
@@ -87,12 +118,21 @@ def _relative(address: str, base: Path) -> str:
 
 
 def _on_disk(pattern: str, base: Path) -> Iterator[Listed]:
-    path = Path(pattern).expanduser()
-    pattern = str(path)
+    if re.search(r"[\t\n\r\f\b]", pattern) and not (base / pattern).exists():
+        _log.warning(
+            "The path %r has a control character: between double quotes, a backslash starts one. "
+            "Write the path with forward slashes.",
+            pattern,
+        )
+    path = Path(on_this_disk(pattern, base)).expanduser()
+    shown, pattern = pattern.rstrip("/"), str(path)
     if (base / path).exists():
         pattern = glob.escape(pattern)
         if (base / path).is_dir():
             pattern = str(Path(pattern, "*"))
+            is_dataset = (base / path / DATASET_INDEX).exists()
+            if not is_dataset and (note := _subfolder_note(base / path, shown, [])):
+                _log.warning("%s", note)
     # As `glob` would, but a folder at a time and with no more than one `stat` for each file: every
     # run lists every file, and there may be 50,000.
     whole = Path(pattern)
@@ -120,7 +160,7 @@ def _in_folder(folder: Path, pattern: str, prefix: str) -> list[Listed]:
             except (FileNotFoundError, PermissionError):
                 continue
             if stat.S_ISREG(status.st_mode):
-                found.append((prefix + name, status.st_size, status.st_mtime_ns))
+                found.append((spelled(prefix + name), status.st_size, status.st_mtime_ns))
     return found
 
 
@@ -142,7 +182,7 @@ def _on_s3(pattern: str) -> Iterator[Entry]:
 def local_copy(path: str, base: Path) -> Iterator[Path]:
     """Yield a local path: the file's own, or for S3 a copy of that name, with a dataset's parts."""
     if not path.startswith(S3_SCHEME):
-        yield base / path
+        yield base / on_this_disk(path, base)
         return
     parent, _, name = path.rpartition("/")
     with tempfile.TemporaryDirectory(prefix="strainwatch-") as scratch:

@@ -15,10 +15,14 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from strainwatch.connectors import limits
+from strainwatch.connectors.names import spelled
 from strainwatch.connectors.reading import Unfinished
 from strainwatch.schemas.errors import InputError
 
-_NOT_DATA = re.compile(r"(^|/)(\.|__macosx|readme|licen[cs]e|thumbs\.db)|\.(md|pdf|png|jpe?g)$|/$")
+_NOT_DATA = re.compile(r"(^|/)(readme|licen[cs]e)[^/]*$|\.(md|pdf|png|jpe?g)$")
+# What a system adds to an archive by itself.
+_LITTER = re.compile(r"(^|/)(\._|\.ds_store|__macosx|thumbs\.db)|/$")
+_HIDDEN = re.compile(r"(^|/)\.(?!\.?/)")
 
 
 @dataclass
@@ -93,11 +97,16 @@ def plain_file(path: Path, size: int | None) -> InputFile:
         with path.open("rb") as stream:
             yield Bounded(stream, size)
 
-    return InputFile(path.name, open_plain, size, path)
+    return InputFile(spelled(path.name), open_plain, size, path)
 
 
-def unpack(file: InputFile, member: str | None) -> list[InputFile] | None:
-    """List the files in an archive, or give None if this is no archive."""
+def unpack(
+    file: InputFile, member: str | None, left_out: list[str] | None = None
+) -> list[InputFile] | None:
+    """List the files in an archive, or give None if this is no archive.
+
+    `left_out` gains the names of those that are taken to hold no data.
+    """
     packed = partial(replace, file, path=None, is_settled=True)
     if file.head.startswith(b"\x1f\x8b"):
         return [packed(open=partial(_open_gzip, file), state={})]
@@ -108,6 +117,11 @@ def unpack(file: InputFile, member: str | None) -> list[InputFile] | None:
     if len(entries) > limits.ZIP_MEMBERS:
         raise InputError(f"the archive has more than {limits.ZIP_MEMBERS:,} members. Unpack it.")
     chosen = [entry for entry in entries if _is_chosen(entry.filename, member)]
+    if left_out is not None and not member:
+        names_in = (
+            entry.filename for entry in entries if not _LITTER.search(entry.filename.lower())
+        )
+        left_out += [name for name in names_in if not _is_chosen(name, None)]
     if member and not chosen:
         names = ", ".join(repr(entry.filename) for entry in entries[:10])
         raise InputError(f"no member of the archive matches member = {member!r}. It has {names}.")
@@ -130,7 +144,7 @@ def is_workbook(file: InputFile) -> bool:
 
 def _is_chosen(name: str, member: str | None) -> bool:
     if member is None:
-        return not _NOT_DATA.search(name.lower())
+        return not any(each.search(name.lower()) for each in (_NOT_DATA, _LITTER, _HIDDEN))
     names = (name, PurePosixPath(name).name)
     return not name.endswith("/") and any(n == member or fnmatchcase(n, member) for n in names)
 

@@ -11,7 +11,7 @@ from importlib import import_module
 
 from strainwatch.connectors.files import InputFile, is_workbook
 from strainwatch.connectors.reading import Reading
-from strainwatch.schemas.errors import UsageError, suggest
+from strainwatch.schemas.errors import InputError, UsageError, suggest
 from strainwatch.schemas.reading import ReadSettings
 
 
@@ -56,6 +56,27 @@ FORMATS = (
     Format("excel", "formats.excel", is_workbook),
 )
 TEXT = Format("text", "formats.delimited", lambda _: True)
+# What is known by its first bytes, and has no reader.
+_UNSUPPORTED = {
+    "an imc FAMOS file": rb"\|CF,\d",
+    "a Universal File (UFF)": rb"\s* -1 *\r?\n +(58b?|151|164|15|18|55|82|2411|1858)\b(?![.,])",
+    "a CSMIP or COSMOS strong-motion record": rb"(?i)\s*(un)?corrected acceler(ogram|ation)\b.*\b(points|pts)\b",
+    "a classic netCDF file": rb"CDF[\x01\x02\x05]",
+    "an ASAM MDF file": rb"MDF {5}",
+    "a Dewesoft file": rb"MULTI_STREAM_FILE",
+    "an SQLite database": rb"SQLite format 3",
+    "a NumPy array": rb"\x93NUMPY",
+    "a WAV file": rb"RIFF....WAVE",
+    "an Arrow file": rb"ARROW1\0",
+    "an archive other than zip or gzip": rb"7z\xbc\xaf|Rar!\x1a|BZh\d1AY|\xfd7zXZ|\(\xb5/\xfd|.{257}ustar[\0 ]",
+}
+
+
+def refuse_unsupported(file: InputFile) -> None:
+    for name, pattern in _UNSUPPORTED.items():
+        if _starts(pattern)(file):
+            mend = "Unpack it" if "archive" in name else "Export it as delimited text"
+            raise InputError(f"it is {name}, a format that is not supported. {mend}.")
 
 
 def detect(file: InputFile) -> Format | None:

@@ -11,10 +11,12 @@ import polars as pl
 
 from strainwatch.connectors import formats, limits
 from strainwatch.connectors.files import InputFile, plain_file, unpack
+from strainwatch.connectors.names import in_natural_order
+from strainwatch.connectors.readers import sense
 from strainwatch.connectors.readers.text import typed_table
 from strainwatch.connectors.readers.time.clock import Clock
 from strainwatch.connectors.readers.tracks import join_tracks
-from strainwatch.connectors.reading import Reading, Rows
+from strainwatch.connectors.reading import READING_VERSION, CannotResume, Reading, Rows
 from strainwatch.connectors.spool import Spool
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
@@ -40,35 +42,56 @@ def read_input(
     can come from this call or from the batches.
     """
     file, state = plain_file(path, size), copy.deepcopy(resume or {})
+    if state and state.get("version") != READING_VERSION:
+        # The earlier rows may have been read in another way.
+        raise CannotResume
+    state["version"] = READING_VERSION
     file = replace(file, is_settled=is_settled, needs_time=needs_time, state=state)
-    members = _find_members(file, settings)
-    if len(members) == 1:
-        return _read(*members[0], settings)
-    return Reading.of("zip", _read_members, members, settings)
+    left_out: list[str] = []
+    members = _find_members(file, settings, left_out)
+    is_one = len(members) == 1
+    reading = (
+        _read(*members[0], settings)
+        if is_one
+        else Reading.of("zip", _read_members, members, settings)
+    )
+    if left_out:
+        names = ", ".join(map(repr, left_out[:8])) + ", ..." * (len(left_out) > 8)
+        reading.note(f"Left out of the archive: {names}. To read one of them, set member.")
+    return reading
 
 
 def read_table(path: Path) -> pl.DataFrame:
-    """Read a small table with all its columns, whatever they mean. No row is passed over."""
+    """Read a small table with all its columns, whatever they mean."""
+    return read_typed(path, ReadSettings())[0]
+
+
+def read_typed(path: Path, settings: ReadSettings) -> tuple[pl.DataFrame, Reading]:
+    """Read a table as `read_table` does, and give the reading too, with its units and notes."""
     try:
-        reading = read_input(path, typed_table.TABLE_SETTINGS, needs_time=False)
+        reading = read_input(path, typed_table.as_typed(settings), needs_time=False)
         frames = [rows.columns for rows in reading.batches]
         typed_table.check_table(reading)
     except InputError as error:
-        raise InputError(f"{path}: {typed_table.without_settings(error)}") from error
-    return pl.concat(frames, how="diagonal_relaxed") if frames else pl.DataFrame()
+        raise InputError(f"{path}: {error}") from error
+    return pl.concat(frames, how="diagonal_relaxed") if frames else pl.DataFrame(), reading
 
 
-def _find_members(file: InputFile, settings: ReadSettings, depth: int = 0) -> list[_Member]:
+def _find_members(
+    file: InputFile, settings: ReadSettings, left_out: list[str], depth: int = 0
+) -> list[_Member]:
     format = formats.detect(file)
-    inside = None if format else unpack(file, settings.member)
+    inside = None if format else unpack(file, settings.member, left_out)
     if inside is None:
         format = formats.named(settings.format) if settings.format else format
+        if format is None:
+            formats.refuse_unsupported(file)
         return [(file, format or formats.TEXT)]
     if depth == limits.PACKING_DEPTH:
         raise InputError(f"it is packed more than {depth} times over. Unpack it first.")
     members = []
     for member in inside:
-        members += _find_members(member, settings, depth + 1)
+        members += _find_members(member, settings, left_out, depth + 1)
         if len(members) > limits.ZIP_MEMBERS:
             raise InputError(f"it holds more than {limits.ZIP_MEMBERS:,} files. Unpack it first.")
     return members
@@ -76,7 +99,8 @@ def _find_members(file: InputFile, settings: ReadSettings, depth: int = 0) -> li
 
 def _read(file: InputFile, format: formats.Format, settings: ReadSettings) -> Reading:
     reading = format.read(file, settings)
-    reading.batches = _timed(reading.batches, file, settings, reading)
+    batches = sense.checked(reading.batches, file, settings, reading)
+    reading.batches = _timed(batches, file, settings, reading)
     return reading
 
 
@@ -119,6 +143,9 @@ def _read_members(members: list[_Member], settings: ReadSettings, whole: Reading
             raise
         for column, unit in reading.units.items():
             whole.state_unit(column, unit)
+        whole.rising |= reading.rising
+        whole.time_columns, whole.long_columns = reading.time_columns, reading.long_columns
+        whole.is_time_guessed = reading.is_time_guessed
         for note in reading.notes:
             whole.note(f"{file.name}: {note}")
 
@@ -127,16 +154,34 @@ def _read_members(members: list[_Member], settings: ReadSettings, whole: Reading
         is_timed = rows is not None and rows.time_ns is not None and not whole.is_relative
         return int(rows.times[0]) if rows and is_timed else EARLIEST_NS
 
-    latest_ns, latest_name = EARLIEST_NS, ""
-    for file, format in sorted(members, key=start_ns):
-        end_ns = latest_ns
+    # The last two rows so far, and their file.
+    tail, tail_name = None, ""
+    by_name = sorted(members, key=lambda member: in_natural_order(member[0].name))
+    for file, format in sorted(by_name, key=start_ns):
+        before, before_name = tail, tail_name
         for rows in batches(file, format):
             if not rows.held and rows.time_ns is not None and not whole.is_relative:
-                if rows.times[0] < latest_ns:
+                if before and _repeats_last_row(before, rows):
+                    whole.note(
+                        f"{file.name}: its first row repeats the last of {before_name}, and is taken once."
+                    )
+                    rows = rows.take(slice(1, None))
+                if before and len(rows) and rows.times[0] < before.times[-1]:
                     raise InputError(
-                        f"{file.name} and {latest_name} in it cover the same time. Unpack it, or "
+                        f"{file.name} and {before_name} in it cover the same time. Unpack it, or "
                         "set member to the files to read."
                     )
-                end_ns = int(rows.times[-1])
+                if not len(rows):
+                    continue
+                tail, tail_name = rows.take(slice(-2, None)), file.name
             yield rows
-        latest_ns, latest_name = end_ns, file.name
+
+
+def _repeats_last_row(before: Rows, rows: Rows) -> bool:
+    """Whether a file starts with the row that the last one ends with, at a stamp of its own."""
+    stamps = [*before.times, *rows.times[:2]]
+    is_shared = before.times[-1] == rows.times[0] and stamps.count(rows.times[0]) == 2
+    if not is_shared or set(before.columns.columns) != set(rows.columns.columns):
+        return False
+    names = [name for name in rows.columns.columns if not sense.is_counter_name(name)]
+    return before.columns[names][-1].equals(rows.columns[names][0])

@@ -2,6 +2,12 @@
 
 LINE_BYTES = 1 << 20
 COLUMNS = 10_000
+NAME_LENGTH = 1_000
+# Comments and bad lines, less the rows among them.
+SKIPPED_LINES = 200_000
+# The cells up to a sheet's last row and column, empty ones included, beside 20 for each byte.
+SHEET_CELLS = 4_000_000
+SHEET_CELLS_PER_BYTE = 20
 HEADER_LINES = 1_000
 ZIP_MEMBERS = 10_000
 PACKING_DEPTH = 3

@@ -12,6 +12,8 @@ from strainwatch.schemas.errors import InputError
 
 Times = NDArray[np.int64]
 _MOST_NOTES = 20
+# Raised whenever some file is read otherwise than before. The first release read as 1.
+READING_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,18 @@ class Reading:
     has_unread_end: bool = False
     # True where the times count from an unknown start, which only needs_time=False lets pass.
     is_relative: bool = False
+    # The zone that the file states, which goes before the source's.
+    zone: str | None = None
+    # Days to add to a spreadsheet's serial dates, in a workbook that counts from 1904.
+    serial_shift_days: int = 0
+    # What each column of the time was taken for. None where the format is no table.
+    time_columns: dict[str, str] | None = None
+    # True where a column was taken as the time only because it rises.
+    is_time_guessed: bool = False
+    # The columns that told the channels of a long table, and their values.
+    long_columns: dict[str, str] = field(default_factory=dict)
+    # The columns that rise from each row to the next, as a counter or a clock does.
+    rising: set[str] = field(default_factory=set)
 
     @classmethod
     def of(

@@ -84,7 +84,7 @@ class ReadSettings(Section):
     channel_column: str | None = None
     value_column: str | None = None
 
-    time_column: Names | None = Field(None, max_length=6)
+    time_column: Names | None = Field(None, max_length=9)
     date_order: Literal["YMD", "DMY", "MDY", "YDM"] | None = None
     time_format: str | None = None
     time_unit: Literal["ns", "us", "ms", "s", "min", "h", "d", "excel"] | None = None

@@ -21,8 +21,10 @@ class Unit(NamedTuple):
 
 _SPELLINGS = {
     Unit("strain", "strain"): "m/m mm/mm in/in ε",
-    Unit("millistrain", "strain", 1e-3): "mm/m mε mstrain",
-    Unit("microstrain", "strain", 1e-6): "um/m ue uε ustrain ustr ueps uin/in microstrains",
+    Unit("millistrain", "strain", 1e-3): "mm/m mε mstrain millistrains meps ‰",
+    Unit(
+        "microstrain", "strain", 1e-6
+    ): "um/m ue uε ustrain ustr ueps uin/in microstrains ustrains microeps",
     Unit("MPa", "stress"): "N/mm2 MN/m2",
     Unit("GPa", "stress", 1e3): "kN/mm2",
     Unit("kN/cm2", "stress", 10.0): "",

@@ -7,7 +7,8 @@ from typing import Any
 
 from strainwatch.analyses.dams.summary import basis, event_remarks, event_summary, ratio_text
 from strainwatch.cli.flags import add_plot_flag, flag, settings_from_flags
-from strainwatch.cli.output import print_json, print_table
+from strainwatch.cli.input_flags import add_reading_flags, read_settings_from
+from strainwatch.cli.output import print_json, print_table, visible
 from strainwatch.cli.stress_histories import read_histories
 from strainwatch.dams.analysis import DamAnalysis, assess_dam
 from strainwatch.schemas.dam import Criteria, Place, check_opposites
@@ -49,7 +50,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.description = "Judge stress histories, as a finite-element program exports them."
     add = parser.add_argument
     add("file", type=Path, metavar="FILE", help="seconds in one column, a point in each other")
-    add("--time-column", metavar="NAME", help="default: time or t, else the first")
     add("--column", action="append", default=[], metavar="NAME", help="a point (default: all)")
     add("--unit", help="where the file states none (default MPa); tension is positive")
     add("--json", action="store_true", help="print JSON")
@@ -61,6 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("points", "Repeat for each; a bare value is for all points.")
     for key, text in PLACES.items():
         group.add_argument(flag(key), action="append", default=[], metavar="POINT=X", help=text)
+    add_reading_flags(parser)
 
 
 def analyse(arguments: argparse.Namespace) -> DamAnalysis:
@@ -68,7 +69,7 @@ def analyse(arguments: argparse.Namespace) -> DamAnalysis:
     if arguments.unit and quantity_of(arguments.unit) != "stress":
         raise UsageError(f"--unit: use one of {', '.join(unit_names('stress'))}")
     path, unit = arguments.file, arguments.unit
-    time_s, stress_mpa = read_histories(path, arguments.time_column, arguments.column, unit)
+    time_s, stress_mpa = read_histories(path, read_settings_from(arguments), arguments.column, unit)
     given = {key: _by_point(key, getattr(arguments, key), stress_mpa) for key in PLACES}
     places = {
         name: settings_from_flags(Place, {key: given[key].get(name) for key in PLACES})
@@ -125,12 +126,12 @@ def _show(dam: dict[str, Any]) -> None:
         print_table(*event_summary("Verdict", events, "Start, s", lambda e: f"{e['start_s']:.3f}"))
     elif peaks := {name: each["highest_mpa"] for name, each in points.items() if each["samples"]}:
         name = max(peaks, key=peaks.__getitem__)
-        print(f"No event: the highest stress is {figure(peaks[name])} MPa, at {name}.")
+        print(f"No event: the highest stress is {figure(peaks[name])} MPa, at {visible(name)}.")
     for event in events:
         for remark in event_remarks(event, dam):
-            print(f"At {event['start_s']:.3f} s: {remark}")
+            print(f"At {event['start_s']:.3f} s: {visible(remark)}")
     for warning in dam["warnings"]:
-        print(warning)
+        print(visible(warning))
 
 
 def _show_points(event: dict[str, Any]) -> None:

@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from strainwatch.cli.input_flags import add_reading_flags, read_settings_from
 from strainwatch.cli.resistance_flags import rule_from
 from strainwatch.cli.safe_life import add_safe_life_flags, life_settings_from, positive, show
 from strainwatch.cli.small_table import SmallTable
@@ -16,16 +17,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     period = "the time in which these cycles occur (default 1)"
     parser.add_argument("--period-years", type=positive, default=1.0, metavar="YEARS", help=period)
     add_safe_life_flags(parser)
+    add_reading_flags(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     rule, settings = rule_from(arguments), life_settings_from(arguments)
-    table = SmallTable(arguments.file)
+    table = SmallTable(arguments.file, read_settings_from(arguments))
     ranges_mpa = table.numbers("stress_range_mpa", signed=False)
     counts = table.numbers("count", signed=False)
     means_mpa = table.numbers("stress_mean_mpa") if rule.needs_means else None
     bands = Bands(ranges_mpa, counts, means_mpa)
     with table.blamed():
         assessment = Assessment(rule, bands, arguments.period_years, settings)
-    show(assessment, arguments)
+    show(assessment, arguments, **table.remarks(assessment.warnings))
     return 0

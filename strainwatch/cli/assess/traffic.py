@@ -4,6 +4,7 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
+from strainwatch.cli.input_flags import add_reading_flags, read_settings_from
 from strainwatch.cli.output import print_table
 from strainwatch.cli.resistance_flags import rule_from
 from strainwatch.cli.safe_life import add_safe_life_flags, life_settings_from, positive, show
@@ -19,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     _add_structure_flags(parser.add_argument_group("structure"))
     _add_traffic_flags(parser.add_argument_group("traffic"))
     add_safe_life_flags(parser)
+    add_reading_flags(parser)
 
 
 def _add_structure_flags(group: argparse._ArgumentGroup) -> None:
@@ -63,7 +65,9 @@ def run(arguments: argparse.Namespace) -> int:
     yearly = arguments.lorries_per_year or lorries.LORRIES_PER_YEAR[arguments.category]
     traffic = _traffic(arguments, yearly)
 
-    table = SmallTable(arguments.influence_line or arguments.wheel_stresses)
+    table = SmallTable(
+        arguments.influence_line or arguments.wheel_stresses, read_settings_from(arguments)
+    )
     suffix = "mpa_per_kn" if arguments.influence_line else "mpa"
     shares = _shares(table, suffix, arguments.transverse_shares)
     with table.blamed():
@@ -94,7 +98,7 @@ def run(arguments: argparse.Namespace) -> int:
             for wheel, count in wheels.items()
         ],
     }
-    show(assessment, arguments, traffic=described)
+    show(assessment, arguments, traffic=described, **table.remarks(assessment.warnings))
     return 0
 
 

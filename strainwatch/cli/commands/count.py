@@ -55,14 +55,15 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.missing_values or (),
         keeps_bins=arguments.plot is not None,
     )
-    settings, paths = read_settings_from(arguments), named_files(arguments.files)
+    notes: list[str] = []
+    settings, paths = read_settings_from(arguments), named_files(arguments.files, notes)
     try:
         count = count_record(paths, settings, request)
     except InputError as error:
         raise InputError(in_flags(str(error), paths)) from None
     except UsageError as error:
         raise UsageError(str(error).replace("but unit says", "but --unit says")) from None
-    count.warnings = [_warning_in_flags(warning, paths) for warning in count.warnings]
+    count.warnings = notes + [_warning_in_flags(warning, paths) for warning in count.warnings]
     for warning in count.warnings:
         tell(f"strainwatch: {warning}")
     if arguments.plot:

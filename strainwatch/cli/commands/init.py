@@ -4,17 +4,19 @@ import argparse
 from pathlib import Path
 
 from strainwatch.cli.input_flags import add_input_flags, in_flags, read_settings_from
-from strainwatch.cli.output import print_table, tell
+from strainwatch.cli.output import print_table, tell, visible
 from strainwatch.cli.site_text import SiteText
 from strainwatch.connectors.discovery import named_files
 from strainwatch.fatigue.families import find_curve
 from strainwatch.record.bare.survey import Survey, survey_file
 from strainwatch.schemas.errors import InputError, UsageError
 from strainwatch.schemas.reading import ReadSettings
+from strainwatch.schemas.times import to_iso
 from strainwatch.schemas.units import stress_per_unit_mpa
 from strainwatch.schemas.words import figure, moment, plural
 
 _MOST_NOTES = 10
+_MOST_COLUMNS = 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.description = "Show what the files hold, and write a commented site file for them."
     add = parser.add_argument
     add("-o", "--output", type=Path, default=Path("site.toml"), metavar="SITE", help="site.toml")
-    add("--column", metavar="C", help="of the first detail (default: the first strain or stress)")
+    add("--column", metavar="C", help="of the first detail (default: a gauge by unit or name)")
     add("--unit", metavar="U", help="of that column, where the files do not state it")
     add("--curve", metavar="K", help="of that detail, such as EN1993:71")
     add_input_flags(parser)
@@ -37,7 +39,10 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.unit:
         stress_per_unit_mpa(arguments.unit, 210_000)
     settings = read_settings_from(arguments)
-    surveys, refused = _survey(named_files(arguments.files), settings)
+    notes: list[str] = []
+    surveys, refused = _survey(named_files(arguments.files, notes), settings)
+    for note in notes:
+        tell(f"strainwatch: {note}")
     if not surveys:
         raise InputError("no file has rows of samples, so no site file is written.")
     for survey in surveys:
@@ -51,9 +56,14 @@ def run(arguments: argparse.Namespace) -> int:
         stream.write(data)
     print(f"Wrote {target}." + (" Fill in:" if site.open_keys else ""))
     for key, wanted in site.open_keys:
-        print(f"  {key}: {wanted}")
+        print(visible(f"  {key}: {wanted}"))
     quoted = f'"{target}"' if " " in str(target) else target
-    print(f"Check its detail's channel and modulus, then: strainwatch run {quoted}")
+    if site.proposed is None:
+        print(
+            "No column is plainly a gauge, so it has no detail. Add one, or run init with --column."
+        )
+    else:
+        print(f"Check its detail's channel and modulus, then: strainwatch run {quoted}")
     return 1 if refused else 0
 
 
@@ -78,19 +88,46 @@ def _survey(paths: list[Path], settings: ReadSettings) -> tuple[list[Survey], in
 
 def _print(survey: Survey) -> None:
     more = f" and {plural(len(survey.paths) - 1, 'more file')}" if len(survey.paths) > 1 else ""
-    print(f"{survey.paths[0]}{more}")
+    print(visible(f"{survey.paths[0]}{more}"))
     print(f"  Format  {survey.format}, {plural(survey.rows, 'row')}")
     print(f"  Rate    {_rate(survey)}")
     print(f"  Period  {_period(survey)}\n")
-    rows = []
+    rows = [[name, role, "", "", ""] for name, role in survey.roles.items()]
     for name, column in survey.columns.items():
-        extremes = ["text" if column.is_text else "empty", ""]
-        if column.has_readings:
-            extremes = [figure(column.lowest, 4), figure(column.highest, 4)]
-        rows.append([name, column.unit or "", *extremes])
-    print_table("", ["Column", "Unit", "Lowest", "Highest"], rows, 2)
+        extremes = (
+            [figure(column.lowest, 4), figure(column.highest, 4)]
+            if column.has_readings
+            else ["", ""]
+        )
+        rows.append([name, survey.role_of(name), column.unit or "", *extremes])
+    print_table("", ["Column", "Taken for", "Unit", "Lowest", "Highest"], rows, 3)
+    _print_first_rows(survey)
     for note in survey.notes[:_MOST_NOTES]:
-        print(f"Note: {note}")
+        print(visible(f"Note: {note}"))
+
+
+def _print_first_rows(survey: Survey) -> None:
+    if (first := survey.first_rows) is None:
+        return
+    frame = first.columns[:, :_MOST_COLUMNS]
+    is_known = not survey.questions.keys() - {"timezone"}
+    clock = "Time, as logged" if "timezone" in survey.questions else "Time, UTC"
+    rows = []
+    for time_ns, cells in zip(first.times, frame.rows(), strict=False):
+        stamp = to_iso(time_ns).replace("T", " ").removesuffix("Z") if is_known else "not known"
+        rows.append(
+            [
+                stamp,
+                *(
+                    f"{c:.10g}" if isinstance(c, float) else "" if c is None else str(c)[:30]
+                    for c in cells
+                ),
+            ]
+        )
+    more = f" ({frame.width} of {first.columns.width:,} columns)" * (
+        frame.width < first.columns.width
+    )
+    print_table(f"The first rows, as they will be stored{more}", [clock, *frame.columns], rows)
 
 
 def _rate(survey: Survey) -> str:

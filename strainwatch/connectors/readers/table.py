@@ -13,10 +13,13 @@ import polars as pl
 
 from strainwatch.connectors import limits
 from strainwatch.connectors.files import InputFile
+from strainwatch.connectors.readers.sense import refuse_cycling_id
 from strainwatch.connectors.readers.text.cells import ColumnTypes
 from strainwatch.connectors.readers.text.header import Cells, find_layout
+from strainwatch.connectors.readers.text.summaries import without_summaries
 from strainwatch.connectors.readers.time import columns
 from strainwatch.connectors.readers.time.columns import TimePlan, require_column
+from strainwatch.connectors.readers.time.parts import as_text
 from strainwatch.connectors.readers.time.timing import Timing, has_values
 from strainwatch.connectors.reading import CannotResume, NeedsSetting, Reading, Rows
 from strainwatch.schemas.errors import InputError
@@ -48,7 +51,8 @@ def read_cells(
     types = ColumnTypes(settings, {})
     types.prime(layout.names, layout.sample)
     rows = Rows(body, None, lines=np.arange(body.height) + len(layout.above) + 1)
-    rows = types.convert(rows.take(has_values(body)))
+    rows = rows.take(has_values(body))
+    rows = types.convert(without_summaries(rows, layout.has_labels, settings, reading))
     return read_columns(iter([rows]), file, settings, reading, layout.above)
 
 
@@ -88,6 +92,7 @@ def read_columns(
     if long and saved:
         raise CannotResume
     if groups:
+        plan = replace(plan, roles=plan.roles[:1])
         for rows in batches:
             for group in groups:
                 part = replace(rows, columns=rows.columns[group], track=group[0])
@@ -95,6 +100,7 @@ def read_columns(
     elif long:
         if plan.kind == "rate" and file.needs_time:
             raise NeedsSetting("a long table needs a time column. Set time_column.", "time_column")
+        reading.long_columns = {long[0]: "channel names"} | dict.fromkeys(long[1], "values")
         yield from _by_channel(timed(plan, batches), *long, reading)
     else:
         yield from timed(plan, batches)
@@ -180,9 +186,11 @@ def _by_channel(
 ) -> Iterator[Rows]:
     seen: set[str] = set()
     for rows in batches:
-        labels = columns.stamp_texts(rows.columns, [channel]).str.strip_chars().alias("label")
+        labels = as_text(rows.columns[channel]).str.strip_chars().alias("label")
         if labels.has_nulls():
             raise InputError(f"{rows.place(labels.is_null().arg_max() or 0)}{channel!r} is empty.")
+        if not seen:
+            _check_others(rows.take((labels == labels[0]).to_numpy()), channel, values, reading)
         seen.update(labels.unique().head(limits.COLUMNS + 1))
         if len(seen) * len(values) > limits.COLUMNS:
             raise InputError(
@@ -203,3 +211,14 @@ def _by_channel(
             for start in range(0, len(places), _TRACK_ROWS):
                 part = readings.take(places[start : start + _TRACK_ROWS])
                 yield replace(part, columns=part.columns.rename(names), track=label)
+
+
+def _check_others(rows: Rows, channel: str, values: list[str], reading: Reading) -> None:
+    """Look at the columns that a long table leaves out, in the rows of one of its channels."""
+    others = [
+        n for n in rows.columns.columns if n not in (channel, *values) and not _UNIT.fullmatch(n)
+    ]
+    if others:
+        reading.note(f"Left out of the long table: {', '.join(map(repr, others[:8]))}.")
+        mend = f"Join it with {channel!r} into one column, and set channel_column to that."
+        refuse_cycling_id(rows, others, reading, mend)

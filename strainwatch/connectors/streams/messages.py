@@ -1,10 +1,12 @@
 """What a message may say. Anything else raises InputError with the reason."""
 
 import json
+import logging
 import math
 import re
 from datetime import UTC, datetime
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from strainwatch.connectors import limits
@@ -24,6 +26,10 @@ _END_NS = to_ns(datetime(2200, 1, 1, tzinfo=UTC))
 _ISO = re.compile(
     r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:[.,](\d{1,9}))?(Z|[+-]\d\d(?::?\d\d)?)?", re.ASCII
 )
+_NUMBER = re.compile(r"\s*[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?\s*", re.ASCII)
+# Text under such a key may be all that tells one sensor's values from the next's.
+_SENSOR_KEY = re.compile(r"(?i)(channel|sensor|gauge|gage|kanal)[ _-]?(name|id|no|nr)?")
+_LABEL_KEY = re.compile(r"(?i).*(id|name|tag|device|node|point|location|position|type|metric|key)")
 
 
 class Samples(NamedTuple):
@@ -50,7 +56,7 @@ def parse_message(topic: str, payload: bytes, source: Source) -> Samples:
             "a block 'start' and 'sample_rate_hz'."
         )
     start_ns = _time_ns(fields.pop(time_key), source)
-    named = _by_channel(fields, topic, sensor)
+    named = _by_channel(_without_text(fields, topic), topic, sensor)
     channels = {name: _values(name, value, rate_hz is not None) for name, value in named.items()}
     lengths = {len(values) for values in channels.values()}
     if len(lengths) > 1:
@@ -112,6 +118,8 @@ def _rate_hz(rate: Any) -> float:
 
 
 def _time_ns(stamp: Any, source: Source) -> int:
+    if isinstance(stamp, str) and re.fullmatch(r"[1-9]\d{8,19}(\.\d{1,9})?", stamp, re.ASCII):
+        stamp = json.loads(stamp)
     if isinstance(stamp, str) and (match := _ISO.fullmatch(stamp)):
         time_ns = _iso_ns(match, source.timezone)
     elif type(stamp) is int or (type(stamp) is float and math.isfinite(stamp)):
@@ -158,6 +166,29 @@ def _unix_ns(stamp: float, unit: str | None) -> int:
     )
 
 
+def _without_text(fields: dict[str, Any], topic: str) -> dict[str, Any]:
+    """Leave out keys that hold words, such as a unit or a status, unless they may name the sensor."""
+    has_value = "value" in fields or "values" in fields
+    kept = {}
+    for key, value in fields.items():
+        is_words = isinstance(value, str) and not re.fullmatch(
+            r"[-+\d.,eE ]*\d[-+\d.,eE ]*", value[:100]
+        )
+        is_label = _SENSOR_KEY.fullmatch(key) or (has_value and _LABEL_KEY.fullmatch(key[:100]))
+        if is_words and not is_label and key not in ("value", "values"):
+            _tell_left_out(topic, key[:NAME_LENGTH])
+        else:
+            kept[key] = value
+    if fields and not kept:
+        raise InputError("it has only text beside its time, and not a number.")
+    return kept
+
+
+@lru_cache(1000)
+def _tell_left_out(topic: str, key: str) -> None:
+    logging.getLogger(__name__).warning("%r on %r holds text, which is left out.", key, topic)
+
+
 def _by_channel(fields: dict[str, Any], topic: str, sensor: str) -> dict[str, Any]:
     prefix = f"{sensor}/" if sensor else ""
     if key := next((key for key in ("value", "values") if key in fields), None):
@@ -190,6 +221,8 @@ def _values(name: str, value: Any, is_block: bool) -> list[float | None]:
             f"{name!r} is not an array of samples. If it is no channel, list it in mqtt.ignore."
         )
     values = value if is_block else [value]
+    if str in set(map(type, values)):
+        values = [float(v) if isinstance(v, str) and _NUMBER.fullmatch(v) else v for v in values]
     for each in values:
         if each is not None and (type(each) not in (int, float) or abs(each) > 1e300):
             raise InputError(

@@ -12,7 +12,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from strainwatch.connectors.inputs import read_input
-from strainwatch.connectors.reading import Rows, Times
+from strainwatch.connectors.reading import Reading, Rows, Times
 from strainwatch.connectors.spool import Spool
 from strainwatch.record.overlap import Run, find_zipped, merge_runs
 from strainwatch.schemas.columns import find_column
@@ -20,7 +20,7 @@ from strainwatch.schemas.errors import InputError, UsageError, suggest
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.tables import INPUT_ID, TIME
 from strainwatch.schemas.times import HOUR_NS
-from strainwatch.schemas.units import units_contradict
+from strainwatch.schemas.units import find_unit, units_contradict
 from strainwatch.schemas.words import plural
 
 Samples = tuple[Times | None, NDArray[np.float64]]
@@ -102,7 +102,7 @@ class FileSeries:
         # The order is known only when every file has been opened, and each is read just once.
         with Spool() as spool:
             files = [_File(path, index) for index, path in enumerate(self.paths)]
-            files = [file for file in files if self._load(file, spool)]
+            files = [file for file in files if self._load(file, spool, self.settings)]
             if not files:
                 raise InputError(f"{self.paths[0]}: there are no rows of samples to count.")
             files = self._without_copies(files)
@@ -129,13 +129,13 @@ class FileSeries:
                 self._note_repeats(file, file.count)
         return list(originals.values())
 
-    def _load(self, file: _File, spool: Spool) -> bool:
+    def _load(self, file: _File, spool: Spool, settings: ReadSettings) -> bool:
         """Read a file's column into the spool, and return whether it has samples."""
         names: dict[str, None] = {}
         digest, column = sha256(), None
         try:
-            needs_time = self.settings.timezone is not None
-            reading = read_input(file.path, self.settings, needs_time=needs_time)
+            needs_time = settings.timezone is not None
+            reading = read_input(file.path, settings, needs_time=needs_time)
             for rows in reading.batches:
                 if rows.held:
                     raise InputError(f"{rows.held} Without timezone, rows count as they stand.")
@@ -157,14 +157,24 @@ class FileSeries:
             error.args = (f"{file.path}: {error}",)
             raise
         if names and column is None:
-            listed = ", ".join(list(names)[:12]) + (", ..." if len(names) > 12 else "")
-            mend = suggest(self.column, names) or f" It has: {listed}."
-            fault = f"{file.path}: it has no column {self.column!r}.{mend}"
-            raise InputError(" ".join([fault, *reading.notes]))
+            if reading.is_time_guessed and find_column(self.column, reading.time_columns or ()):
+                return self._load(file, spool, settings.model_copy(update={"time_column": ()}))
+            raise InputError(
+                " ".join([f"{file.path}: {self._lack(names, reading)}", *reading.notes])
+            )
         if column and units_contradict(reading.units.get(column, ""), self.unit):
             raise UsageError(
                 f"{file.path}: column {column!r} is in {reading.units[column]}, but unit says "
                 f"{self.unit}."
+            )
+        stated = reading.units.get(column or "")
+        if stated and not find_unit(stated):
+            reading.note(
+                f"The unit of {column!r}, {stated!r}, is not understood. It is taken as {self.unit}."
+            )
+        if column in reading.rising:
+            reading.note(
+                f"Column {column!r} only ever rises, as a time or a row number does. Is it a gauge?"
             )
         notes = reading.notes if file.digest else [*reading.notes, "It has no rows of samples."]
         self.notes += [f"{file.path}: {note}" for note in notes]
@@ -172,6 +182,18 @@ class FileSeries:
             is_utc = reading.is_utc or needs_time
             file.clock = "relative" if reading.is_relative else "utc" if is_utc else "wall"
         return bool(file.digest)
+
+    def _lack(self, names: dict[str, None], reading: Reading) -> str:
+        """Say why the column is not among a file's."""
+        listed = ", ".join(list(names)[:12]) + (", ..." if len(names) > 12 else "")
+        if find_column(self.column, reading.time_columns or ()):
+            return (
+                f"column {self.column!r} holds the time, and is no gauge. The others are: {listed}."
+            )
+        if find_column(self.column, reading.long_columns):
+            return f"it is a long table, whose channel_column names these channels: {listed}. Count one."
+        mend = suggest(self.column, names) or f" It has: {listed}."
+        return f"it has no column {self.column!r}.{mend}"
 
     def _survey_stamps(self, file: _File, rows: Rows) -> None:
         """Note the file's span, how many rows share a stamp, and where the time goes back."""

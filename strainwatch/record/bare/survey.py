@@ -1,5 +1,6 @@
 """What a logger's files hold, and what they cannot tell."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -8,20 +9,30 @@ import numpy as np
 import polars as pl
 
 from strainwatch.connectors.inputs import read_input
+from strainwatch.connectors.readers.sense import is_counter_name, is_id_name
+from strainwatch.connectors.readers.time.columns import is_time_name
 from strainwatch.connectors.reading import NeedsSetting, Rows
 from strainwatch.record.bare.count import MISSING_CODES
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.times import EARLIEST_NS, LATEST_NS, SECOND_NS
+from strainwatch.schemas.units import quantity_of
 from strainwatch.signals.sampling import spread_stamps, typical_step_ns
 
 # Stand-ins that let the survey go on. They are never written, and no figure shown rests on them.
 _STAND_INS: dict[str, Any] = {"timezone": "UTC", "start_time": "2000-01-01", "sample_rate_hz": 1}
+_SHOWN_ROWS = 3
+_GAUGE = re.compile(
+    r"(?i)strain|stress|dehnung|d[eé]formation|contrainte|gauge|gage|jauge|sigma|[σε]"
+    r"|(?<![a-z])(sg|dms|eps|rek|mpa)(?![a-z])"
+)
+_OTHER = re.compile(r"(?i)temp|batt|volt|humid|feuchte|wind|status|error|quality|flag|accel")
 
 
 @dataclass
 class Column:
     unit: str | None = None
     is_text: bool = False
+    is_rising: bool = False
     lowest: float = np.inf
     highest: float = -np.inf
 
@@ -43,6 +54,9 @@ class Survey:
     # The settings that only the user can give, and why each is needed.
     questions: dict[str, NeedsSetting] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    # What the columns that are not stored were taken for, and the first rows that are.
+    roles: dict[str, str] = field(default_factory=dict)
+    first_rows: Rows | None = None
 
     @property
     def missing_codes(self) -> list[int]:
@@ -55,17 +69,34 @@ class Survey:
             column = self.columns.setdefault(cells.name, Column())
             column.is_text |= not cells.dtype.is_numeric()
             if not column.is_text:
-                values = cells.cast(pl.Float64).to_numpy()
+                values = cells.drop_nulls().cast(pl.Float64).to_numpy()
                 column.lowest = np.fmin.reduce(values, initial=column.lowest)
                 column.highest = np.fmax.reduce(values, initial=column.highest)
         if rows.held:
             self.notes.append(f"{self.paths[0].name}: {rows.held}")
             return
+        self.first_rows = self.first_rows or rows.take(np.arange(min(len(rows), _SHOWN_ROWS)))
         self.first_ns = min(self.first_ns, int(rows.times[0]))
         self.last_ns = max(self.last_ns, int(rows.times[-1]))
         if self.rate_hz is None and (step_ns := typical_step_ns(spread_stamps(rows.times))):
             self.rate_hz = SECOND_NS / step_ns
             self.has_coarse_stamps = bool(np.mean(np.diff(rows.times) == 0) > 0.25)
+
+    def role_of(self, name: str) -> str:
+        """What a stored column is taken for. Only "gauge" may be proposed for a detail."""
+        column = self.columns[name]
+        quantity = quantity_of(column.unit or "")
+        if not column.has_readings:
+            return "text" if column.is_text else "empty"
+        if quantity in ("strain", "stress"):
+            return "only rises" if column.is_rising else "gauge"
+        if is_counter_name(name) or is_id_name(name):
+            return "counter or label"
+        if column.is_rising or is_time_name(name):
+            return "only rises" if column.is_rising else "unused time"
+        if quantity or _OTHER.search(name):
+            return quantity or "other reading"
+        return "gauge" if _GAUGE.search(name) else "reading"
 
     def join(self, other: "Survey") -> None:
         """Take in another file of the same logger."""
@@ -78,6 +109,7 @@ class Survey:
         self.notes += other.notes
         for name, column in self.columns.items():
             column.is_text |= other.columns[name].is_text
+            column.is_rising |= other.columns[name].is_rising
             column.lowest = min(column.lowest, other.columns[name].lowest)
             column.highest = max(column.highest, other.columns[name].highest)
 
@@ -90,7 +122,7 @@ def survey_file(path: Path, settings: ReadSettings) -> Survey:
         except NeedsSetting as question:
             key = question.setting
             stand_in = question.choices[0] if question.choices else _STAND_INS.get(key)
-            if stand_in is None or key in questions or key == "decimal":
+            if stand_in is None or key in questions or key in ("decimal", "channel_column"):
                 raise
             questions[key] = question
             settings = ReadSettings(**settings.model_dump() | {key: stand_in})
@@ -103,5 +135,7 @@ def _read(survey: Survey, settings: ReadSettings) -> Survey:
     survey.format = reading.format
     survey.notes += [f"{survey.paths[0].name}: {note}" for note in reading.notes]
     for name, column in survey.columns.items():
-        column.unit = reading.units.get(name)
+        column.unit, column.is_rising = reading.units.get(name), name in reading.rising
+    survey.roles = {name: f"time: {role}" for name, role in (reading.time_columns or {}).items()}
+    survey.roles |= reading.long_columns
     return survey

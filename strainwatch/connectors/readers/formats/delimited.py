@@ -5,9 +5,15 @@ from collections.abc import Iterator
 from strainwatch.connectors import limits
 from strainwatch.connectors.files import InputFile
 from strainwatch.connectors.readers.table import read_columns
-from strainwatch.connectors.readers.text import dialect
+from strainwatch.connectors.readers.text import dialect, listings
 from strainwatch.connectors.readers.text.dialect import SplitLines, split_line
-from strainwatch.connectors.readers.text.header import COMMENT, Layout, find_layout, trim
+from strainwatch.connectors.readers.text.header import (
+    COMMENT,
+    Layout,
+    NamesDoNotFit,
+    find_layout,
+    trim,
+)
 from strainwatch.connectors.readers.text.lines import Block, Text
 from strainwatch.connectors.readers.text.parser import Parser
 from strainwatch.connectors.readers.time.columns import is_time_name
@@ -26,6 +32,7 @@ def read(file: InputFile, settings: ReadSettings) -> Reading:
     lines, last = text.head()
     if "".join([*lines[:3], *last]).lstrip().startswith(("<", "{", "[{", "%PDF")):
         raise InputError("this is not a table of delimited text. Export it as CSV.")
+    listings.refuse_wrapped(lines, file.size)
     separator, layout = _find_layout(lines, settings)
     if layout is None and last:
         # The only row has no newline, and nothing to compare it with but the line above.
@@ -63,7 +70,8 @@ def _explain_no_rows(
     if len(lines) > _LONGEST_BARE_HEADER or not may_be_header:
         raise InputError(
             f"no row of numbers is found in its first {plural(min(len(lines + last), limits.HEADER_LINES), 'line')}. "
-            "If it is a table, set separator; if it is no logger's file, narrow the source's path."
+            "Its format is not supported: export it as a table of delimited text, or narrow the "
+            "source's path if it is no logger's file."
         )
     if len(written) > 1 and not has_names[-1]:
         reading.note("No row of numbers is found.")
@@ -72,7 +80,13 @@ def _explain_no_rows(
 def _find_layout(lines: list[str], settings: ReadSettings) -> tuple[str, Layout | None]:
     separator = dialect.find_separator(lines, settings)
     rows = SplitLines(lines, separator)
-    return separator, find_layout(rows, settings.header_line, is_spaced=separator == dialect.SPACES)
+    is_spaced = separator == dialect.SPACES
+    try:
+        return separator, find_layout(rows, settings.header_line, is_spaced=is_spaced)
+    except NamesDoNotFit:
+        if layout := listings.aligned_layout(lines) if is_spaced else None:
+            return separator, layout
+        raise
 
 
 def read_body(

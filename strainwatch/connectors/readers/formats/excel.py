@@ -18,8 +18,9 @@ from strainwatch.connectors.reading import NeedsSetting, Reading, Rows
 from strainwatch.schemas.errors import InputError, import_extra, suggest
 from strainwatch.schemas.reading import ReadSettings
 
-# A time of day is a date on the day from which the workbook counts.
-_DAY_ZERO = r"^(1899-12-3[01]|1904-01-01) "
+# A time of day or a duration is a date soon after the day from which the workbook counts.
+_EARLY = r"^(1899-12-3[01]|1900-0[12]-\d\d|1904-0[12]-\d\d) (\d\d)(:.*)"
+_DAYS_1904 = 1462
 
 
 def read(file: InputFile, settings: ReadSettings) -> Reading:
@@ -39,6 +40,7 @@ def _batches(file: InputFile, settings: ReadSettings, reading: Reading) -> Itera
                 cells = _cells(item, settings.decimal or ".")
                 if settings.sheet or _is_table(cells):
                     tables[item.name] = cells
+                    reading.serial_shift_days = _DAYS_1904 * item.is_1904
     if len(tables) > 1:
         fault = f"it has tables on several sheets. Set sheet to one of {listed(list(tables))}."
         raise NeedsSetting(fault, "sheet", tuple(tables))
@@ -63,11 +65,22 @@ def _cells(sheet: Sheet, decimal: str) -> pl.DataFrame:
     views = (pl.DataFrame(view) for view in (sheet.texts, sheet.numbers, sheet.truths))
     for index, (texts, numbers, truths) in enumerate(zip(*views, strict=True)):
         spelled = numbers.cast(pl.String).str.strip_suffix(".0").str.replace(r"\.", decimal)
-        cells = spelled.zip_with(truths.is_not_null(), texts.str.replace(_DAY_ZERO, ""))
+        cells = spelled.zip_with(truths.is_not_null(), _with_durations(texts))
         if index in errors:
             cells = cells.scatter(*map(list, zip(*errors[index], strict=True)))
         columns.append(cells.alias(texts.name))
     return pl.DataFrame(columns)
+
+
+def _with_durations(texts: pl.Series) -> pl.Series:
+    """Write cells such as 1900-01-01 01:00:00 as the sheet shows them: 25:00:00."""
+    if not texts.str.contains(_EARLY).any():
+        return texts
+    date, hour, rest = (pl.lit(texts).str.extract(_EARLY, group) for group in (1, 2, 3))
+    zero = pl.when(date >= "1904").then(pl.date(1904, 1, 1)).otherwise(pl.date(1899, 12, 31))
+    days = (date.str.to_date("%Y-%m-%d", strict=False) - zero).dt.total_days().clip(0)
+    hours = (days * 24 + hour.cast(pl.Int64)).cast(pl.String).str.zfill(2)
+    return pl.select(pl.coalesce(hours + rest, pl.lit(texts)).alias(texts.name)).to_series()
 
 
 def _is_table(cells: pl.DataFrame) -> bool:

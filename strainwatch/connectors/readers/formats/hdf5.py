@@ -21,6 +21,7 @@ from strainwatch.connectors.readers.native import arrays
 from strainwatch.connectors.readers.native.arrays import Array, Contents, Facts
 from strainwatch.connectors.readers.native.process import decoded
 from strainwatch.connectors.readers.time.columns import is_time_name, time_unit, unix_unit
+from strainwatch.connectors.readers.time.stamps import match_stamp
 from strainwatch.connectors.readers.time.starts import Start, parse_start, stated_start
 from strainwatch.connectors.readers.time.timing import UNIT_NS
 from strainwatch.connectors.readers.tracks import BATCH_CELLS
@@ -30,8 +31,11 @@ from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.times import SECOND_NS
 
 _RATES = ("sample_rate_hz", "sample_rate", "sampling_rate", "sampling_frequency", "fs")
-_STEPS = ("dt",)
-_STARTS = ("start_time", "starttime", "t0")
+_STEPS = ("dt", "delta", "delta_t", "time_step", "timestep", "sample_interval", "sampling_interval")
+_STARTS = ("start_time", "starttime", "t0", "time_start", "start")
+# What netCDF leaves where nothing was written. Bytes have no such value.
+_DEFAULT_FILLS = {"f4": 9.969209968386869e36, "f8": 9.969209968386869e36, "i2": -32767, "u2": 65535}
+_DEFAULT_FILLS |= {"i4": -2147483647, "u4": 4294967295, "i8": -9223372036854775806}
 _SINCE = re.compile(r"(\w+) since (.+)")
 
 
@@ -71,6 +75,10 @@ def find_channels(
         unit, step_ns, start = _describe(array.path, contents, file, settings)
         blocks = _Blocks(array, axis, partial(_slice, array, path, file.size))
         own = contents.facts.get(array.path, {})
+        if contents.is_netcdf:
+            fill = _DEFAULT_FILLS.get(array.dtype.str[1:]) if array not in clocks else None
+            own = own if fill is None else {"_fillvalue": fill} | own
+            count = blocks.count = _length_in_netcdf(array, axis, clocks)
         for key in array.dtype.names or ("",):
             for index in range(width):
                 name = "/".join(filter(None, [array.path, key])) + f"({index + 1})" * (width > 1)
@@ -80,6 +88,18 @@ def find_channels(
     if not found and (names := [n for facts in contents.facts.values() for n in facts]):
         reading.note(f"It has only single values: {listed(names)}.")
     return found
+
+
+def _length_in_netcdf(array: Array, axis: int, clocks: list[Array]) -> int:
+    """Variables that grow are as long as their time, however much of each was written."""
+    group = channels.group_of(array.path)
+    beside = [
+        c.shape[0] for c in clocks if c.growing_axis == 0 and channels.group_of(c.path) == group
+    ]
+    is_short = array.growing_axis == axis and len(beside) == 1 and array.dtype.kind in "iuf"
+    return (
+        max(array.shape[axis], *beside) if is_short and array not in clocks else array.shape[axis]
+    )
 
 
 def _time_axis(array: Array, clocks: list[Array]) -> int:
@@ -108,7 +128,9 @@ def _describe(
     step_ns = None
     if not settings.sample_rate_hz and isinstance(number, int | float) and number > 0:
         step_ns = SECOND_NS * number if name in _STEPS else SECOND_NS / number
-    stated = nearest(_STARTS)[1]
+    name, stated = nearest(_STARTS)
+    if name == "start" and isinstance(stated, str) and not match_stamp(stated[:80]):
+        stated = None
     # As in netCDF: "seconds since 2024-05-01 10:00:00".
     if since := _SINCE.fullmatch(unit):
         unit, stated = since.groups()
@@ -118,6 +140,8 @@ def _describe(
     if since or stated_start(settings, file.name) is None:
         if isinstance(stated, str):
             start = parse_start(stated, settings, file.name)
+            # By the CF conventions, a time with no zone is UTC.
+            start = Start(start.time_ns, start.is_utc or bool(since and contents.is_netcdf))
         elif stated and (unix := unix_unit(np.array([stated]))):
             start = Start(round(stated * (UNIT_NS[unix] / 1000)) * 1000, is_utc=True)
     return unit, step_ns, start
@@ -137,6 +161,8 @@ class _Blocks:
     array: Array
     axis: int
     fetch: Callable[[tuple[slice, ...]], NDArray[Any]]
+    # More than the array has, where the rest is missing.
+    count: int = 0
     _last: dict[tuple[int, int], NDArray[Any]] = field(default_factory=dict)
 
     def pieces(self, key: str, index: int, facts: Facts, rows: int) -> Iterator[pl.Series]:
@@ -152,7 +178,10 @@ class _Blocks:
                 is_shared = block.shape[1] > 1 or block.dtype.names
                 self._last = {(first, rows): block} if is_shared else {}
             values = block[:, index]
-            yield as_column("", _unpacked(values[key] if key else values, facts))
+            column = as_column("", _unpacked(values[key] if key else values, facts))
+            yield column.cast(pl.Float64) if self.count > count else column
+        if self.count > count:
+            yield pl.Series("", np.full(self.count - count, np.nan))
 
 
 def _unpacked(values: NDArray[Any], facts: Facts) -> NDArray[Any]:
@@ -161,7 +190,11 @@ def _unpacked(values: NDArray[Any], facts: Facts) -> NDArray[Any]:
         return values
     numbers = {name: fact for name, fact in facts.items() if not isinstance(fact, str)}
     if codes := [numbers[name] for name in ("_fillvalue", "missing_value") if name in numbers]:
-        values = np.where(np.isin(values, codes), np.nan, values)
+        typed = np.array(codes).astype(values.dtype) if values.dtype.kind == "f" else codes
+        values = np.where(np.isin(values, typed), np.nan, values)
+    if "valid_min" in numbers or "valid_max" in numbers:
+        low, high = numbers.get("valid_min", -np.inf), numbers.get("valid_max", np.inf)
+        values = np.where((values < low) | (values > high), np.nan, values)
     if "scale_factor" in numbers or "add_offset" in numbers:
         scale, offset = numbers.get("scale_factor", 1), numbers.get("add_offset", 0)
         values = values.astype(np.float64) * scale + offset

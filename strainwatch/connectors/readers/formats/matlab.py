@@ -14,15 +14,13 @@ from strainwatch.connectors.readers.channels import NamedArray, find_clocks, rea
 from strainwatch.connectors.readers.formats.hdf5 import find_channels
 from strainwatch.connectors.readers.native.arrays import list_hdf5, load_matlab
 from strainwatch.connectors.readers.native.process import decoded
+from strainwatch.connectors.readers.time.columns import DATENUMS
 from strainwatch.connectors.readers.time.timing import elapsed_ns
 from strainwatch.connectors.reading import Reading, Rows
 from strainwatch.schemas.errors import InputError, import_extra
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.times import DAY_NS
 
-_DATENUM_1970 = 719_529
-# The years 1970 to 2100.
-_DATENUMS = (_DATENUM_1970, 767_000)
 # A float holds a datenum to a hundredth of a millisecond.
 _GRAIN_NS = 100_000
 
@@ -52,9 +50,9 @@ def _has_datenums(clock: NamedArray) -> bool:
     if clock.start or values.dtype != pl.Float64:
         return False
     days = values.to_numpy()
-    return bool(np.all((_DATENUMS[0] < days) & (days < _DATENUMS[1])))
+    return bool(np.all((DATENUMS[0] < days) & (days < DATENUMS[1])))
 
 
 def _as_dates(pieces: Callable[[int], Iterator[pl.Series]], rows: int) -> Iterator[pl.Series]:
     for days in pieces(rows):
-        yield elapsed_ns(days - _DATENUM_1970, DAY_NS, _GRAIN_NS).cast(pl.Datetime("ns"))
+        yield elapsed_ns(days - DATENUMS[0], DAY_NS, _GRAIN_NS).cast(pl.Datetime("ns"))

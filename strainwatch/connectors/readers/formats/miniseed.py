@@ -12,6 +12,7 @@ from strainwatch.connectors.readers.binary import damaged, on_disk
 from strainwatch.connectors.readers.native.miniseed import SeedRecord, read_records
 from strainwatch.connectors.readers.native.process import decoded
 from strainwatch.connectors.reading import Reading, Rows
+from strainwatch.connectors.spool import Spool
 from strainwatch.schemas.errors import InputError, import_extra
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.words import plural
@@ -26,7 +27,10 @@ def _batches(file: InputFile, reading: Reading) -> Iterator[Rows]:
     # After a broken link, a station sends its last records again.
     seen: dict[str, set[int]] = defaultdict(set)
     repeats = 0
-    with on_disk(file) as path:
+    # For each channel its unbroken runs, as their start and where they wait, and its last's end.
+    runs: dict[str, list[tuple[int, str]]] = defaultdict(list)
+    ends_ns: dict[str, float] = {}
+    with on_disk(file) as path, Spool() as spool:
         for batch in decoded(read_records, path, size=file.size):
             if isinstance(batch, str):
                 reading.note(batch)
@@ -36,12 +40,21 @@ def _batches(file: InputFile, reading: Reading) -> Iterator[Rows]:
                 content = hash((record.start_ns, record.samples.tobytes()))
                 if content in seen[record.name]:
                     repeats += 1
-                else:
-                    seen[record.name].add(content)
-                    channels[record.name].append(record)
+                    continue
+                seen[record.name].add(content)
+                name, start_ns, step_ns, samples = record
+                if not abs(start_ns - ends_ns.get(name, np.inf)) <= step_ns / 2:
+                    runs[name].append((start_ns, f"{len(runs[name])} {name}"))
+                ends_ns[name] = start_ns + len(samples) * step_ns
+                channels[runs[name][-1][1]].append(record)
             if len(seen) > limits.COLUMNS:
                 raise InputError(f"it has more than {limits.COLUMNS:,} channels. Split it.")
-            yield from (_rows(name, records) for name, records in channels.items())
+            for run, records in channels.items():
+                spool.add(_rows(records[0].name, records), run)
+        # A station fills a gap later, so the records' order in the file says nothing.
+        for own in runs.values():
+            for _, run in sorted(own, key=lambda each: each[0]):
+                yield from spool.drain(run)
     if repeats:
         reading.note(f"Taken only once: {plural(repeats, 'repeated record')}.")
 

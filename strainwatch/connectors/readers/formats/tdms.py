@@ -2,6 +2,8 @@
 
 import errno
 import logging
+import math
+import re
 import struct
 from collections import Counter
 from collections.abc import Iterator
@@ -16,7 +18,7 @@ import polars as pl
 
 from strainwatch.connectors.files import Bounded, InputFile
 from strainwatch.connectors.readers.binary import as_column, cut_short, damaged, open_sized
-from strainwatch.connectors.readers.channels import NamedArray, listed, read_channels
+from strainwatch.connectors.readers.channels import NamedArray, is_chosen, listed, read_channels
 from strainwatch.connectors.readers.time.starts import Start
 from strainwatch.connectors.readers.time.timing import UNIT_NS
 from strainwatch.connectors.reading import Reading, Rows
@@ -26,6 +28,9 @@ from strainwatch.schemas.reading import ReadSettings
 _LEAD_BYTES = 28
 _IS_BIG_ENDIAN = 1 << 6
 _START = "wf_start_time"
+# npTDMS keeps only the last value of each, and applies it to all the segments.
+_FIXED = re.compile(r"NI_Scal.*|NI_Number_Of_Scales|wf_increment|wf_start_offset|unit_string")
+_STATING = re.compile(rb"wf_start_|wf_increment|NI_Scal|unit_string")
 # LabVIEW counts from 1904, so a start that was never set, or is relative, lies in that year.
 _FIRST_START, _LAST_START = np.datetime64("1905"), np.datetime64("2200")
 
@@ -35,7 +40,8 @@ class _Segments:
     # Where the last one ends that has a whole header.
     end: int = 0
     is_cut: bool = False
-    stating_starts: int = 0
+    # How many after the first state a start, a step, a scale or a unit.
+    stating: int = 0
 
 
 def read(file: InputFile, settings: ReadSettings) -> Reading:
@@ -59,7 +65,11 @@ def _batches(file: InputFile, settings: ReadSettings, reading: Reading) -> Itera
             stream.seek(0)
             found = [each for group in TdmsFile.open(stream).groups() for each in group.channels()]
             stream.seek(0)
-            starts = _stated_starts(stream) if segments.stating_starts > 1 else {}
+            starts, changes = _stated_by_segment(stream) if segments.stating else ({}, {})
+            for each in found:
+                path = f"{each.group_name}/{each.name.replace('/', '∕')}"
+                if len(each) and (not settings.datasets or is_chosen(path, settings.datasets)):
+                    _check_scale(each, changes)
             if any(len(each) > size for each in found):
                 raise damaged("it declares more values than it has bytes")
             if odd := [each.name for each in found if len(each) and each.dtype.kind in "cV"]:
@@ -105,32 +115,69 @@ def _survey(stream: IO[bytes], size: int) -> _Segments:
         left = size - segments.end - _LEAD_BYTES
         segments.is_cut = length > left
         if header_bytes <= left:
-            segments.stating_starts += _START.encode() in stream.read(header_bytes)
+            is_stating = _STATING.search(stream.read(header_bytes))
+            segments.stating += bool(is_stating and segments.end)
             segments.end += _LEAD_BYTES + min(length, left)
     if not segments.end:
         raise cut_short("its header")
     return segments
 
 
-def _stated_starts(stream: IO[bytes]) -> dict[str, list[tuple[int, Any]]]:
-    """Each start of each channel, with the number of values before it. npTDMS keeps only the
-    last, and would put the first value there."""
+def _stated_by_segment(
+    stream: IO[bytes],
+) -> tuple[dict[str, list[tuple[int, Any]]], dict[str, str]]:
+    """Find each channel's starts, with the number of values before each, and what else changes."""
     from nptdms.reader import TdmsReader
 
     starts: dict[str, list[tuple[int, Any]]] = {}
+    changes: dict[str, str] = {}
+    known: dict[tuple[str, str], Any] = {}
 
     class Reader(TdmsReader):
         def _read_segment_metadata(self, *arguments: Any) -> Any:
             segment, properties = super()._read_segment_metadata(*arguments)
             for path, pairs in (properties or {}).items():
                 start, before = dict(pairs).get(_START), self.object_metadata.get(path)
+                count = before.num_values if before else 0
                 if start is not None and hasattr(start, "as_datetime64"):
-                    count = before.num_values if before else 0
                     starts.setdefault(path, []).append((count, start.as_datetime64()))
+                for key, value in (pair for pair in pairs if _FIXED.fullmatch(pair[0])):
+                    below = (m for p, m in self.object_metadata.items() if p.startswith(path))
+                    is_changed = _differs(known.get((path, key), value), value)
+                    if is_changed and (count or any(each.num_values for each in below)):
+                        changes.setdefault(path, key)
+                    known[path, key] = value
             return segment, properties
 
     Reader(stream).read_metadata()
-    return starts
+    return starts, changes
+
+
+def _differs(one: Any, other: Any) -> bool:
+    if isinstance(one, float) and isinstance(other, float):
+        return abs(one - other) > 0 and not math.isclose(one, other, rel_tol=1e-12)
+    return bool(one != other)
+
+
+def _check_scale(channel: Any, changes: dict[str, str]) -> None:
+    """Refuse a channel that npTDMS would give unscaled, or with one segment's scale or step."""
+    mend = "Export it as CSV with NI's software, or set datasets to the other channels."
+    for path, key in changes.items():
+        if channel.path.startswith(path):
+            raise InputError(
+                f"the {key} of {channel.name!r} changes from one segment to another. {mend}"
+            )
+    owners = (channel.properties, channel._group_properties, channel._file_properties)
+    for owner in owners if channel._scaling is None else ():
+        kinds = [str(value) for key, value in owner.items() if key.endswith("]_Scale_Type")]
+        if (
+            kinds
+            and owner.get("NI_Scaling_Status") != "scaled"
+            and owner.get("NI_Number_Of_Scales") != 0
+        ):
+            raise InputError(
+                f"{channel.name!r} has a scale of type {listed(kinds)}, which is not supported. {mend}"
+            )
 
 
 def _describe(

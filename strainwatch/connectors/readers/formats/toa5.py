@@ -31,6 +31,7 @@ def read(file: InputFile, settings: ReadSettings) -> Reading:
     units = rows[filled[2]] if filled[2] < first else []
     sample = [rows[index] for index in data if len(rows[index]) >= len(trim(rows[filled[1]]))]
     layout = make_layout(trim(rows[filled[1]]), units, rows[:first], sample)
+    layout.heading = [rows[filled[1]], *([units] if units else [])]
 
     # The logger quotes its text, which may well be digits, and never a number.
     cells = lines[first].split(separator)

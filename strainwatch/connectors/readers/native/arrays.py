@@ -17,7 +17,7 @@ _LONGEST_FACT = 200
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
 
 
-@dataclass
+@dataclass(eq=False)
 class Array:
     path: str
     # One or two lengths.
@@ -36,6 +36,11 @@ class Contents:
     facts: dict[str, Facts] = field(default_factory=dict)
     # Why each cannot be read.
     left_out: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def is_netcdf(self) -> bool:
+        root = self.facts.get("", {})
+        return "_ncproperties" in root or "CF-" in str(root.get("conventions"))
 
     def add_fact(self, owner: str, name: str, value: Any) -> None:
         value = np.asarray(value)
@@ -70,6 +75,9 @@ def list_hdf5(path: Path) -> Iterator[Contents]:
                 attribute = node.attrs.get_id(name)
                 if attribute.shape in ((), (1,), (1, 1)) and _is_plain(attribute.dtype):
                     contents.add_fact(where, name, node.attrs[name])
+                elif name == "valid_range" and attribute.shape == (2,):
+                    contents.add_fact(where, "valid_min", node.attrs[name][0])
+                    contents.add_fact(where, "valid_max", node.attrs[name][1])
             if isinstance(node, h5py.Dataset):
                 _add_dataset(contents, where, node)
             # MATLAB keeps the insides of its cells and objects under "#refs#".
@@ -103,7 +111,7 @@ def _add_dataset(contents: Contents, path: str, dataset: Any) -> None:
         contents.add_fact(owner, name, "".join(map(chr, dataset[()].ravel())))
     elif not matlab_class.startswith(_MATLAB_NUMBERS):
         contents.left_out[path] = f"it is a MATLAB {matlab_class}"
-    elif not _is_written(dataset):
+    elif not _is_written(dataset, contents.is_netcdf):
         contents.left_out[path] = "parts of it were never written"
     elif dataset.size == 1 and _is_plain(dataset.dtype):
         contents.add_fact(owner, name, dataset[()])
@@ -113,9 +121,11 @@ def _add_dataset(contents: Contents, path: str, dataset: Any) -> None:
         contents.add(Array(path, dataset.shape, dataset.dtype, axis))
 
 
-def _is_written(dataset: Any) -> bool:
+def _is_written(dataset: Any, is_netcdf: bool) -> bool:
     """Whether all of a dataset was written, or the rest would harmlessly read as NaN."""
-    if dataset.dtype.kind == "f" and np.isnan(dataset.fillvalue):
+    if dataset.dtype.kind == "f" and (
+        np.isnan(dataset.fillvalue) or (is_netcdf and dataset.fillvalue > 9.9e36)
+    ):
         return True
     if dataset.chunks is None:
         return bool(dataset.id.get_storage_size())

@@ -23,12 +23,13 @@ MISSING = frozenset(
 TRIM = " \t\r\"'\u00a0\u202f"
 _SPACES = " '’\u00a0\u202f"
 _NUMBER = re.compile(
-    r"[-+−]?(?:(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][-+−]?\d+)?|(?i:inf(?:inity)?)"
+    r"[-+−]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+−]?\d+)?|(?i:inf(?:inity)?)"
     rf"|[1-9]\d{{0,2}}([.,{_SPACES[1:]}])\d{{3}}(?:\1\d{{3}})*(?:[.,]\d+)?"
     r"|[1-9]\d{0,2}(?: \d{3})+[.,]\d+)",
     re.ASCII,
 )
 _STAMP = re.compile(f"{STAMP}|{re.sub(r'[?]P<[a-z_]+>', '?:', CLOCK)}")
+_OFFSET = re.compile(r"[-+](0\d|1[0-4])(00|30|45)")
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 # Columns in which words beside numbers are no fault.
 _LABEL = re.compile(
@@ -58,7 +59,9 @@ def find_decimal(columns: Iterable[Sequence[str]], separator: str, may_group: bo
             if cell.count(mark) > 1:
                 sure[".,"[mark == "."]] += 1
             elif _MAYBE_THOUSANDS.fullmatch(cell):
-                is_odd = mark == separator or (has_whole and (mark == "," or separator == ";"))
+                is_odd = mark == separator or (
+                    has_whole and (mark == "," or separator not in (",", ""))
+                )
                 is_odd |= may_group and (mark == "," or separator not in (",", ""))
                 likely.add("?" if is_odd else mark)
             elif mark in cell:
@@ -92,8 +95,16 @@ class ColumnTypes:
     def decimal(self, mark: str | None) -> None:
         self._state["decimal"] = mark
 
-    def prime(self, names: Sequence[str], sample: Sequence[Sequence[str]]) -> None:
-        """Set the columns' types from the settings and some rows, to spare parsing every cell as text."""
+    def prime(
+        self,
+        names: Sequence[str],
+        sample: Sequence[Sequence[str]],
+        further: Sequence[Sequence[str]] = (),
+    ) -> None:
+        """Set the columns' types from the settings and some rows, to spare parsing every cell as text.
+
+        `further` rows help to tell the decimal mark.
+        """
         settings = self._settings
         labels = [*settings.text_columns, settings.channel_column or ""]
         labels += (settings.time_column or ()) if settings.time_format else ()
@@ -101,16 +112,24 @@ class ColumnTypes:
             if name := find_column(label, names):
                 self.kinds[name] = "label"
         columns = [[row[i] for row in sample if i < len(row)] for i in range(len(names))]
+        kind = "missing"
         for name, cells in zip(names, columns, strict=True):
+            is_zone = kind == "stamp" and len(set(cells)) == 1 and _OFFSET.fullmatch(cells[0])
             cell = next((cell for cell in cells if cell.lower() not in self._missing), "")
             kind = kind_of(cell)
             # A float would round nanoseconds since 1970.
-            if kind == "stamp" or (len(cell) == 19 and cell.isdigit() and is_time_name(name)):
+            if (
+                kind == "stamp"
+                or is_zone
+                or (len(cell) == 19 and cell.isdigit() and is_time_name(name))
+            ):
                 self.kinds.setdefault(name, "label")
             elif kind != "missing":
                 self.kinds.setdefault(name, kind)
         if self.decimal is None:
-            numeric = [c for n, c in zip(names, columns, strict=True) if not self.is_text(n)]
+            rows = [*sample, *further]
+            places = (at for at, name in enumerate(names) if not self.is_text(name))
+            numeric = ([row[at] for row in rows if at < len(row)] for at in places)
             mark = find_decimal(numeric, self._separator, settings.may_group_thousands)
             self.decimal = None if mark == "?" else mark
 

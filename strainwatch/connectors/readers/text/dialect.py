@@ -8,6 +8,7 @@ from typing import overload
 
 from strainwatch.connectors.readers.text.cells import TRIM, kind_of
 from strainwatch.connectors.readers.text.header import COMMENT
+from strainwatch.connectors.readers.text.summaries import is_summary
 from strainwatch.connectors.reading import NeedsSetting
 from strainwatch.schemas.reading import ReadSettings
 
@@ -31,7 +32,7 @@ def split_line(line: str, separator: str) -> list[str]:
 
 def join_quoted(lines: list[str], separator: str) -> list[str]:
     """Bring a quoted cell that runs over several lines onto the first, leaving the others empty."""
-    opening = re.compile(rf'(^|{re.escape(separator)})"([^"]|"")*$')
+    opening = re.compile(rf'(^|{re.escape(separator)})"([^"]|"")*+$')
     lines = list(lines)
     for index, line in enumerate(lines):
         if '"' in line and line.count('"') % 2 and opening.search(line):
@@ -69,7 +70,7 @@ def find_separator(lines: list[str], settings: ReadSettings) -> str:
     """The separator that turns most of the last lines' characters into numbers and stamps."""
     if settings.separator:
         return settings.separator
-    rows = (line for line in reversed(lines) if re.search(r"\d", line) and not COMMENT.match(line))
+    rows = (line for line in reversed(lines) if re.search(r"\d", line) and not _is_aside(line))
     sample = list(islice(rows, 5))
     text = "\n".join(sample)
     candidates = [mark for mark in "\t;|, " if mark in text]
@@ -82,6 +83,10 @@ def find_separator(lines: list[str], settings: ReadSettings) -> str:
     if set(candidates) <= {",", SPACES} and all(len(line.split()) == 1 for line in sample[:2]):
         return _comma_or_one_column(lines, sample, settings)
     return max(candidates, key=lambda mark: _score(sample, mark))
+
+
+def _is_aside(line: str) -> bool:
+    return bool(COMMENT.match(line)) or is_summary(re.split(r"[\t;|,]|\s[-+]?\d", line[:80])[0])
 
 
 def _score(sample: list[str], separator: str) -> int:

@@ -7,9 +7,11 @@ from dataclasses import dataclass, field
 
 from strainwatch.connectors import limits
 from strainwatch.connectors.readers.text.cells import Kind, kind_of
+from strainwatch.connectors.readers.text.summaries import is_summary
 from strainwatch.connectors.readers.time.columns import is_time_name
 from strainwatch.schemas.columns import split_unit
 from strainwatch.schemas.errors import InputError
+from strainwatch.schemas.units import find_unit
 
 Cells = Sequence[str]
 # Not a spreadsheet's #N/A or #DIV/0!, nor the stars of a number that overflowed its field.
@@ -18,10 +20,15 @@ _SAMPLE_ROWS = 6
 _UNIT = re.compile(
     r"(?i)[(\[].*[)\]]|[-%]|[kmgµμun]?(pa|n|nm|m|v|s|g|hz|ε|e|eps|strain|bar|rad|ohm|si)|°.?|ma"
     r"|deg ?[cfk]?|c|k|kips?|psi|cm|in|ft|h|min|secs?|seconds?|micro.?strain|volts?|celsius|utc"
-    r"|ts|rn|smp|avg|max|std|tot|units?|unitless|einheit|local|[\w°]{1,4}/[\w^²]{1,4}"
+    r"|ts|rn|smp|avg|max|std|tot|text|units?|unitless|einheit|local|[\w°]{1,4}/[\w^²]{1,4}"
     r"|(yy|dd|mm|hh|jj|tt)[ymdhstfj]*[-/.: ].*"
 )
 _TYPED = ("number", "stamp")
+# Words that make a comment a sentence.
+_PROSE = frozenset(
+    "the of for at from by with on is are and data file und der die das von mit des les van".split()  # noqa: SIM905
+)
+_FURTHER_CELLS = 600
 
 
 @dataclass
@@ -34,6 +41,15 @@ class Layout:
     above: Sequence[Cells] = ()
     sample: Sequence[Cells] = ()
     notes: list[str] = field(default_factory=list)
+    # More rows of data, and the rows that gave the names and the units.
+    further: Sequence[Cells] = ()
+    heading: Sequence[Cells] = ()
+    # True where each row starts with a label, and has no stamp.
+    has_labels: bool = False
+
+
+class NamesDoNotFit(InputError):
+    """The line that is most like the names has more or fewer cells than the rows."""
 
 
 def trim(cells: Cells) -> Cells:
@@ -48,6 +64,14 @@ def is_overflow(row: Cells) -> bool:
     return bool(re.fullmatch("###+", row[0])) and "number" in map(kind_of, row)
 
 
+def is_marked_label(row: Cells) -> bool:
+    """Whether a row only looks like a comment, as its label is such as "#2" or "*special"."""
+    kinds = [kind_of(cell) for cell in row[1:]]
+    return (
+        bool(re.match(r"[#*!%]\w", row[0])) and "number" in kinds and kind_of(row[0][1:]) != "stamp"
+    )
+
+
 def make_layout(
     names: Cells, units: Cells, above: Sequence[Cells] = (), sample: Sequence[Cells] = ()
 ) -> Layout:
@@ -56,6 +80,10 @@ def make_layout(
         raise InputError(
             f"it has {len(names):,} columns, more than the limit of {limits.COLUMNS:,}. "
             "Write one row for each time, and one column for each channel."
+        )
+    if any(len(name) > limits.NAME_LENGTH for name in (*names, *units)):
+        raise InputError(
+            f"a column's name is longer than the limit of {limits.NAME_LENGTH:,} characters. Shorten it."
         )
     plain = [name or str(position) for position, name in enumerate(names, 1)]
     # A name that Polars would take for a pattern gets its position too.
@@ -78,12 +106,13 @@ def find_layout(
     `is_spaced` says that the cells were split at spaces, which names may also contain.
     """
     start = header_line or 0
-    body = _body_kinds(rows, start)
+    body = _body_kinds(rows, start) or _marked_kinds(rows, start)
     first = next((i for i in range(start, len(rows)) if body and _is_data(rows[i], body)), None)
     if first is None:
         return None
     above = rows[:first]
     sample = [row for row in rows[first : first + _SAMPLE_ROWS] if _is_data(row, body)]
+    sample = [row for row in sample if not is_summary(row[0])] or sample
     headers = [_header_cells(row, body, is_spaced) for row in above]
     at = _find_names(above, headers, body, is_spaced) if header_line is None else header_line - 1
     if at < 0:
@@ -91,15 +120,51 @@ def find_layout(
     else:
         names = headers[at][: max(len(trim(headers[at])), len(body))]
         if len(names) < len(body) or (is_spaced and len(names) > len(body)):
-            raise InputError(
+            raise NamesDoNotFit(
                 f"line {at + 1} has {len(names)} names, but the rows have {len(body)} values. "
                 "Mend the header, or set separator, decimal or header_line."
             )
-        fitting = (cells for cells in headers[at + 1 :] if len(cells) == len(body) or not is_spaced)
-        layout = make_layout(names, next(filter(_is_units, fitting), ()), above, sample)
-        layout.notes = _passed_over(above, at, is_refused=header_line is None)
+        fitting = [cells for cells in headers[at + 1 :] if len(cells) == len(body) or not is_spaced]
+        units = next(filter(_is_units, fitting), None) or _unknown_units(names, fitting)
+        layout = make_layout(names, units, above, sample)
+        layout.heading = [above[at], *([units] if units else [])]
+        layout.notes = _passed_over(above, at, body, is_refused=header_line is None)
+        if (
+            header_line is None
+            and COMMENT.match(above[at][0])
+            and not any(map(is_time_name, names))
+        ):
+            layout.notes.append(
+                f"line {at + 1} is a comment, and is taken for the names. If it is a remark, set "
+                "header_line = 0."
+            )
+    layout.has_labels = _has_labels(body)
+    layout.further = rows[first + _SAMPLE_ROWS : first + _FURTHER_CELLS // len(body)]
     layout.needed = 1 + max(index for index, kind in enumerate(body) if kind in _TYPED)
     return layout
+
+
+def _has_labels(body: list[Kind]) -> bool:
+    return body[0] == "text" and "stamp" not in body
+
+
+def _unknown_units(names: Cells, below: list[list[str]]) -> Cells:
+    """A row of single words below the names, with none below the time, states units too."""
+    for cells in below if is_time_name(names[0]) else ():
+        is_words = all(kind_of(cell) in ("text", "missing") and " " not in cell for cell in cells)
+        if len(cells) == len(names) and not cells[0] and is_words and not _is_rule(cells):
+            return ["" if split_unit(n)[1] else cell for n, cell in zip(names, cells, strict=True)]
+    return ()
+
+
+def _marked_kinds(rows: Sequence[Cells], start: int) -> list[Kind]:
+    """What each column holds where every label looks like a comment or a summary."""
+    filled = [row for row in map(trim, rows[max(start - 1, 0) :]) if row]
+    names = next((row for row in reversed(filled) if "number" not in map(kind_of, row)), ())
+    if len(filled) < 2 or len(names) != len(filled[-1]) or COMMENT.match(names[0]):
+        return []
+    is_row = is_marked_label(filled[-1]) or (is_summary(filled[-1][0]) and names is not filled[-1])
+    return ["text", *map(kind_of, filled[-1][1:])] if is_row and not is_time_name(names[0]) else []
 
 
 def _body_kinds(rows: Sequence[Cells], start: int) -> list[Kind]:
@@ -110,6 +175,8 @@ def _body_kinds(rows: Sequence[Cells], start: int) -> list[Kind]:
         if not row or COMMENT.match(row[0]):
             continue
         kinds = [kind_of(cell) for cell in row]
+        if is_summary(next(filter(None, row))) and ("number" in kinds or "stamp" in kinds):
+            continue
         is_names = is_time_name(row[0]) and len(row) > 1
         if not is_names and ("number" in kinds or "stamp" in kinds):
             found.append(kinds)
@@ -134,7 +201,11 @@ def _body_kinds(rows: Sequence[Cells], start: int) -> list[Kind]:
 
 
 def _is_data(row: Cells, body: list[Kind]) -> bool:
-    if not any(row) or COMMENT.match(row[0]) or len(row) == 1 < len(body):
+    if not any(row) or len(row) == 1 < len(body):
+        return False
+    if COMMENT.match(row[0]):
+        return _has_labels(body) and len(trim(row)) == len(body) and is_marked_label(row)
+    if body[0] == "text" and not any(row[1:]):
         return False
     pairs = [(kind_of(c), kind) for c, kind in zip(row, body, strict=False) if kind in _TYPED]
     if "stamp" in body:
@@ -149,7 +220,11 @@ def _is_rule(cells: Cells) -> bool:
 
 def _is_units(cells: Cells) -> bool:
     filled = [cell for cell in cells if cell]
-    return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) >= len(filled) > 0
+    return 2 * sum(map(_is_unit, filled)) >= len(filled) > 0
+
+
+def _is_unit(cell: str) -> bool:
+    return len(cell) < 60 and bool(_UNIT.fullmatch(cell) or (len(cell) > 2 and find_unit(cell)))
 
 
 def _header_cells(row: Cells, body: list[Kind], is_spaced: bool) -> list[str]:
@@ -161,9 +236,25 @@ def _header_cells(row: Cells, body: list[Kind], is_spaced: bool) -> list[str]:
         # A unit in brackets belongs to the name before it.
         cells = re.split(r"\0(?![(\[])", "\0".join(cells))
         cells = [cell.replace("\0", " ") for cell in cells]
-    if is_spaced and len(cells) == len(body) - 1 and body[:2] == ["stamp", "stamp"]:
-        cells.insert(1, "")
+    # One name may stand for a date, a time of day, AM or PM, and a zone.
+    at = body.index("stamp") if "stamp" in body else len(body)
+    lacking = len(body) - len(cells)
+    spare = ["stamp", "text", "text"][: max(lacking, 0)]
+    if (
+        is_spaced
+        and 0 < lacking <= 3
+        and body[at + 1 : at + 1 + lacking] == spare
+        and len(cells) > at
+    ):
+        cells[at + 1 : at + 1] = [""] * lacking
     return cells
+
+
+def _is_remark(cells: Cells) -> bool:
+    """Whether the words of a comment are a sentence or a drawing, and no names."""
+    has_drawing = any(re.fullmatch(r"[|=:;,/*+>-]+", cell) for cell in cells)
+    is_prose = any(cell.lower() in _PROSE or cell.endswith((":", ",", ".")) for cell in cells)
+    return has_drawing or (is_prose and not is_time_name(cells[0]))
 
 
 def _find_names(
@@ -180,7 +271,7 @@ def _find_names(
         is_comment = bool(COMMENT.match(row[0]))
         fits = len(trim(cells)) == len(body) or (len(cells) >= len(body) and not is_spaced)
         kinds = [kind_of(cell) for cell in cells]
-        if fits or not is_comment:
+        if not is_comment or (fits and not (is_spaced and _is_remark(cells))):
             is_whole = fits and "stamp" not in kinds and not cells[0].endswith((":", "="))
             has_time = any(is_time_name(cell) and not _UNIT.fullmatch(cell) for cell in cells[:3])
             is_words, is_units = "number" not in kinds, _is_units(cells)
@@ -188,15 +279,21 @@ def _find_names(
     return max(ranks, default=(-1,))[-1]
 
 
-def _passed_over(above: Sequence[Cells], at: int, *, is_refused: bool) -> list[str]:
+def _passed_over(
+    above: Sequence[Cells], at: int, body: list[Kind], *, is_refused: bool
+) -> list[str]:
     """Note or refuse rows of numbers between the names and the data, such as gauge factors."""
     notes = []
     for number, row in enumerate(above[at + 1 :], at + 2):
         numbers = {cell for cell in row if kind_of(cell) == "number"}
         is_units = _is_units(row) and numbers <= {"1"}
-        if not numbers or is_units or (COMMENT.match(row[0]) and not is_overflow(row)):
+        if not numbers or is_units:
             continue
         text = ", ".join(row)[:60]
+        if COMMENT.match(row[0]) and not is_overflow(row):
+            if len(trim(row)) == len(body) > 1 and kind_of(trim(row)[-1]) == "number":
+                notes.append(f"line {number} is left out as text: {text!r}.")
+            continue
         is_labelled = is_time_name(above[at][0]) and re.fullmatch(r"[^\W\d]\D*", row[0])
         if is_refused and not is_labelled:
             raise InputError(

@@ -47,8 +47,8 @@ class Text:
         head = head.rstrip(_PADDING)
         if len(head) - len(head.translate(None, _CONTROLS)) > len(head) / 20:
             raise InputError(
-                "this is neither text nor a binary format that strainwatch reads. Export it from "
-                "the logger's software as delimited text."
+                "this is neither text nor a binary format that strainwatch reads: it is not "
+                "supported. Export it from the logger's software as delimited text."
             )
         self._ends_with_cr = b"\r" in head.rstrip() and b"\n" not in head
         self.can_resume = file.path is not None and not self._wide

@@ -7,9 +7,22 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from strainwatch.connectors import limits
 from strainwatch.connectors.readers.text.cells import ColumnTypes, kind_of
 from strainwatch.connectors.readers.text.dialect import SPACES, join_quoted, split_line
-from strainwatch.connectors.readers.text.header import COMMENT, Cells, Layout, is_overflow, trim
+from strainwatch.connectors.readers.text.header import (
+    COMMENT,
+    Cells,
+    Layout,
+    is_marked_label,
+    is_overflow,
+    trim,
+)
+from strainwatch.connectors.readers.text.summaries import (
+    is_summary,
+    note_summary,
+    without_summaries,
+)
 from strainwatch.connectors.reading import Reading, Rows
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
@@ -41,15 +54,26 @@ class Parser:
         self._header_starts = {row[0] for row in self._headers if row}
         self._starts_with_word = any(kind_of(row[0]) == "text" for row in layout.sample)
         self.types = ColumnTypes(settings, state, separator)
-        self.types.prime(layout.names, layout.sample)
+        self.types.prime(layout.names, layout.sample, layout.further)
+        self._heading = [_unmarked(row) for row in layout.heading]
+        self._skipped = 0
 
     def parse(self, data: bytes, first_line: int, line_count: int) -> Rows:
         lines = np.arange(first_line, first_line + line_count)
         frame = None
+        if (
+            line_count > 1000
+            and len(data) < 8 * line_count
+            and not re.match(rb"(.*\d.*\n){100}", data[:800])
+        ):
+            data, lines = _without_blank_lines(data, lines, self._separator)
+            line_count = len(lines)
         if self._separator != SPACES and not (b"#" in data and re.search(rb"(?m)^#", data)):
             frame = self._parse_regular(data, line_count, self._separator, self._width)
         if frame is None:
-            data, lines = self._tidy(data.decode(), first_line)
+            if line_count > 1000 and len(data) < 8 * line_count:
+                data, lines = _without_blank_lines(data, lines, self._separator)
+            data, lines = self._tidy(data.decode(), lines)
             frame = self._parse_regular(data, len(lines), "\t", len(self._layout.names))
         if frame is None:
             frame = _read_csv(data, "\t", dict.fromkeys(self._layout.names, pl.String), False)
@@ -57,6 +81,8 @@ class Parser:
         if frame.to_series().has_nulls():
             is_filled = frame.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
             rows = rows.take(is_filled.to_numpy())
+        if self._layout.has_labels:
+            rows = without_summaries(rows, True, self._settings, self._reading)
         return self.types.convert(rows)
 
     def _parse_regular(
@@ -91,28 +117,64 @@ class Parser:
             return None
         return frame[names] if spare else frame
 
-    def _tidy(self, text: str, first_line: int) -> tuple[bytes, NDArray[np.int64]]:
+    def _tidy(self, text: str, lines: NDArray[np.int64]) -> tuple[bytes, NDArray[np.int64]]:
         """Keep only the lines of data, with tabs between all their fields, and give their numbers too."""
         separator, width = self._separator, len(self._layout.names)
         kept, numbers = [], []
-        for number, line in enumerate(join_quoted(text.split("\n"), separator), first_line):
+        for number, line in zip(
+            map(int, lines), join_quoted(text.split("\n"), separator), strict=False
+        ):
             cells = line.split() if separator == SPACES else line.rstrip("\r").split(separator)
             joined = "\t".join(cells)
             # Most lines need no closer look.
             is_usual = len(cells) == width and joined[:1] in _NUMERIC and '"' not in line
             if not is_usual or cells[0] in self._header_starts or joined.count("\t") >= width:
                 if (found := self._data_cells(line, number)) is None:
+                    self._count_skipped(line, number)
                     continue
                 joined = "\t".join(cell.translate(_INERT) for cell in found)
                 joined += "\t" * (width - len(found))
+            self._skipped -= self._skipped > 0
             kept.append(joined + "\n")
             numbers.append(number)
         return "".join(kept).encode(), np.array(numbers, np.int64)
+
+    def _count_skipped(self, line: str, number: int) -> None:
+        self._skipped += bool(line.strip())
+        if self._skipped > limits.SKIPPED_LINES:
+            raise InputError(
+                f"line {number}: more lines close together are no rows than the limit of "
+                f"{limits.SKIPPED_LINES:,}. Remove the comments and the bad lines."
+            )
+
+    def _changes_header(self, filled: Cells) -> bool:
+        """Whether a line has names or units like the header's, but not the same."""
+        cells = _unmarked(filled)
+        if len(cells) < 2 or cells in self._heading or not self._heading:
+            return False
+        names, *units = self._heading
+        is_names = (
+            cells[0] == names[0] != "" or len(set(cells) & set(names) - {""}) > len(names) / 2
+        )
+        is_prose = self._separator == SPACES and len(cells) != len(names)
+        is_units = any(len(cells) == len(row) and cells[0] == row[0] != "" for row in units)
+        is_words = not any(
+            kind_of(cell) in ("number", "stamp") for cell in cells if cell not in names
+        )
+        return is_words and (is_units or (is_names and not is_prose))
 
     def _data_cells(self, line: str, number: int) -> Cells | None:
         cells = split_line(line, self._separator)
         filled, width = trim(cells), len(self._layout.names)
         if not filled or tuple(filled) in self._headers or filled[0] == "TOA5":
+            return None
+        if self._changes_header(filled):
+            raise InputError(
+                f"the header changes at line {number}: {line.strip()[:60]!r}. Split the file there."
+            )
+        label = next(filter(None, filled))
+        if not self._starts_with_word and is_summary(label) and not filled[0][:1].isdigit():
+            note_summary(f"line {number}: ", label, self._reading)
             return None
         if self._is_remark(line, filled):
             is_row = len(filled) == width > 1 and kind_of(filled[-1]) == "number"
@@ -132,7 +194,8 @@ class Parser:
     def _is_remark(self, line: str, filled: Cells) -> bool:
         """Whether a line is a comment, or has words where a row would start with a number or a stamp."""
         if COMMENT.match(line):
-            return not is_overflow(filled)
+            is_row = self._layout.has_labels and len(filled) == len(self._layout.names)
+            return not (is_overflow(filled) or (is_row and is_marked_label(filled)))
         is_sentence = self._separator == SPACES and len(filled) != len(self._layout.names)
         is_alone = len(filled) == 1 or is_sentence
         is_word = filled[0][:1].isalpha() and kind_of(filled[0]) == "text"
@@ -168,6 +231,34 @@ class Parser:
         most = min(max(map(len, endings)), _FULL_PRECISION)
         has_exponents = any("e" in each.lower() for each in (ending, *endings))
         return True if len(ending) >= most and not has_exponents else None
+
+
+def _unmarked(row: Cells) -> list[str]:
+    """A row's cells without the mark of a comment."""
+    mark = COMMENT.match(row[0])
+    first = row[0][mark.end() :] if mark else row[0]
+    return list(trim([first, *row[1:]] if first or not mark else row[1:]))
+
+
+def _without_blank_lines(
+    data: bytes, lines: NDArray[np.int64], separator: str
+) -> tuple[bytes, NDArray[np.int64]]:
+    """Drop empty lines all at once, as there may be millions."""
+    blanks = b" \t\r\n" + separator.encode()
+    if not data.translate(None, blanks):
+        return b"", lines[:0]
+    codes = np.frombuffer(data, np.uint8)
+    ends = np.flatnonzero(codes == ord("\n")) + 1
+    sizes = np.diff(ends, prepend=0)
+    is_content = np.frombuffer(
+        data.translate(bytes(code not in blanks for code in range(256))), bool
+    )
+    is_kept = np.logical_or.reduceat(is_content, ends - sizes)
+    return (
+        (data, lines)
+        if is_kept.all()
+        else (codes[np.repeat(is_kept, sizes)].tobytes(), lines[is_kept])
+    )
 
 
 def _ending(number: str) -> str:

@@ -1,20 +1,14 @@
-"""What differs for a table that a person has typed, and that a command reads with no settings."""
+"""What differs for a table that a person has typed."""
 
 import re
 from typing import ClassVar
 
-from strainwatch.connectors.reading import NeedsSetting, Reading
+from strainwatch.connectors.reading import Reading
 from strainwatch.schemas.columns import split_unit
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.units import find_unit, quantity_of
 
-_ADVICE = re.compile(r"\b[Ss]et [a-z_]+|add it to|format =")
-_MENDS = {
-    "decimal": "Write the numbers with a decimal point, no mark for thousands, and commas between.",
-    "sheet": "Keep one table in the file.",
-    "missing_text": "Write a number there, or remove the row.",
-}
 _MULTIPLE = re.compile(r"(?i)\d0|\de\+?\d|thousand|tausend|mio\b|million")
 
 
@@ -22,7 +16,11 @@ class _TableSettings(ReadSettings):
     may_group_thousands: ClassVar[bool] = True
 
 
-TABLE_SETTINGS = _TableSettings(time_column=(), channel_column="")
+def as_typed(settings: ReadSettings) -> ReadSettings:
+    """The settings for a table whose columns are all kept as they stand."""
+    given = settings.model_dump(exclude_defaults=True)
+    kept = {"time_column": (), "channel_column": "", "value_column": None}
+    return _TableSettings(**given | kept)
 
 
 def check_table(reading: Reading) -> None:
@@ -45,13 +43,3 @@ def check_table(reading: Reading) -> None:
 def _words(text: str) -> str:
     text = re.sub(r"(?<![a-z])n/mm\^?[2²]", "mpa", text.casefold()).replace("/", " per ")
     return "".join(f" {word}" for word in re.findall(r"[^\W_]+", text))
-
-
-def without_settings(error: InputError) -> str:
-    """Reword a fault, with a mend in the file in place of any that needs a setting."""
-    fault, *rest = re.split(r"(?<=\.) (?=[A-Z])", str(error))
-    kept = [sentence for sentence in rest if not _ADVICE.search(sentence)]
-    if len(kept) < len(rest):
-        setting = error.setting if isinstance(error, NeedsSetting) else ""
-        kept.append(_MENDS.get(setting, "Mend the file."))
-    return " ".join([fault, *kept])

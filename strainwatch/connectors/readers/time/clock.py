@@ -77,6 +77,10 @@ class Clock:
     reading: Reading
     state: dict[str, Any]
 
+    @property
+    def zone(self) -> str | None:
+        return self.reading.zone or self.settings.timezone
+
     def to_utc(self, batches: Iterator[Rows]) -> Iterator[Rows]:
         """Convert stamps to UTC. Without `needs_time` none is held, and with no zone they stay as logged."""
         if self.state.get("jumps") is None:
@@ -94,7 +98,7 @@ class Clock:
             if rows.time_ns is None:
                 fault = "the rows have no times. Set start_time and sample_rate_hz."
                 raise NeedsSetting(fault, "start_time")
-            if not self.reading.is_utc and self.settings.timezone is None:
+            if not self.reading.is_utc and self.zone is None:
                 raise NeedsSetting(
                     f"the stamps ({_wall(rows.times[0])}) do not state their offset from UTC. Set "
                     'timezone to what the logger\'s clock keeps: "Europe/Amsterdam" if it follows '
@@ -106,7 +110,7 @@ class Clock:
                 index = int(skipped.argmax())
                 reason = (
                     f"{rows.place(index)}{_wall(rows.times[index])} does not exist in "
-                    f"{self.settings.timezone}, where the clocks went forward. If the logger "
+                    f"{self.zone}, where the clocks went forward. If the logger "
                     'keeps no summer time, set timezone to its fixed offset, such as "+01:00".'
                 )
                 yield replace(rows.take(skipped), time_ns=early[skipped], held=reason)
@@ -118,7 +122,7 @@ class Clock:
         """Give each stamp's early and late meaning in UTC, reversed for one that the zone skips."""
         if self.reading.is_utc:
             return rows.times, rows.times
-        zone = parse_zone(self.settings.timezone or "UTC")
+        zone = parse_zone(self.zone or "UTC")
         wall = rows.times if rows.start_ns is None else np.array([rows.start_ns])
         early, late = _offsets_ns(wall, zone)
         utc = rows.times - early

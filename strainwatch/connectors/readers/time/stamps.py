@@ -13,10 +13,17 @@ from strainwatch.schemas.times import MINUTE_NS, SECOND_NS
 # These patterns are used by both Python and Polars.
 _ZONE = r"\s*(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?)?"
 CLOCK = (
-    r"(?P<hour>\d\d?):(?P<minute>\d\d?)(?::(?P<second>\d\d?)(?P<fraction>[.,]\d+|:\d{3})?)?"
+    r"(?P<hour>\d{1,4}):(?P<minute>\d\d?)(?::(?P<second>\d\d?)(?P<fraction>[.,]\d+|:\d{3})?)?"
     rf"\s*(?P<half>[AaPp]\.?[Mm]\.?)?{_ZONE}"
 )
-_MONTH = r"(?i:jan|feb|m[aä]r|mrz|apr|ma[iy]|mei|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-zA-Z]{0,6}"
+_MONTH_NAMES = (
+    *("jan ene gen", "feb fev fév", "mar mär mrz mrt maa", "apr avr abr", "may mai mei mag maj"),
+    *("jun juin giu", "jul juil lug", "aug aoû aou ago", "sep set", "oct okt ott out", "nov"),
+    "dec dez déc dic des",
+)
+_MONTHS = {name: n for n, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+_MONTH = rf"(?i:{'|'.join(_MONTHS)})[a-zA-Zçû]{{0,7}}"
+MIDNIGHT = r"[ T]00:00(:00(\.0+)?)?$"
 _DATE = (
     r"(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? )?"
     rf"(?P<a>\d{{4}}|\d\d?|{_MONTH})(?:[-/.年]|\.? )(?P<b>\d\d?|{_MONTH})(?:[-/.月]|[.,]? )"
@@ -30,9 +37,6 @@ STAMP = (
     rf"(?:{_FULL}|\d{{8}}[T_ -]\d\d:?\d\d:?\d\d(?:\.\d+)?(?:Z|[+-][\d:]+)?"
     r"|\d\d?\d?\d?[-/.]\d\d[-/.]\d\d\d?\d?[T_ ]\d\d[-.]\d\d[-.]\d\d(?:\.\d+)?)"
 )
-_ENGLISH = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MONTHS = {name: number for number, name in enumerate(_ENGLISH, 1)}
-_MONTHS |= {"mär": 3, "mrz": 3, "mai": 5, "mei": 5, "okt": 10, "dez": 12}
 _USUAL = re.compile(
     r"(\d{4}|\d\d)([-/.])\d\d\2(\d{4}|\d\d)([T ])\d\d:\d\d:\d\d(?:\.\d+)?"
     r"(?P<zone>Z|(?P<hours>[+-]\d\d):?(?P<minutes>\d\d)|)",
@@ -40,7 +44,7 @@ _USUAL = re.compile(
 )
 _TO_SECONDS = len("2024-05-01 10:00:00")
 # Nanoseconds reach from 1678 to 2262. A stamp beyond these is put on them, and held as wild.
-_RANGE_US = (-8_520_336_000_000_000, 7_258_118_400_000_000)
+RANGE_US = (-8_520_336_000_000_000, 7_258_118_400_000_000)
 
 
 def _standard(text: str) -> str:
@@ -54,6 +58,28 @@ def match_stamp(text: str) -> re.Match[str] | None:
     return re.fullmatch(_FULL, _standard(text.strip()))
 
 
+def _this_year() -> int:
+    return datetime.now().year % 100
+
+
+def month_number(cells: pl.Expr) -> pl.Expr:
+    """The number of a month that is written as one, or as its name."""
+    stem = cells.str.to_lowercase().str.extract(f"^({'|'.join(_MONTHS)})")
+    named = stem.replace_strict(_MONTHS, default=None, return_dtype=pl.Int64)
+    return pl.coalesce(cells.cast(pl.Int64, strict=False), named)
+
+
+def order_in_name(name: str) -> str | None:
+    """The order of a date that its column's name spells out, as "Date (dd/mm/yyyy)" does."""
+    found = re.search(r"(?i)\b(yy+|jj+|dd|tt|mm)[-/.](dd|tt|mm)[-/.](yy+|jj+|aa+|dd|tt)\b", name)
+    if found is None:
+        return None
+    day = "DTJ" if found[3][0] in "aA" else "DT"
+    codes = (part[0].upper() for part in found.groups())
+    order = "".join("D" if code in day else "M" if code == "M" else "Y" for code in codes)
+    return order if len(set(order)) == 3 else None
+
+
 def date_orders(text: str, stated: str | None) -> list[str]:
     """The orders of year, month and day that a stamp spelled like this one can have."""
     if (match := match_stamp(text)) is None:
@@ -63,10 +89,16 @@ def date_orders(text: str, stated: str | None) -> list[str]:
         return ["MDY"]
     if len(first) == 4:
         return ["YDM" if stated == "YDM" and second.isdigit() else "YMD"]
-    if not second.isdigit():
+    if not (second.isdigit() and third.isdigit()):
         return ["YMD" if stated == "YMD" and len(third) < 4 else "DMY"]
     orders = ["DMY", "MDY"]
-    if len(third) < 4 and (stated or (len(first) == 2 and text[2] != ".")):
+    # With dots the day comes first by custom, which is trusted unless it makes the record older.
+    is_custom = (
+        text[2:3] == "."
+        and int(third) <= _this_year()
+        and not int(third) < int(first) <= _this_year()
+    )
+    if len(third) < 4 and (stated or (len(first) == 2 and not is_custom)):
         orders += ["YMD", "YDM"] if stated else ["YMD"]
     return [stated] if stated in orders else orders
 
@@ -119,7 +151,7 @@ def _parse_usual(texts: pl.Series, order: str, first: re.Match[str]) -> pl.Serie
     fraction_s = rest.str.strip_suffix(first["zone"]).cast(pl.Float64, strict=False).fill_null(0)
     is_alike = rest.str.contains(rf"^(\.[0-9]+)?{re.escape(first['zone'])}$")
     # A two-digit year gets through "%Y" as one in antiquity.
-    is_alike &= whole_us.to_physical().is_between(*_RANGE_US)
+    is_alike &= whole_us.to_physical().is_between(*RANGE_US)
     fraction_ns = (fraction_s * SECOND_NS).round().cast(pl.Int64, strict=False)
     times = whole_us.to_physical() * 1000 + fraction_ns - offset_min * MINUTE_NS
     parsed = texts.to_frame().lazy().select(pl.when(is_alike).then(times))
@@ -127,9 +159,13 @@ def _parse_usual(texts: pl.Series, order: str, first: re.Match[str]) -> pl.Serie
 
 
 def parse_with_format(texts: pl.Series, pattern: str) -> pl.Series:
+    if packed := re.search(r"(?<!%.)%H%M(%S)?$", pattern):
+        # A logger writes 01:00 as 100, which would be taken for 10:0.
+        width = 6 if packed[1] else 4
+        texts = texts.str.replace(r"\d+$", "") + texts.str.extract(r"(\d+)$").str.zfill(width)
     # Polars lets nanoseconds overflow silently, so they are parsed only to add the last digits.
     times = texts.str.to_datetime(pattern, time_unit="us", strict=False, cache=False)
-    times = times.to_physical().clip(*_RANGE_US) * 1000
+    times = times.to_physical().clip(*RANGE_US) * 1000
     is_long = (texts.str.len_bytes().max() or 0) > 26  # type: ignore[operator]
     if is_long and texts.str.contains(r"\.\d{7}").any():
         digits = texts.str.extract(r"\.\d{6}(\d{1,3})").str.pad_end(3, "0")
@@ -141,10 +177,10 @@ def _whole(name: str) -> pl.Expr:
     return pl.col(name).cast(pl.Int64, strict=False)
 
 
-def _time_of_day_ns() -> pl.Expr:
+def _time_of_day_ns(most_h: int = 24) -> pl.Expr:
     hour, minute, second = (_whole(name).fill_null(0) for name in ("hour", "minute", "second"))
     half = pl.col("half").str.slice(0, 1).str.to_lowercase()
-    is_sound = (minute < 60) & (second <= 60) & (hour * 60 + minute <= 24 * 60)
+    is_sound = (minute < 60) & (second <= 60) & (hour * 60 + minute <= most_h * 60)
     is_sound &= half.is_null() | (hour <= 12)
     hour = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "p"))
     fraction = pl.col("fraction").str.slice(1, 9).str.pad_end(9, "0").cast(pl.Int64).fill_null(0)
@@ -155,9 +191,11 @@ def _time_of_day_ns() -> pl.Expr:
     return pl.when(is_sound).then(seconds * SECOND_NS + fraction)
 
 
-def parse_times_of_day(texts: pl.Series) -> pl.Series:
+def parse_times_of_day(texts: pl.Series, most_h: int = 24) -> pl.Series:
     parts = texts.str.strip_chars().str.extract_groups(f"^{CLOCK}$").struct.unnest()
-    return parts.select(pl.when(pl.col("hour").is_not_null()).then(_time_of_day_ns())).to_series()
+    return parts.select(
+        pl.when(pl.col("hour").is_not_null()).then(_time_of_day_ns(most_h))
+    ).to_series()
 
 
 def _parse_any(texts: pl.Series, order: str, has_offset: bool) -> pl.Series:
@@ -167,13 +205,12 @@ def _parse_any(texts: pl.Series, order: str, has_offset: bool) -> pl.Series:
     texts = texts.str.replace(_DASHED, "$1:$2:$3")
     parts = texts.str.extract_groups(f"^{_FULL}$").struct.unnest()
     year, month, day = ("abc"[order.index(code)] for code in "YMD")
-    named = pl.col(month).str.slice(0, 3).str.to_lowercase().replace_strict(_MONTHS, default=None)
     years = _whole(year)
     century = pl.when(years < 70).then(2000).when(years < 100).then(1900).otherwise(0)
-    date = pl.format("{}-{}-{}", years + century, pl.coalesce(_whole(month), named), _whole(day))
+    date = pl.format("{}-{}-{}", years + century, month_number(pl.col(month)), _whole(day))
     days_us = date.str.to_date("%Y-%m-%d", strict=False).cast(pl.Int64) * 86_400_000_000
     is_alike = (pl.col("zone").is_not_null() == has_offset) & (pl.col(year).str.len_bytes() > 1)
-    times = pl.when(is_alike).then(days_us.clip(*_RANGE_US) * 1000 + _time_of_day_ns())
+    times = pl.when(is_alike).then(days_us.clip(*RANGE_US) * 1000 + _time_of_day_ns())
     return parts.select(times).to_series()
 
 
@@ -198,6 +235,7 @@ def ambiguous_date(text: str, orders: list[str], place: str = "") -> NeedsSettin
         time_ns = parse_stamps(pl.Series([text]), order, bool(match and match["zone"]))[0]
         date = datetime(1970, 1, 1) + timedelta(microseconds=(time_ns or 0) // 1000)
         readings.append(f'"{order}" ({date.day} {date:%B %Y})')
-    fault = f"{place}the order of day and month in {text!r} is ambiguous"
+    what = "year, month and day" if {"YMD", "DMY"} <= set(orders) else "day and month"
+    fault = f"{place}the order of {what} in {text!r} is ambiguous"
     mend = f"Set date_order to {' or '.join(readings)}"
     return NeedsSetting(f"{fault}. {mend}.", "date_order", tuple(orders))

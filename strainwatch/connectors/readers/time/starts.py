@@ -80,7 +80,7 @@ def start_in_header(above: Sequence[Sequence[str]], needs_clock: bool) -> str | 
     """The text of a line such as "Start time: ...", or of two such as "Date" and "Time"."""
     date = clock = None
     for row in above:
-        if not (labelled := _LABELLED.fullmatch(" ".join(row))):
+        if not (labelled := _LABELLED.fullmatch(" ".join(row).rstrip()[:200])):
             continue
         label, value = labelled.groups()
         is_start = re.search(r"(?i)start|begin|\bt0\b|first sample", label)

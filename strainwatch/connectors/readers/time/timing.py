@@ -1,6 +1,5 @@
 """Giving the rows of a table their times, as its TimePlan says."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,18 +8,20 @@ import numpy as np
 import polars as pl
 
 from strainwatch.connectors.files import InputFile
-from strainwatch.connectors.readers.time import stamps, starts
-from strainwatch.connectors.readers.time.columns import TimePlan, stamp_texts
+from strainwatch.connectors.readers.text.summaries import is_summary, note_summary
+from strainwatch.connectors.readers.time import stamps, starts, zones
+from strainwatch.connectors.readers.time.assembly import added_ns, joined_texts, stamp_texts
+from strainwatch.connectors.readers.time.columns import DATENUMS, TimePlan
+from strainwatch.connectors.readers.time.parts import as_text
 from strainwatch.connectors.readers.time.starts import Start, name_pattern
 from strainwatch.connectors.reading import NeedsSetting, Reading, Rows
 from strainwatch.connectors.spool import Spool
 from strainwatch.schemas.errors import InputError
-from strainwatch.schemas.reading import ReadSettings
+from strainwatch.schemas.reading import ReadSettings, parse_zone
 from strainwatch.schemas.times import DAY_NS, HOUR_NS, MINUTE_NS, SECOND_NS
 
 UNIT_NS = {"ns": 1, "us": 1000, "ms": 10**6, "s": SECOND_NS}
 UNIT_NS |= {"min": MINUTE_NS, "h": HOUR_NS, "d": DAY_NS}
-_SAYS_UTC = re.compile(r"(?i)(?<![a-z])utc(?![a-z]| ?[-+])")
 # Spreadsheets and many loggers count days from 30 December 1899.
 SERIAL_1970_DAYS = 25_569
 # Leaves room to add a start without overflow.
@@ -82,11 +83,39 @@ class Timing:
         return starts.parse_start(text, self.settings, self.file.name) if text else None
 
     def apply(self, batches: Iterator[Rows]) -> Iterator[Rows]:
-        names = [f"{name} {self.reading.units.get(name, '')}" for name in self.plan.columns]
-        self.reading.is_utc = self.plan.has_offset or any(map(_SAYS_UTC.search, names))
-        if self.plan.kind == "stamp" and not self.settings.time_format:
-            return self._from_stamps(batches)
-        return map(self._from_rate if self.plan.kind == "rate" else self._from_column, batches)
+        plan, reading = self.plan, self.reading
+        reading.is_utc = plan.has_offset
+        reading.time_columns = dict(zip(plan.columns, plan.roles, strict=False))
+        reading.time_columns |= dict.fromkeys(plan.columns[len(plan.roles) :], plan.kind)
+        reading.is_time_guessed = plan.is_guess
+        if plan.is_guess and self.file.needs_time:
+            reading.note(
+                f"Column {plan.columns[0]!r} only rises, and is taken as the time in {plan.unit}. "
+                "If it is not, set time_column or time_unit."
+            )
+        if plan.kind == "stamp" and not plan.pattern:
+            timed = self._from_stamps(batches)
+        else:
+            timed = map(self._from_rate if plan.kind == "rate" else self._from_column, batches)
+        return self._in_stated_zone(timed)
+
+    def _in_stated_zone(self, batches: Iterator[Rows]) -> Iterator[Rows]:
+        """Let the header's zone go before the source's."""
+        plan, reading, settings = self.plan, self.reading, self.settings
+        is_counted = plan.kind in ("rate", "elapsed", "duration")
+        if plan.has_offset or (is_counted and (settings.start_time or settings.time_in_name)):
+            yield from batches
+            return
+        names = [f"{name} {reading.units.get(name, '')}" for name in plan.columns]
+        zone = zones.stated_zone(names, self.above, settings.timezone, self.file.needs_time)
+        offset = parse_zone(zone).utcoffset(None) if zone else None
+        reading.zone = zone
+        for rows in batches:
+            is_placed = is_counted and (self.start is None or self.start.is_utc)
+            if offset is not None and not (is_placed or reading.is_relative):
+                rows = replace(rows, time_ns=rows.times - int(offset.total_seconds()) * SECOND_NS)
+                reading.is_utc = True
+            yield rows
 
     def _from_rate(self, rows: Rows) -> Rows:
         rate_hz = self.settings.sample_rate_hz
@@ -111,10 +140,15 @@ class Timing:
             return self._with_times(rows, elapsed_ns(cells.to_physical(), unit_ns))
         if plan.kind == "stamp":
             return self._with_times(rows, self._parse_as_stated(rows))
-        if plan.kind == "excel":
+        if plan.kind in ("excel", "datenum"):
+            zero = (
+                SERIAL_1970_DAYS - self.reading.serial_shift_days
+                if plan.kind == "excel"
+                else DATENUMS[0]
+            )
             # Rounded, as a day's fraction is written with too few digits to be exact.
             parts = (rows.columns[name].cast(pl.Float64, strict=False) for name in plan.columns)
-            days = sum(parts, pl.Series([-SERIAL_1970_DAYS], dtype=pl.Float64))
+            days = sum(parts, pl.Series([-zero], dtype=pl.Float64))
             return self._with_times(rows, elapsed_ns(days, DAY_NS, UNIT_NS["ms"]))
         if plan.kind == "unix":
             # A float holds a Unix time to a quarter of a microsecond.
@@ -123,12 +157,26 @@ class Timing:
         if plan.kind == "elapsed":
             rows = self._with_times(rows, elapsed_ns(cells, UNIT_NS[plan.unit]))
             return count_from(self.start, rows, self.file, self.reading)
-        times_of_day = stamps.parse_times_of_day(cells.cast(pl.String))
-        return self._on_days(self._with_times(rows, times_of_day))
+        texts = stamp_texts(rows.columns, plan.parts)
+        if plan.kind == "duration":
+            rows = self._with_times(rows, stamps.parse_times_of_day(texts, most_h=9999))
+            return count_from(self.start, rows, self.file, self.reading)
+        return self._on_days(self._with_times(rows, stamps.parse_times_of_day(texts)))
 
     def _parse_as_stated(self, rows: Rows) -> pl.Series:
-        pattern = (self.settings.time_format or "").replace(".%f", "%.f")
-        texts = stamp_texts(rows.columns, self.plan.columns).str.strip_chars()
+        plan, frame = self.plan, rows.columns
+        pattern = plan.pattern.replace(".%f", "%.f")
+        if plan.roles or len(plan.columns) == 1:
+            roles = plan.roles or ["text"]
+            names = [name for name, role in zip(plan.columns, roles, strict=True) if role == "text"]
+            texts = joined_texts(frame, names)
+        else:
+            texts = _joined_as_stamp(
+                [as_text(frame[name]).str.strip_chars() for name in plan.columns]
+            )
+        if len(plan.columns) > 1 and "%H" not in pattern and "%T" not in pattern:
+            texts = texts.str.replace(stamps.MIDNIGHT, "")
+        texts = texts.str.strip_chars()
         if ",%f" in pattern:
             pattern, texts = pattern.replace(",%f", "%.f"), texts.str.replace(r",(\d+)$", ".$1")
         try:
@@ -161,7 +209,7 @@ class Timing:
         plan, example = self.plan, ("", "")
         with Spool() as spool:
             for rows in batches:
-                texts = stamp_texts(rows.columns, plan.columns)
+                texts = stamp_texts(rows.columns, plan.parts)
                 if not plan.rows_done and texts.count():
                     self._compare_with_name(texts.drop_nulls()[0])
                 plan.rows_done += len(rows)
@@ -179,7 +227,7 @@ class Timing:
                         spool.add(rows)
                         continue
                 for earlier in spool.drain():
-                    texts = stamp_texts(earlier.columns, plan.columns)
+                    texts = stamp_texts(earlier.columns, plan.parts)
                     settled = stamps.parse_stamps(texts, plan.orders[0], plan.has_offset)
                     yield self._with_times(earlier, settled)
                 yield self._with_times(rows, times)
@@ -188,7 +236,7 @@ class Timing:
 
     def _compare_with_name(self, text: str) -> None:
         plan = self.plan
-        if self.settings.date_order:
+        if self.settings.date_order or self.settings.time_format:
             return
         plan.orders = stamps.narrow_by_name(plan.orders, text, self.file.name)
         swapped = stamps.narrow_by_name(["YMD", "YDM"], text, self.file.name) == ["YDM"]
@@ -197,15 +245,25 @@ class Timing:
 
     def _with_times(self, rows: Rows, times: pl.Series) -> Rows:
         names = self.plan.columns
+        if self.plan.kind == "stamp":
+            self._check_years(rows, times)
+        if (added := added_ns(rows.columns, self.plan.parts)) is not None:
+            times = times + added
         values = pl.DataFrame([cells for cells in rows.columns if cells.name not in names])
         timed = replace(rows, columns=values, time_ns=times.fill_null(0).to_numpy())
         if not times.null_count():
             return timed
         is_untimed = times.is_null().to_numpy()
-        is_fault = is_untimed & has_values(values) if values.width else is_untimed
+        is_fault = is_untimed & has_values(values) if values.width else is_untimed.copy()
+        if is_fault.any():
+            labels = as_text(rows.columns[names[0]])
+            for index in np.flatnonzero(is_fault)[:1000].tolist():
+                if is_summary(labels[index] or ""):
+                    note_summary(rows.place(index), labels[index], self.reading)
+                    is_fault[index] = False
         if is_fault.any():
             index = int(is_fault.argmax())
-            text = stamp_texts(rows.columns[index : index + 1], names)[0]
+            text = joined_texts(rows.columns[index : index + 1], names)[0]
             shown = text and repr(text[:40])
             fault = f"{shown} is not a time like the others" if text else "the time is missing"
             if not self.settings.skip_bad_lines:
@@ -215,6 +273,28 @@ class Timing:
                 )
             self.reading.note(f"{rows.place(index)}{fault}: left out, {is_fault.sum():,} in all.")
         return timed.take(~is_untimed)
+
+    def _check_years(self, rows: Rows, times: pl.Series) -> None:
+        """Refuse stamps that are mostly out of reach. A few are held as wild."""
+        low_ns, high_ns = (limit_us * 1000 for limit_us in stamps.RANGE_US)
+        is_off = ~times.is_between(low_ns + DAY_NS, high_ns - 1)
+        if 2 * is_off.sum() > times.count():
+            index = is_off.arg_max() or 0
+            text = joined_texts(rows.columns[index : index + 1], self.plan.columns)[0]
+            raise InputError(
+                f"{rows.place(index)}{text[:40]!r} is not within the years 1700 to 2200. Mend the "
+                "stamps, or set time_format if they are misread."
+            )
+
+
+def _joined_as_stamp(texts: list[pl.Series]) -> pl.Series:
+    """Join columns as a date and a time of day, or as a year, a month, a day and so on."""
+    joined, *rest = texts
+    if len(rest) == 1:
+        return joined.str.replace(stamps.MIDNIGHT, "") + " " + rest[0]
+    for joint, text in zip("-- :::::", rest, strict=False):
+        joined = joined + joint + text
+    return joined + ":00" if len(rest) == 3 else joined
 
 
 def has_values(frame: pl.DataFrame) -> np.ndarray:

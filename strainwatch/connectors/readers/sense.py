@@ -1,0 +1,180 @@
+"""The check after every reader: do these rows make sense as a record?"""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import polars as pl
+
+from strainwatch.connectors.files import InputFile
+from strainwatch.connectors.readers.time.columns import is_time_name
+from strainwatch.connectors.readers.time.parts import parts_named, spelled_part
+from strainwatch.connectors.reading import NeedsSetting, Reading, Rows, Times
+from strainwatch.schemas.reading import ReadSettings
+from strainwatch.schemas.times import DAY_NS, to_iso
+
+_JUDGED_ROWS = 20_000
+# Fewer rows rise by chance.
+_RISING_ROWS = 5
+_COUNTER = re.compile(
+    r"(?i)(sub ?)?(record|line|index|idx|row|sample|scan|tick|seq(uence)?|count(er)?|n|i|no\.?|nr\.?|#)s?"
+    r"([ _]?(no|nr|number|index|id))?|unnamed: 0"
+)
+_ID = re.compile(
+    r"(?i)(.*[ _.-])?(id|node|device|station|logger|joint|element|knoten|capteur|location|address)"
+    r"([ _.-]?(id|no|nr|name|number)\.?)?|(?-i:.*[a-z]I[dD])"
+)
+_DATE_ROLES = {"date", "year", "month", "day", "day of year"}
+
+
+def is_counter_name(name: str) -> bool:
+    return bool(_COUNTER.fullmatch(name))
+
+
+def is_id_name(name: str) -> bool:
+    return len(name) < 60 and bool(_ID.fullmatch(name)) and not is_counter_name(name)
+
+
+def checked(
+    batches: Iterator[Rows], file: InputFile, settings: ReadSettings, reading: Reading
+) -> Iterator[Rows]:
+    """Pass rows on as logged, unless they show that the file was misunderstood."""
+    # For each column its latest value and its number of rows, or None once it has not risen.
+    rises: dict[str, tuple[float, int] | None] = {}
+    is_first = True
+    for rows in filter(len, batches):
+        if is_first and reading.time_columns is not None:
+            head = rows.take(slice(_JUDGED_ROWS))
+            if settings.channel_column is None and not reading.long_columns:
+                refuse_cycling_id(head, head.columns.columns, reading)
+            if head.time_ns is not None:
+                _check_time(head, file, settings, reading)
+        is_first = False
+        _follow_rises(rows, rises)
+        yield rows
+    reading.rising = {name for name, rise in rises.items() if rise and rise[1] >= _RISING_ROWS}
+
+
+def _follow_rises(rows: Rows, rises: dict[str, tuple[float, int] | None]) -> None:
+    for name in rows.columns.columns:
+        if (rise := rises.get(name, (-np.inf, 0))) is None:
+            continue
+        cells, rises[name] = rows.columns[name], None
+        if (
+            cells.dtype.is_numeric()
+            and (np.diff(cells.head(50).to_numpy().astype(float)) > 0).all()
+        ):
+            values = cells.to_numpy()
+            if values[0] > rise[0] and (values[1:] > values[:-1]).all():
+                rises[name] = float(values[-1]), rise[1] + len(values)
+
+
+def shared_share(time_ns: Times) -> float:
+    """The share of the rows that repeat an earlier row's stamp."""
+    if len(time_ns) < 2 or (np.diff(time_ns) > 0).all():
+        return 0.0
+    return 1 - pl.Series(time_ns).n_unique() / len(time_ns)
+
+
+def find_cycling_id(rows: Rows, names: Sequence[str]) -> str | None:
+    """A column whose few labels take turns, so that the rows are those of several gauges."""
+    shared = 0.0 if rows.time_ns is None else shared_share(rows.time_ns)
+    for name in names if rows.columns.width > 1 else ():
+        is_named = is_id_name(name)
+        if not (is_named or shared > 0.3) or is_counter_name(name) or is_time_name(name):
+            continue
+        cells = rows.columns[name]
+        if cells.has_nulls() or (cells.dtype.is_float() and not (cells % 1 == 0).all()):
+            continue
+        labels = cells.n_unique()
+        if not 1 < labels <= 0.6 * len(rows) or (parts_named(name) and cells.dtype.is_numeric()):
+            continue
+        if shared > 0.3:
+            pairs = pl.DataFrame({"time": rows.times, "label": cells}).n_unique()
+            stamps = (1 - shared) * len(rows)
+            is_key = pairs >= 0.98 * len(rows) and labels * stamps <= 1.5 * len(rows)
+            if is_key and (is_named or not _counts_from_zero(cells)):
+                return name
+        if is_named and (cells != cells.shift()).sum() > max(len(rows) / 3, labels):
+            return name
+    return None
+
+
+def _counts_from_zero(cells: pl.Series) -> bool:
+    """Whether a column numbers ten or more rows of each stamp from 0, as a fast logger does."""
+    return cells.dtype.is_numeric() and cells.min() == 0 and cells.n_unique() == cells.max() + 1 > 9  # type: ignore[operator]
+
+
+def refuse_cycling_id(rows: Rows, names: Sequence[str], reading: Reading, mend: str = "") -> None:
+    name = find_cycling_id(rows, [name for name in names if name not in reading.units])
+    if name is None:
+        return
+    labels = rows.columns[name].unique(maintain_order=True).head(3).cast(pl.String)
+    shown = ", ".join(label.removesuffix(".0")[:20] for label in labels)
+    raise NeedsSetting(
+        f"its rows take turns by {name!r} ({shown}), so it seems to hold several gauges. "
+        + (mend or f'Set channel_column = "{name}", or channel_column = "" if it holds no labels.'),
+        "channel_column",
+        () if mend else (name,),
+    )
+
+
+def unused_time_part(columns: pl.DataFrame) -> tuple[str, str] | None:
+    """A column that looks like a part of the time, and that part."""
+    texts = (cells for cells in columns if cells.dtype == pl.String)
+    for cells in texts:
+        if (part := spelled_part(cells)) in ("half", "clock"):
+            return cells.name, part or ""
+    for name in columns.columns:
+        sure = [part for part, is_sure in parts_named(name).items() if is_sure]
+        if (is_time_name(name) or set(sure) - _DATE_ROLES) and columns[name].n_unique() > 1:
+            return name, "time"
+    return None
+
+
+def _check_time(rows: Rows, file: InputFile, settings: ReadSettings, reading: Reading) -> None:
+    roles = set((reading.time_columns or {}).values())
+    shared = shared_share(rows.times)
+    is_midnights = not (rows.times % DAY_NS).any() and rows.times[0] != rows.times[-1]
+    is_dates = is_midnights or (
+        bool(roles) and roles <= _DATE_ROLES and not np.ptp(rows.times) % DAY_NS
+    )
+    is_dates |= (
+        "stamp" in roles
+        and bool(settings.time_format)
+        and not re.search("%[HITRcs+]", settings.time_format or "")
+    )
+    others = rows.columns if shared or is_dates else rows.columns.select(pl.col(pl.String))
+    name, part = unused_time_part(others.head(1000)) or ("", "")
+    if (
+        part == "half"
+        and file.needs_time
+        and "half" not in roles
+        and _is_morning(rows, name, reading)
+    ):
+        raise NeedsSetting(
+            f"column {name!r} says AM or PM, but is not used. Add it to time_column.", "time_column"
+        )
+    if is_dates and shared > 0.3 and not settings.sample_rate_hz:
+        unused = f", and column {name!r} is not used" if name else ""
+        doubt = (
+            f"its stamps are dates only, while rows share them ({to_iso(rows.times[0])[:10]}){unused}. "
+            "Set time_column to the date and every column of the time of day, with a time_format "
+            "if need be; if the rows are evenly spaced from midnight, set sample_rate_hz."
+        )
+        if file.needs_time:
+            raise NeedsSetting(doubt, "time_column")
+        reading.note(f"The rows are taken as they stand, as {doubt}")
+    elif name and (shared or is_dates):
+        reading.note(
+            f"Column {name!r} looks like a part of the time, but is not used. If it is one, add it "
+            "to time_column."
+        )
+    elif is_dates and shared:
+        reading.note("The stamps are dates only, and some rows share one. They keep their order.")
+
+
+def _is_morning(rows: Rows, name: str, reading: Reading) -> bool:
+    """Whether a row that says PM is stamped in the morning, or one that says AM at noon."""
+    is_pm = rows.columns[name].str.contains("(?i)p").fill_null(False).to_numpy()
+    return not reading.is_utc and bool((is_pm != (rows.times % DAY_NS >= DAY_NS // 2)).any())

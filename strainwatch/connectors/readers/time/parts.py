@@ -1,0 +1,299 @@
+"""Which part of the time each column holds, going by its name and its first cells."""
+
+import re
+import unicodedata
+
+import numpy as np
+import polars as pl
+
+from strainwatch.connectors.readers.time.stamps import CLOCK, MIDNIGHT, match_stamp
+from strainwatch.connectors.readers.time.zones import ABBREVIATIONS
+from strainwatch.schemas.columns import split_unit
+
+# The column that holds each part.
+Parts = dict[str, str]
+
+# For each part its sure names, and those that a reading may have too, such as h for a height.
+_NAMES = {
+    "year": ("years?|yyyy|jahr|jjjj|jaar|annee|anno|ano|rok|vuosi", "yr|yy|y|an|ar|jj"),
+    "month": ("months?|monat|maand|mois|mese|mes|manad|maned|miesiac|mesic|kuukausi", "mon?|mm|m"),
+    "day": ("days?|tag|dag|jour|giorno|dia|dzien|den|paiva|dayofmonth", "dd|d|dy|tt"),
+    "day of year": (
+        "doy|dayofyear|yday|yearday|jul(ian)?day|jday|tagdesjahres|tagimjahr|jourjulien|diajuliano",
+        "ddd|jd|julian",
+    ),
+    "hour": (
+        "hour|hourofday|stunde|uur|heure|ora|hora|timme|godzina|hodina|tunti",
+        "hours|stunden|heures|hh|h|hr|hrs|std|ore",
+    ),
+    "minute": ("minut[eoa]?|minuut|minuutti", "minute[sn]|minut[io]s?|mins?|mi|mn|mm|m"),
+    "second": ("second[eo]?|sekund[ea]?|segundo|sekunti", "seconde?s|sekunden|se[ck]s?|seg|ss|s"),
+    "millisecond": ("mill?ise[ckg][ou]nd[eoia]?[sn]?|millise[ck]s?|mse[ck]s?", "ms|millis?"),
+    "microsecond": ("mi[ck]rose[ck][ou]nde?[sn]?|usecs?", "us|μs|micros"),
+    "hhmm": ("(time)?(hhmm|hourmin(ute)?s?|hrmi?n)", "hm"),
+    "hhmmss": ("(time)?hhmmss", "hms"),
+    "second of day": ("sod|sec(ond)?s?(ofday|sincemidnight)", "(?!)"),
+    "offset": ("(utc|tz|gmt)offset|time?zone|tz|zeitzone", "(?!)"),
+}
+_CLOCK_NAME = re.compile(
+    r"(local|utc)?(time|zeit|uhrzeit|tijd|heure|hora|ora|tid|czas|hour|timeofday|tod|klo)(utc)?"
+)
+_COMPACT_DATE = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d"
+HALF = r"(?i)[ap]\.? ?m\.?"
+_ZONE = rf"Z|UTC|GMT|(UTC|GMT)?[+-]\d\d:?\d\d|(UTC|GMT)[+-]\d\d?|{'|'.join(ABBREVIATIONS)}"
+_FINER = ("hour", "minute", "second", "millisecond", "microsecond")
+# What each part stays below, in a column that is to be taken for it.
+LIMITS = {"hour": 24.001, "minute": 60, "second": 61, "millisecond": 1000, "microsecond": 1e6}
+_CODES = {"%Y": "year", "%y": "year", "%m": "month", "%b": "month", "%B": "month", "%d": "day"}
+_CODES |= {"%j": "day of year", "%H": "hour", "%I": "hour", "%M": "minute", "%S": "second"}
+_CODES |= {"%S.%f": "second", "%H%M": "hhmm", "%H%M%S": "hhmmss", "%p": "half"}
+CALENDAR = ("year", "month", "day", "day of year")
+
+
+def _plain(name: str) -> str:
+    letters = unicodedata.normalize("NFKD", split_unit(name[:100])[0]).casefold()
+    return re.sub(r"(?<=.)(rtm|utc|gmt)$", "", re.sub(r"[^a-zμ0-9]", "", letters))
+
+
+def parts_named(name: str) -> dict[str, bool]:
+    """The parts that a name can mean, and for each whether it can mean nothing else."""
+    plain = _plain(name)
+    stems = {
+        plain,
+        plain.removeprefix("time"),
+        re.sub(r"\W", "", split_unit(name[:100])[1] or "-").lower(),
+    }
+    found = {}
+    for part, (sure, unsure) in _NAMES.items():
+        if re.fullmatch(sure, plain) or (
+            part[:2] == "hh" and any(re.fullmatch(sure, s) for s in stems)
+        ):
+            found[part] = True
+        elif re.fullmatch(unsure, plain):
+            found[part] = False
+    return found
+
+
+def numbers_in(cells: pl.Series) -> np.ndarray | None:
+    """The numbers among the first cells, or None where there are none."""
+    if not (cells.dtype.is_numeric() or cells.dtype == pl.String):
+        return None
+    numbers = cells.head(1000).cast(pl.Float64, strict=False).to_numpy()
+    numbers = numbers[np.isfinite(numbers)]
+    return numbers if len(numbers) else None
+
+
+def as_text(cells: pl.Series) -> pl.Series:
+    if cells.dtype.is_float():
+        return cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    return cells.cast(pl.String)
+
+
+def spelled_part(cells: pl.Series) -> str | None:
+    """The part that the first cells spell: a stamp, date, clock, half of the day or zone."""
+    for cell in as_text(cells.head(100)).drop_nulls().head(3):
+        text = cell.strip(" \"'")[:80]
+        if re.fullmatch(_COMPACT_DATE, text):
+            return "compact date"
+        if not re.fullmatch(r"\d+(\.\d+)?", text) and (match := match_stamp(text)):
+            return "stamp" if match["hour"] else "date"
+        for part, pattern in (("clock", CLOCK), ("half", HALF), ("zone", _ZONE)):
+            if re.fullmatch(pattern, text):
+                return part
+    return None
+
+
+def find_parts(frame: pl.DataFrame, timelike: list[str], *, is_stated: bool = False) -> Parts:
+    """Find the date, then each finer part as long as there is one, then the half and the zone.
+
+    `timelike` are the columns named like a time. With `is_stated`, the user has named all the
+    frame's columns as parts.
+    """
+    head = frame.head(1000)
+    names = sorted(head.columns, key=lambda name: name not in timelike)
+    may_spell = {
+        *timelike,
+        *head.columns[:3],
+        *(n for n, t in head.schema.items() if not t.is_numeric()),
+    }
+    spelled = {name: spelled_part(head[name]) for name in names if name in may_spell}
+    named = {
+        name: parts for name in head.columns if len(name) < 40 and (parts := parts_named(name))
+    }
+    parts = _find_date(head, spelled, named, timelike, is_stated)
+    clocks = [name for name, part in spelled.items() if part == "clock"]
+    if "stamp" not in parts and clocks:
+        parts["clock"] = clocks[0]
+    _add_finer(parts, head, named, is_stated)
+    if not (parts.keys() & {"stamp", "date", "year", "clock", "minute"}):
+        return {}
+    own = _first_match(head, parts)
+    has_hour = bool(parts.keys() & {"stamp", "clock", "hour", "hhmm", "hhmmss"})
+    for name, part in spelled.items():
+        is_open = has_hour and part in ("half", "zone") and not (own and own[part])
+        # A column of its own may hold anything, such as Z for an axis.
+        last = max(map(head.columns.index, parts.values()))
+        is_near = head.columns.index(name) <= last + 1 or "offset" in named.get(name, ())
+        if (
+            part
+            and is_open
+            and (is_near or part == "half")
+            and _is_all(head[name], part, is_stated)
+        ):
+            parts.setdefault(part, name)
+    for name in (name for name in named if "offset" in named[name] and "zone" not in parts):
+        hours = numbers_in(head[name])
+        if (
+            has_hour
+            and hours is not None
+            and np.abs(hours).max() <= 14
+            and not (own and own["zone"])
+        ):
+            parts["offset"] = name
+    return parts
+
+
+def _is_all(cells: pl.Series, part: str, is_stated: bool) -> bool:
+    texts = cells.drop_nulls().cast(pl.String).str.strip_chars()
+    fits = texts.str.contains(f"^({HALF if part == 'half' else _ZONE})$")
+    is_axis = (texts == "Z").all() and not (cells.name.isdigit() or parts_named(cells.name))
+    return is_stated or (2 * fits.sum() > len(texts) and not is_axis)
+
+
+def _first_match(head: pl.DataFrame, parts: Parts) -> re.Match[str] | None:
+    """The first time of day that is written as text."""
+    name = parts.get("stamp") or parts.get("clock")
+    texts = (
+        [cell.strip(" \"'")[:80] for cell in as_text(head[name]).drop_nulls()[:3]] if name else []
+    )
+    return next(filter(None, (match_stamp(t) or re.fullmatch(CLOCK, t) for t in texts)), None)
+
+
+def _find_date(
+    head: pl.DataFrame,
+    spelled: dict[str, str | None],
+    named: dict[str, dict[str, bool]],
+    timelike: list[str],
+    is_stated: bool,
+) -> Parts:
+    has_clock = "clock" in spelled.values()
+    has_hour = has_clock or any(each.keys() & {"hour", "hhmm", "hhmmss"} for each in named.values())
+    stamps, dates = [], []
+    for name, part in spelled.items():
+        # A spreadsheet writes a date as its midnight.
+        if part == "stamp" and not (has_hour and as_text(head[name]).str.contains(MIDNIGHT).all()):
+            stamps.append(name)
+        elif part in ("stamp", "date") or (
+            part == "compact date" and (name in timelike or has_hour or is_stated)
+        ):
+            dates.append(name)
+    calendar: Parts = {}
+    for part in CALENDAR:
+        free = [name for name in named if part in named[name] and name not in calendar.values()]
+        if free:
+            calendar[part] = max(free, key=lambda name: named[name][part])
+    if "month" not in calendar and "day" in calendar:
+        calendar.setdefault("day of year", calendar.pop("day"))
+    wanted = CALENDAR[:3] if calendar.keys() >= set(CALENDAR[:3]) else ("year", "day of year")
+    is_whole = calendar.keys() >= set(wanted) and _is_calendar(head, calendar, named)
+    if stamps and (stamps[0] in timelike or not (dates or is_whole)):
+        return {"stamp": stamps[0]}
+    if is_whole and not (dates and has_clock):
+        return {part: calendar[part] for part in wanted}
+    return {"date": dates[0]} if dates else {}
+
+
+def _is_calendar(head: pl.DataFrame, calendar: Parts, named: dict[str, dict[str, bool]]) -> bool:
+    years = numbers_in(head[calendar["year"]])
+    if years is None or named[calendar["year"]]["year"]:
+        return years is not None
+    return bool((years % 1 == 0).all() and np.ptp(years) < 100 and years.min() >= 0)
+
+
+def _add_finer(
+    parts: Parts, head: pl.DataFrame, named: dict[str, dict[str, bool]], is_stated: bool
+) -> None:
+    def free(part: str) -> list[str]:
+        return [name for name in named if part in named[name] and name not in parts.values()]
+
+    level = 0
+    if own := _first_match(head, parts):
+        has_fraction = (
+            as_text(head[parts.get("stamp") or parts["clock"]]).str.contains(r":\d\d?[.,]\d").any()
+        )
+        level = 5 if has_fraction else 3 if own["second"] else 2
+    elif parts and (packed := _packed_clock(head, parts, named, is_stated)):
+        parts |= packed
+        level = 2 if "hhmm" in packed else 3
+    for part, finer in zip(_FINER[level:], (*_FINER[level + 1 :], ""), strict=False):
+        for name in free(part):
+            numbers = numbers_in(head[name])
+            if numbers is None or not (numbers.min() >= 0 and numbers.max() < LIMITS[part]):
+                continue
+            if is_stated or named[name][part] or _fits(head, parts, name, part, bool(free(finer))):
+                parts[part] = name
+                break
+        if part not in parts and part != "millisecond":
+            return
+
+
+def _fits(head: pl.DataFrame, parts: Parts, name: str, part: str, has_finer: bool) -> bool:
+    """Whether a column whose name is in doubt stands with the other parts, and behaves as one."""
+    place = head.columns.index(name)
+    is_beside = not parts or any(
+        abs(head.columns.index(each) - place) == 1 for each in parts.values()
+    )
+    values = head[name].cast(pl.Float64, strict=False).to_numpy()
+    if not is_beside or "max" in map(_plain, head.columns[place + 1 : place + 2]):
+        return False
+    is_whole = bool((values % 1 == 0).all())
+    if not parts:
+        return is_whole and has_finer
+    same = head.select(pl.all_horizontal(pl.col(n) == pl.col(n).shift() for n in parts.values()))
+    steps = np.diff(values)[same.to_series().fill_null(False).to_numpy()[1:]]
+    if not len(steps):
+        # With no rows to tell apart, only a row of such names speaks for it.
+        return is_whole and (has_finer or ("hour" in parts and part in ("minute", "second")))
+    # A 12-hour clock falls from 12 to 1, and a file may be newest first.
+    turns = min(np.count_nonzero(steps > 0), np.count_nonzero(steps < 0))
+    return turns <= len(steps) // 10 + (part == "hour") and (is_whole or (steps != 0).all())
+
+
+def _packed_clock(
+    head: pl.DataFrame, parts: Parts, named: dict[str, dict[str, bool]], is_stated: bool
+) -> Parts:
+    """A time of day that is one number, where its name or its size tells how to read it."""
+    for name in (name for name in head.columns if name not in parts.values()):
+        own = named.get(name, {})
+        if part := next((p for p in ("hhmm", "hhmmss", "second of day") if p in own), None):
+            return {part: name}
+        is_last = is_stated and head.width == len(parts) + 1
+        if not (_CLOCK_NAME.fullmatch(_plain(name)) or is_last):
+            continue
+        numbers = numbers_in(head[name])
+        if numbers is None:
+            continue
+        is_packed = (numbers % 100 < 60).all() and numbers.min() >= 0
+        if is_last and ("second" in own or split_unit(name)[1] == "s"):
+            return {"second of day": name}
+        if is_packed and 86_400 < numbers.max() <= 240_000 and (numbers // 100 % 100 < 60).all():
+            return {"hhmmss": name}
+        is_campbell = "day of year" in parts or "hour" in own
+        if is_packed and is_campbell and 100 <= numbers.max() <= 2400 and not (numbers % 1).any():
+            return {"hhmm": name}
+    return {}
+
+
+def parts_of_format(pattern: str, columns: list[str]) -> tuple[list[str], str]:
+    """The part in each column by a `time_format`, and the format of those left as "text"."""
+    splits = (pattern.split(), re.findall(r"(?:%[A-Za-z])+", pattern))
+    pieces = next((each for each in splits if len(each) == len(columns) > 1), None)
+    if pieces is None:
+        return [], pattern
+    roles = [_CODES.get(piece, "text") for piece in pieces]
+    is_dated = set(roles) >= set(CALENDAR[:3]) or set(roles) >= {"year", "day of year"}
+    if "text" not in roles and is_dated:
+        return roles, ""
+    if set(roles) & {*CALENDAR, "half"} or roles.count("text") != 1:
+        return ["text"] * len(columns), " ".join(pieces)
+    return roles, pieces[roles.index("text")]
