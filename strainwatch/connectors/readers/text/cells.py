@@ -9,6 +9,7 @@ from typing import Any, Literal
 import polars as pl
 
 from strainwatch.connectors.readers.time.columns import is_time_name
+from strainwatch.connectors.readers.time.parts import is_clock_name
 from strainwatch.connectors.readers.time.stamps import CLOCK, STAMP
 from strainwatch.connectors.reading import NeedsSetting, Rows
 from strainwatch.schemas.columns import find_column
@@ -117,12 +118,13 @@ class ColumnTypes:
             is_zone = kind == "stamp" and len(set(cells)) == 1 and _OFFSET.fullmatch(cells[0])
             cell = next((cell for cell in cells if cell.lower() not in self._missing), "")
             kind = kind_of(cell)
+            # Its zeros tell 001200 from 1200.
+            is_padded = is_clock_name(name) and any(
+                re.fullmatch(r"0\d{3}(\d\d)?", c) for c in cells
+            )
             # A float would round nanoseconds since 1970.
-            if (
-                kind == "stamp"
-                or is_zone
-                or (len(cell) == 19 and cell.isdigit() and is_time_name(name))
-            ):
+            is_long = len(cell) == 19 and cell.isdigit() and is_time_name(name)
+            if kind == "stamp" or is_zone or is_padded or is_long:
                 self.kinds.setdefault(name, "label")
             elif kind != "missing":
                 self.kinds.setdefault(name, kind)

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Sequence
-from itertools import islice
+from itertools import islice, takewhile
 from typing import overload
 
 from strainwatch.connectors.readers.text.cells import TRIM, kind_of
@@ -75,7 +75,8 @@ def find_separator(lines: list[str], settings: ReadSettings) -> str:
     text = "\n".join(sample)
     candidates = [mark for mark in "\t;|, " if mark in text]
     # A mark that runs through the header and the rows alike is not there by chance.
-    words = next((line for line in lines[49::-1] if line.lstrip('"# ')[:1].isalpha()), "")
+    head = list(takewhile(lambda line: not re.match(r'[\s"]*[-+]?\d', line), lines[:50]))
+    words = next((line for line in reversed(head) if line.lstrip('"# ')[:1].isalpha()), "")
     if any(mark in words and all(mark in line for line in sample) for mark in "\t;|,"):
         candidates = [mark for mark in candidates if mark != SPACES]
     if not candidates:

@@ -239,12 +239,12 @@ def _header_cells(row: Cells, body: list[Kind], is_spaced: bool) -> list[str]:
     # One name may stand for a date, a time of day, AM or PM, and a zone.
     at = body.index("stamp") if "stamp" in body else len(body)
     lacking = len(body) - len(cells)
-    spare = ["stamp", "text", "text"][: max(lacking, 0)]
+    spare = (["stamp", "text", "text"][:lacking], ["text", "text"][:lacking])
     if (
         is_spaced
         and 0 < lacking <= 3
-        and body[at + 1 : at + 1 + lacking] == spare
-        and len(cells) > at
+        and at < len(cells)
+        and body[at + 1 : at + 1 + lacking] in spare
     ):
         cells[at + 1 : at + 1] = [""] * lacking
     return cells
@@ -257,16 +257,33 @@ def _is_remark(cells: Cells) -> bool:
     return has_drawing or (is_prose and not is_time_name(cells[0]))
 
 
+def _has_time_names(row: Cells) -> bool:
+    is_words = all(kind_of(cell) == "text" and not cell.endswith((":", "=")) for cell in row)
+    return (
+        len(row) > 1
+        and is_words
+        and any(map(is_time_name, row[:2]))
+        and not _is_units(row)
+        and not _is_remark(row)
+        and not COMMENT.match(row[0])
+    )
+
+
 def _find_names(
     above: Sequence[Cells], headers: list[list[str]], body: list[Kind], is_spaced: bool
 ) -> int:
     """The row that is most like a header, and of equal ones the nearest to the data; or -1."""
     used = [index for index, kind in enumerate(body) if kind != "missing"]
     ranks = []
+    # With spaces between the cells any title may fit, so none goes before names that have a time.
+    timed = [at for at, row in enumerate(above) if is_spaced and _has_time_names(row)]
     for index, (row, cells) in enumerate(zip(above, headers, strict=True)):
         filled = [column for column in used if column < len(cells) and cells[column]]
         is_title = 2 * len(filled) <= len(used) and filled != used[1:]
-        if is_title or _is_rule(cells) or row[0].startswith("sep="):
+        is_title &= not (is_spaced and len(cells) == len(body))
+        if index in timed[-1:]:
+            ranks = [rank for rank in ranks if rank[1]]
+        elif is_title or _is_rule(cells) or row[0].startswith("sep="):
             continue
         is_comment = bool(COMMENT.match(row[0]))
         fits = len(trim(cells)) == len(body) or (len(cells) >= len(body) and not is_spaced)

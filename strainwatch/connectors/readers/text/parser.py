@@ -64,7 +64,7 @@ class Parser:
         if (
             line_count > 1000
             and len(data) < 8 * line_count
-            and not re.match(rb"(.*\d.*\n){100}", data[:800])
+            and not re.match(rb"([^\d\n]*+\d.*+\n){100}", data[:800])
         ):
             data, lines = _without_blank_lines(data, lines, self._separator)
             line_count = len(lines)

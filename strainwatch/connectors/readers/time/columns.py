@@ -218,7 +218,7 @@ def _is_running(cells: pl.Series, name: str, units: dict[str, str]) -> bool:
         return False
     steps = np.diff(numbers)
     turns = min(np.count_nonzero(steps > 0), np.count_nonzero(steps < 0))
-    return bool(turns <= max(len(steps) / 4, len(name) > 2))
+    return bool(turns <= max(len(steps) / 4, len(name) > 2) or unix_unit(numbers))
 
 
 def _is_excel_pair(dates: pl.Series, times: pl.Series) -> bool:

@@ -26,8 +26,14 @@ _NAMES = {
         "hour|hourofday|stunde|uur|heure|ora|hora|timme|godzina|hodina|tunti",
         "hours|stunden|heures|hh|h|hr|hrs|std|ore",
     ),
-    "minute": ("minut[eoa]?|minuut|minuutti", "minute[sn]|minut[io]s?|mins?|mi|mn|mm|m"),
-    "second": ("second[eo]?|sekund[ea]?|segundo|sekunti", "seconde?s|sekunden|se[ck]s?|seg|ss|s"),
+    "minute": (
+        "minut[eoa]?|minuut|minuutti",
+        "minute[snr]|minutter|minuty|minut[io]s?|mins?|mi|mn|mm|m",
+    ),
+    "second": (
+        "second[eoi]?|sekund[ea]?|segundo|sekunti",
+        "seconde?s|sekunde[nr]|segundos|sekundy|se[ck]s?|seg|ss|s",
+    ),
     "millisecond": ("mill?ise[ckg][ou]nd[eoia]?[sn]?|millise[ck]s?|mse[ck]s?", "ms|millis?"),
     "microsecond": ("mi[ck]rose[ck][ou]nde?[sn]?|usecs?", "us|μs|micros"),
     "hhmm": ("(time)?(hhmm|hourmin(ute)?s?|hrmi?n)", "hm"),
@@ -53,6 +59,10 @@ CALENDAR = ("year", "month", "day", "day of year")
 def _plain(name: str) -> str:
     letters = unicodedata.normalize("NFKD", split_unit(name[:100])[0]).casefold()
     return re.sub(r"(?<=.)(rtm|utc|gmt)$", "", re.sub(r"[^a-zμ0-9]", "", letters))
+
+
+def is_clock_name(name: str) -> bool:
+    return len(name) < 40 and bool(_CLOCK_NAME.fullmatch(_plain(name)))
 
 
 def parts_named(name: str) -> dict[str, bool]:
@@ -111,11 +121,9 @@ def find_parts(frame: pl.DataFrame, timelike: list[str], *, is_stated: bool = Fa
     """
     head = frame.head(1000)
     names = sorted(head.columns, key=lambda name: name not in timelike)
-    may_spell = {
-        *timelike,
-        *head.columns[:3],
-        *(n for n, t in head.schema.items() if not t.is_numeric()),
-    }
+    firsts = zip(head.columns, head.row(0), strict=True)
+    # A number spells a part only as a date such as 20240513.
+    may_spell = {n for n, cell in firsts if not isinstance(cell, int | float) or 19e6 < cell < 21e6}
     spelled = {name: spelled_part(head[name]) for name in names if name in may_spell}
     named = {
         name: parts for name in head.columns if len(name) < 40 and (parts := parts_named(name))
@@ -191,7 +199,11 @@ def _find_date(
     for part in CALENDAR:
         free = [name for name in named if part in named[name] and name not in calendar.values()]
         if free:
-            calendar[part] = max(free, key=lambda name: named[name][part])
+            # Of mm for the minute and MM for the month, the latter stands with the year.
+            near = head.columns.index(calendar.get("year", free[0]))
+            calendar[part] = min(
+                free, key=lambda n: (not named[n][part], abs(head.columns.index(n) - near))
+            )
     if "month" not in calendar and "day" in calendar:
         calendar.setdefault("day of year", calendar.pop("day"))
     wanted = CALENDAR[:3] if calendar.keys() >= set(CALENDAR[:3]) else ("year", "day of year")
@@ -244,16 +256,19 @@ def _fits(head: pl.DataFrame, parts: Parts, name: str, part: str, has_finer: boo
         abs(head.columns.index(each) - place) == 1 for each in parts.values()
     )
     values = head[name].cast(pl.Float64, strict=False).to_numpy()
-    if not is_beside or "max" in map(_plain, head.columns[place + 1 : place + 2]):
+    is_whole = not (values % 1 > 0).any()
+    if "max" in map(_plain, head.columns[place + 1 : place + 2]):
         return False
-    is_whole = bool((values % 1 == 0).all())
-    if not parts:
-        return is_whole and has_finer
+    is_next = is_beside and part in ("minute", "second") and len(_plain(name)) > 1
+    if is_whole and (has_finer or is_next):
+        return True
+    if not (parts and is_beside):
+        return False
     same = head.select(pl.all_horizontal(pl.col(n) == pl.col(n).shift() for n in parts.values()))
     steps = np.diff(values)[same.to_series().fill_null(False).to_numpy()[1:]]
     if not len(steps):
         # With no rows to tell apart, only a row of such names speaks for it.
-        return is_whole and (has_finer or ("hour" in parts and part in ("minute", "second")))
+        return is_whole and "hour" in parts and part in ("minute", "second")
     # A 12-hour clock falls from 12 to 1, and a file may be newest first.
     turns = min(np.count_nonzero(steps > 0), np.count_nonzero(steps < 0))
     return turns <= len(steps) // 10 + (part == "hour") and (is_whole or (steps != 0).all())
@@ -268,7 +283,7 @@ def _packed_clock(
         if part := next((p for p in ("hhmm", "hhmmss", "second of day") if p in own), None):
             return {part: name}
         is_last = is_stated and head.width == len(parts) + 1
-        if not (_CLOCK_NAME.fullmatch(_plain(name)) or is_last):
+        if not (is_clock_name(name) or is_last):
             continue
         numbers = numbers_in(head[name])
         if numbers is None:
@@ -278,8 +293,10 @@ def _packed_clock(
             return {"second of day": name}
         if is_packed and 86_400 < numbers.max() <= 240_000 and (numbers // 100 % 100 < 60).all():
             return {"hhmmss": name}
-        is_campbell = "day of year" in parts or "hour" in own
-        if is_packed and is_campbell and 100 <= numbers.max() <= 2400 and not (numbers % 1).any():
+        widths = set(as_text(head[name]).str.strip_chars().str.len_bytes().drop_nulls())
+        if is_packed and head.schema[name] == pl.String and widths in ({4}, {6}):
+            return {"hhmm" if widths == {4} else "hhmmss": name}
+        if is_packed and _plain(name) == "hour" and 100 <= numbers.max() <= 2400:
             return {"hhmm": name}
     return {}
 

@@ -201,7 +201,8 @@ def parse_times_of_day(texts: pl.Series, most_h: int = 24) -> pl.Series:
 def _parse_any(texts: pl.Series, order: str, has_offset: bool) -> pl.Series:
     texts = texts.str.strip_chars(" \t\"'\u00a0").str.replace_all("[\u00a0\u202f]", " ")
     if texts.str.contains(_COMPACT).any():
-        texts = texts.str.replace(_COMPACT, "$1-$2-$3 $4:$5:$6").str.replace(r"( ::|:)$", "")
+        texts = texts.str.replace(_COMPACT, "$1-$2-$3 $4:$5:$6")
+        texts = texts.str.replace(r" ::$", "").str.replace(r"(:\d\d):(\D|$)", "$1$2")
     texts = texts.str.replace(_DASHED, "$1:$2:$3")
     parts = texts.str.extract_groups(f"^{_FULL}$").struct.unnest()
     year, month, day = ("abc"[order.index(code)] for code in "YMD")

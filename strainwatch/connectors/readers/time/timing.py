@@ -256,10 +256,10 @@ class Timing:
         is_untimed = times.is_null().to_numpy()
         is_fault = is_untimed & has_values(values) if values.width else is_untimed.copy()
         if is_fault.any():
-            labels = as_text(rows.columns[names[0]])
-            for index in np.flatnonzero(is_fault)[:1000].tolist():
-                if is_summary(labels[index] or ""):
-                    note_summary(rows.place(index), labels[index], self.reading)
+            texts = rows.columns.select(pl.col(pl.String))
+            for index in np.flatnonzero(is_fault)[: 1000 if texts.width else 0].tolist():
+                if is_summary(label := next(filter(None, texts.row(index)), "")):
+                    note_summary(rows.place(index), label, self.reading)
                     is_fault[index] = False
         if is_fault.any():
             index = int(is_fault.argmax())
