@@ -92,7 +92,9 @@ class SiteText:
             gauges = [name for name, role in roles.items() if role == "gauge"]
             gauges.sort(key=lambda name: quantity_of(channels[name][2] or "") is None)
             readings = [name for name, role in roles.items() if role == "reading"]
-            return next(iter(gauges or (readings if len(readings) == 1 else ())), None)
+            sources = [channels[name][0] for name in readings]
+            alone = [name for name in readings if sources.count(channels[name][0]) == 1]
+            return next(iter(gauges or alone), None)
         if (found := find_column(self.column, by_column)) is None:
             mend = suggest(self.column, by_column)
             raise UsageError(f"no file has a column {self.column!r}.{mend}")

@@ -50,6 +50,10 @@ def read_histories(
         )
     for note in reading.notes:
         tell(f"Note: {note}")
+    is_history = "StepNum" in table and "StepType" in table and (table["StepType"] == "Time").all()
+    if is_history and settings.time_column is None:
+        # SAP2000 lists the seconds of a time history as its step number.
+        settings = settings.model_copy(update={"time_column": ("StepNum",)})
     clock = _find_seconds(path, table, settings)
     if clock is None:
         histories = _as_a_run_reads(path, settings)
@@ -87,17 +91,13 @@ def _find_seconds(path: Path, table: pl.DataFrame, settings: ReadSettings) -> st
         settings.channel_column is None
         and any(1 < table[n].n_unique() <= table.height / 2 for n in labels)
     )
+    is_paired = len({re.sub(r"[\W\d_]", "", name) for name in times}) == 1 < len(times)
     if is_long or settings.time_format or len(settings.time_column or ()) > 1:
         return None
     if settings.time_column:
         stated = settings.time_column[0]
         times = [stated if stated in table else plain.get(stated, "")]
-    elif find_parts(table, times) or (settings.sample_rate_hz and not times):
-        return None
-    elif "StepNum" in table and "StepType" in table and (table["StepType"] == "Time").all():
-        # SAP2000 lists the seconds of a time history as its step number.
-        return "StepNum"
-    elif len({re.sub(r"[\W\d_]", "", name) for name in times}) == 1 < len(times):
+    elif find_parts(table, times) or is_paired or (settings.sample_rate_hz and not times):
         return None
     times = times or table.columns[:1]
     if not times[0] or not table[times[0]].dtype.is_numeric():
@@ -138,23 +138,22 @@ def _as_a_run_reads(path: Path, settings: ReadSettings) -> list[_History]:
     )
     histories = []
     for name, own in pieces.items():
-        cells = pl.concat([piece.to_frame() for piece, _ in own], how="vertical_relaxed").fill_nan(
+        frame = pl.concat([piece.to_frame() for piece, _ in own], how="vertical_relaxed").fill_nan(
             None
         )
         time_s = (np.concatenate([time_ns for _, time_ns in own]) - first_ns) / SECOND_NS
-        histories.append(_History(cells.to_series(), reading.units.get(name), time_s))
+        histories.append(_History(frame.to_series(), reading.units.get(name), time_s))
     return histories
 
 
 def _is_row_number(name: str, cells: pl.Series) -> bool:
     """Whether a column is named like a row number, or counts in ones under no name of a time."""
-    if _ROW_NUMBER.fullmatch(name):
+    if _ROW_NUMBER.fullmatch(name) or (is_counter_name(name) and cells.is_sorted()):
         return True
-    steps = cells.diff().drop_nulls() if cells.dtype.is_numeric() else []
+    steps = cells.diff().drop_nulls().to_list() if cells.dtype.is_numeric() else []
     is_count = len(steps) > 1 and set(steps) == {1} and cells[0] % 1 == 0
     return is_count and (
-        is_counter_name(name)
-        or not (_TIME_NAME.fullmatch(_split(name)[0]) or is_time_name(name) or _split(name)[1])
+        not (_TIME_NAME.fullmatch(_split(name)[0]) or is_time_name(name) or _split(name)[1])
     )
 
 

@@ -79,7 +79,7 @@ def test_a_long_table_prints_its_worst_bands(spectrum):
         ("stress_amplitude_mpa,count\n50,1\n", (), 1, "named stress_range_mpa"),
         (HEADER + "100,1\n-5,1\n", (), 1, "-5.0 in data row 2"),
         (HEADER + "100,1\n60,\n50,1\n", (), 1, "count is empty in data row 2"),
-        (HEADER + "100,1\n90,1\n80,1\nTotal,3\n", (), 1, "table.csv"),
+        (HEADER + "100,1\n90,1\n80,1\nChecked,3\n", (), 1, "table.csv"),
         (HEADER + "100,0\n", (), 1, "no cycle"),
         (HEADER, (), 1, "table.csv"),
         (SPECTRUM, ("--compression-factor", 0.6), 1, "stress_mean_mpa"),

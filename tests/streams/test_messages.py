@@ -117,3 +117,21 @@ def test_any_object_is_refused_or_fits_the_journal(fields):
         return
     for values in from_line(to_line(samples))[3].values():
         assert not np.isinf(np.array(values, float)).any()
+
+
+@pytest.mark.parametrize(
+    ("fields", "channels"),
+    [
+        ({"s": 1, "device": "pier 2"}, {"s": [1]}),
+        ({"s": "-1.5e1", "status": "ok"}, {"s": [-15]}),
+        ({"channel": "s", "value": "2", "unit": "MPa"}, {"s": [2]}),
+    ],
+)
+def test_numbers_are_taken_beside_text_and_in_quotes(fields, channels):
+    assert parse({"time": TIME, **fields}).channels == channels
+
+
+@pytest.mark.parametrize("fields", [{"sensor": "a", "s": 1}, {"node": "a", "value": 1}])
+def test_text_that_may_name_the_sensor_is_not_left_out(fields):
+    with pytest.raises(InputError, match=r"mqtt\.ignore"):
+        parse({"time": TIME, **fields})

@@ -80,7 +80,7 @@ def find_cycling_id(rows: Rows, names: Sequence[str]) -> str | None:
     """A column whose few labels take turns, so that the rows are those of several gauges."""
     shared = 0.0 if rows.time_ns is None else shared_share(rows.time_ns)
     for name in names if rows.columns.width > 1 else ():
-        is_named = is_id_name(name)
+        is_named = is_id_name(name) or _is_rotation(rows.columns[name])
         if not (is_named or shared > 0.3) or is_counter_name(name) or is_time_name(name):
             continue
         cells = rows.columns[name]
@@ -100,13 +100,23 @@ def find_cycling_id(rows: Rows, names: Sequence[str]) -> str | None:
     return None
 
 
+def _is_rotation(cells: pl.Series) -> bool:
+    """Whether words come in strict turns, as A, B, A, B, A, B."""
+    if cells.dtype != pl.String or not 1 < (count := cells.head(1000).n_unique()) <= len(cells) / 3:
+        return False
+    return cells[count:].equals(cells[:-count]) and not spelled_part(cells)
+
+
 def _counts_from_zero(cells: pl.Series) -> bool:
     """Whether a column numbers ten or more rows of each stamp from 0, as a fast logger does."""
-    return cells.dtype.is_numeric() and cells.min() == 0 and cells.n_unique() == cells.max() + 1 > 9  # type: ignore[operator]
+    labels = cells.unique().sort().to_list()
+    return len(labels) > 9 and labels == list(range(len(labels)))
 
 
 def refuse_cycling_id(rows: Rows, names: Sequence[str], reading: Reading, mend: str = "") -> None:
-    name = find_cycling_id(rows, [name for name in names if name not in reading.units])
+    name = find_cycling_id(
+        rows, [n for n in names if reading.units.get(n, "text").lower() == "text"]
+    )
     if name is None:
         return
     labels = rows.columns[name].unique(maintain_order=True).head(3).cast(pl.String)
@@ -144,7 +154,10 @@ def _check_time(rows: Rows, file: InputFile, settings: ReadSettings, reading: Re
         and bool(settings.time_format)
         and not re.search("%[HITRcs+]", settings.time_format or "")
     )
-    others = rows.columns if shared or is_dates else rows.columns.select(pl.col(pl.String))
+    is_hours = "hour" in roles and roles <= {*_DATE_ROLES, "hour", "half", "zone", "offset"}
+    is_undated = "clock" in roles and not roles & _DATE_ROLES
+    is_doubted = shared or is_dates or is_undated
+    others = rows.columns if is_doubted else rows.columns.select(pl.col(pl.String))
     name, part = unused_time_part(others.head(1000)) or ("", "")
     if (
         part == "half"
@@ -155,23 +168,44 @@ def _check_time(rows: Rows, file: InputFile, settings: ReadSettings, reading: Re
         raise NeedsSetting(
             f"column {name!r} says AM or PM, but is not used. Add it to time_column.", "time_column"
         )
-    if is_dates and shared > 0.3 and not settings.sample_rate_hz:
+    if (is_dates or is_hours) and shared > 0.3 and not settings.sample_rate_hz:
         unused = f", and column {name!r} is not used" if name else ""
         doubt = (
-            f"its stamps are dates only, while rows share them ({to_iso(rows.times[0])[:10]}){unused}. "
+            f"its stamps are {'dates' if is_dates else 'whole hours'} only, while rows "
+            f"share them ({to_iso(rows.times[0])[:10]}){unused}. "
             "Set time_column to the date and every column of the time of day, with a time_format "
-            "if need be; if the rows are evenly spaced from midnight, set sample_rate_hz."
+            "if need be; if the rows are evenly spaced, set sample_rate_hz."
         )
         if file.needs_time:
             raise NeedsSetting(doubt, "time_column")
         reading.note(f"The rows are taken as they stand, as {doubt}")
-    elif name and (shared or is_dates):
+    elif name and is_doubted:
         reading.note(
             f"Column {name!r} looks like a part of the time, but is not used. If it is one, add it "
             "to time_column."
         )
+    elif shared > 0.3 and (name := _divides_stamps(rows)):
+        reading.note(
+            f"Column {name!r} rises within each stamp, as a part of the time does, but is not "
+            "used. If it is one, add it to time_column."
+        )
     elif is_dates and shared:
         reading.note("The stamps are dates only, and some rows share one. They keep their order.")
+
+
+def _divides_stamps(rows: Rows) -> str:
+    """A column that rises among the rows of a stamp, and starts again with the next."""
+    is_within = np.diff(rows.times) == 0
+    for cells in rows.columns[:, :3]:
+        if (
+            cells.dtype.is_numeric()
+            and not is_counter_name(cells.name)
+            and is_within.sum() >= _RISING_ROWS
+        ):
+            is_rise = np.diff(cells.to_numpy().astype(float)) > 0
+            if (is_rise == is_within).all():
+                return cells.name
+    return ""
 
 
 def _is_morning(rows: Rows, name: str, reading: Reading) -> bool:

@@ -83,6 +83,12 @@ def read_columns(
         plan = TimePlan("rate")
         reading.note(f"The rows are taken as they stand, as {doubt}")
 
+    zones = (name for name in frame.columns if re.fullmatch(r"(?i)time[ _]?zone|tz|zeitzone", name))
+    above = [
+        *above,
+        *(["time zone", str(frame[name][0])] for name in zones if frame[name].n_unique() == 1),
+    ]
+
     def timed(plan: TimePlan, batches: Iterator[Rows]) -> Iterator[Rows]:
         timing = Timing(plan, file, settings, reading, above)
         return map(_missing_as_nan, timing.apply(batches))
@@ -150,7 +156,12 @@ def _find_long(
         if not (values := values or [name for name in numeric if name != channel]):
             raise NeedsSetting(f"it has no values beside {channel!r}. Set value_column.")
         return channel, values
-    for name in sorted(schema, key=lambda name: (name in numeric, not _CHANNEL.fullmatch(name))):
+    labels = [
+        name
+        for name in schema
+        if is_channel_name(name) or (len(schema) == 2 and not columns.is_time_name(name))
+    ]
+    for name in sorted(labels, key=lambda name: (name in numeric, not _CHANNEL.fullmatch(name))):
         others = values or [each for each in numeric if each != name]
         cells, is_named = frame[name], is_channel_name(name)
         if name in numeric:

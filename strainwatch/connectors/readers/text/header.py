@@ -149,9 +149,9 @@ def _has_labels(body: list[Kind]) -> bool:
 
 
 def _unknown_units(names: Cells, below: list[list[str]]) -> Cells:
-    """A row of single words below the names, with none below the time, states units too."""
+    """A row of short texts below the names, with none below the time, states units too."""
     for cells in below if is_time_name(names[0]) else ():
-        is_words = all(kind_of(cell) in ("text", "missing") and " " not in cell for cell in cells)
+        is_words = all(kind_of(cell) in ("text", "missing") and len(cell) < 20 for cell in cells)
         if len(cells) == len(names) and not cells[0] and is_words and not _is_rule(cells):
             return ["" if split_unit(n)[1] else cell for n, cell in zip(names, cells, strict=True)]
     return ()
@@ -274,7 +274,7 @@ def _find_names(
 ) -> int:
     """The row that is most like a header, and of equal ones the nearest to the data; or -1."""
     used = [index for index, kind in enumerate(body) if kind != "missing"]
-    ranks = []
+    ranks: list[tuple[int, ...]] = []
     # With spaces between the cells any title may fit, so none goes before names that have a time.
     timed = [at for at, row in enumerate(above) if is_spaced and _has_time_names(row)]
     for index, (row, cells) in enumerate(zip(above, headers, strict=True)):
@@ -289,7 +289,11 @@ def _find_names(
         fits = len(trim(cells)) == len(body) or (len(cells) >= len(body) and not is_spaced)
         kinds = [kind_of(cell) for cell in cells]
         if not is_comment or (fits and not (is_spaced and _is_remark(cells))):
-            is_whole = fits and "stamp" not in kinds and not cells[0].endswith((":", "="))
+            is_whole = (
+                fits
+                and "stamp" not in kinds
+                and not any(c.endswith((":", "=")) for c in cells[: 1 + is_spaced])
+            )
             has_time = any(is_time_name(cell) and not _UNIT.fullmatch(cell) for cell in cells[:3])
             is_words, is_units = "number" not in kinds, _is_units(cells)
             ranks.append((is_whole, has_time, not is_comment, is_words, not is_units, index))

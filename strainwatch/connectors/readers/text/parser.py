@@ -23,6 +23,7 @@ from strainwatch.connectors.readers.text.summaries import (
     note_summary,
     without_summaries,
 )
+from strainwatch.connectors.readers.time.columns import is_time_name
 from strainwatch.connectors.reading import Reading, Rows
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
@@ -57,6 +58,8 @@ class Parser:
         self.types.prime(layout.names, layout.sample, layout.further)
         self._heading = [_unmarked(row) for row in layout.heading]
         self._skipped = 0
+        has_stamps = any(kind_of(cell) == "stamp" for row in layout.sample[:1] for cell in row[:20])
+        self._is_untimed = not (has_stamps or any(map(is_time_name, layout.names[:20])))
 
     def parse(self, data: bytes, first_line: int, line_count: int) -> Rows:
         lines = np.arange(first_line, first_line + line_count)
@@ -81,7 +84,7 @@ class Parser:
         if frame.to_series().has_nulls():
             is_filled = frame.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
             rows = rows.take(is_filled.to_numpy())
-        if self._layout.has_labels:
+        if self._is_untimed or self._layout.has_labels:
             rows = without_summaries(rows, True, self._settings, self._reading)
         return self.types.convert(rows)
 
@@ -173,7 +176,12 @@ class Parser:
                 f"the header changes at line {number}: {line.strip()[:60]!r}. Split the file there."
             )
         label = next(filter(None, filled))
-        if not self._starts_with_word and is_summary(label) and not filled[0][:1].isdigit():
+        if (
+            not self._starts_with_word
+            and is_summary(label)
+            and not filled[0][:1].isdigit()
+            and width > 1
+        ):
             note_summary(f"line {number}: ", label, self._reading)
             return None
         if self._is_remark(line, filled):

@@ -12,7 +12,7 @@ _TOTALS = r"(sub)?tota(l[es]?|al|ux)|sum(m[ae])?|gesamt(summe)?|somm[ae]|suma?|s
 _STATISTICS = (
     r"m(ax|in)(imum|imal|imo|ima)?|m[áí](x|n)imo|mean|average|avg|median|std(ev|dev)?|st\.? ?dev"
     r"|deviation|variance|rms|range|count|peak|mittel(wert)?|durchschnitt|standardabweichung|anzahl"
-    r"|gemiddelde?|moyenne|m[eé]dia|promedio|summary|statistics"
+    r"|gemiddelde?|moyenne|m[eé]dia|promedio|summary|statistics|samples"
 )
 _TOTAL = re.compile(rf"(?i)(grand )?({_TOTALS})\W*")
 _SUMMARY = re.compile(rf"(?i)\W?([^\W\d]+[ .]+){{0,3}}({_TOTALS}|{_STATISTICS})([\W_]\D*)?")

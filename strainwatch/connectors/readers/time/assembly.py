@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from strainwatch.connectors.readers.time.parts import HALF, LIMITS, Parts, as_text
+from strainwatch.connectors.readers.time.parts import HALF, LIMITS, ODD_CLOCK, Parts, as_text
 from strainwatch.connectors.readers.time.stamps import MIDNIGHT, month_number
 from strainwatch.connectors.readers.time.zones import ABBREVIATIONS
 from strainwatch.schemas.times import DAY_NS, HOUR_NS, MINUTE_NS, SECOND_NS
@@ -19,10 +19,17 @@ def joined_texts(frame: pl.DataFrame, columns: list[str]) -> pl.Series:
     return joined
 
 
+def _with_offsets(texts: pl.Series) -> pl.Series:
+    """Write a closing CET or CEST as its offset. In a stamp it says which of the two holds."""
+    if not any(text.rpartition(" ")[2] in ABBREVIATIONS for text in texts.head(3).drop_nulls()):
+        return texts
+    return texts.str.replace_many({f" {name}": offset for name, offset in ABBREVIATIONS.items()})
+
+
 def stamp_texts(frame: pl.DataFrame, parts: Parts) -> pl.Series:
     """The date, the time of day where it is text, and the zone, as one text a row."""
     if list(parts) == ["stamp"]:
-        return as_text(frame[parts["stamp"]])
+        return _with_offsets(as_text(frame[parts["stamp"]]))
 
     def text(part: str) -> pl.Series:
         return as_text(frame[parts[part]]).str.strip_chars(" \"'")
@@ -38,7 +45,10 @@ def stamp_texts(frame: pl.DataFrame, parts: Parts) -> pl.Series:
     elif "date" in parts:
         pieces.append(text("date").str.replace(MIDNIGHT, ""))
     if written := next((part for part in ("stamp", "clock") if part in parts), None):
-        pieces.append(text(written))
+        clocks = _with_offsets(text(written))
+        if written == "clock" and clocks.head(3).str.contains(ODD_CLOCK).any():
+            clocks = clocks.str.replace(ODD_CLOCK, "$1:$2$4:$3$5").str.strip_suffix(":")
+        pieces.append(clocks)
         pieces += [text("half").str.replace(" ", "")] if "half" in parts else []
     elif "zone" in parts or not pieces:
         pieces.append(pl.Series(["00:00"] * frame.height))

@@ -177,7 +177,8 @@ def _find_columns(frame: pl.DataFrame, units: dict[str, str]) -> tuple[Parts, li
         date = ", ".join(map(repr, parts.values()))
         raise NeedsSetting(
             f"it has dates in {date} and numbers in {running[0]!r}. Set time_column to the "
-            'one that counts, or to all with a time_format such as "%Y-%m-%d %H%M".',
+            "one that counts, or to all of them. Unless the numbers are named as seconds or hours, "
+            'add a time_format such as "%Y-%m-%d %H%M".',
             "time_column",
         )
     if is_dated or parts.get("stamp") in named or (parts and not running):

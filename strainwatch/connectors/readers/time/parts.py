@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from itertools import islice
 
 import numpy as np
 import polars as pl
@@ -45,6 +46,8 @@ _CLOCK_NAME = re.compile(
     r"(local|utc)?(time|zeit|uhrzeit|tijd|heure|hora|ora|tid|czas|hour|timeofday|tod|klo)(utc)?"
 )
 _COMPACT_DATE = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d"
+# 11h00, 11.00.00 and 11-00-00.
+ODD_CLOCK = r"^\s*(\d\d?)(?:h(\d\d)(?:m(\d\d)s?)?|[-.](\d\d)[-.](\d\d))\s*$"
 HALF = r"(?i)[ap]\.? ?m\.?"
 _ZONE = rf"Z|UTC|GMT|(UTC|GMT)?[+-]\d\d:?\d\d|(UTC|GMT)[+-]\d\d?|{'|'.join(ABBREVIATIONS)}"
 _FINER = ("hour", "minute", "second", "millisecond", "microsecond")
@@ -53,12 +56,15 @@ LIMITS = {"hour": 24.001, "minute": 60, "second": 61, "millisecond": 1000, "micr
 _CODES = {"%Y": "year", "%y": "year", "%m": "month", "%b": "month", "%B": "month", "%d": "day"}
 _CODES |= {"%j": "day of year", "%H": "hour", "%I": "hour", "%M": "minute", "%S": "second"}
 _CODES |= {"%S.%f": "second", "%H%M": "hhmm", "%H%M%S": "hhmmss", "%p": "half"}
+_MOST_CANDIDATES = 50
 CALENDAR = ("year", "month", "day", "day of year")
 
 
 def _plain(name: str) -> str:
     letters = unicodedata.normalize("NFKD", split_unit(name[:100])[0]).casefold()
-    return re.sub(r"(?<=.)(rtm|utc|gmt)$", "", re.sub(r"[^a-zμ0-9]", "", letters))
+    # A name that comes twice, as M does for month and minute, has its position added.
+    letters = re.sub(r" \(\d+\)$|[^a-zμ0-9]", "", letters)
+    return re.sub(r"(?<=.)(rtm|utc|gmt|ofhour|ofminute|ofmonth)$", "", letters)
 
 
 def is_clock_name(name: str) -> bool:
@@ -101,6 +107,8 @@ def as_text(cells: pl.Series) -> pl.Series:
 
 def spelled_part(cells: pl.Series) -> str | None:
     """The part that the first cells spell: a stamp, date, clock, half of the day or zone."""
+    if cells.null_count() == len(cells):
+        return None
     for cell in as_text(cells.head(100)).drop_nulls().head(3):
         text = cell.strip(" \"'")[:80]
         if re.fullmatch(_COMPACT_DATE, text):
@@ -124,10 +132,19 @@ def find_parts(frame: pl.DataFrame, timelike: list[str], *, is_stated: bool = Fa
     firsts = zip(head.columns, head.row(0), strict=True)
     # A number spells a part only as a date such as 20240513.
     may_spell = {n for n, cell in firsts if not isinstance(cell, int | float) or 19e6 < cell < 21e6}
-    spelled = {name: spelled_part(head[name]) for name in names if name in may_spell}
-    named = {
-        name: parts for name in head.columns if len(name) < 40 and (parts := parts_named(name))
-    }
+    found = ((name, spelled_part(head[name])) for name in names if name in may_spell)
+    spelled = dict(islice(((name, part) for name, part in found if part), _MOST_CANDIDATES))
+    meanings = ((name, parts_named(name)) for name in head.columns if len(name) < 40)
+    named = dict(islice(((name, own) for name, own in meanings if own), _MOST_CANDIDATES))
+    for name in filter(is_clock_name, names):
+        has_date = any(n != name and "date" in part for n, part in spelled.items())
+        is_dated = has_date or any("year" in own for own in named.values())
+        if (
+            is_dated
+            and head.schema[name] == pl.String
+            and head[name][:3].str.contains(ODD_CLOCK).any()
+        ):
+            spelled[name] = "clock"
     parts = _find_date(head, spelled, named, timelike, is_stated)
     clocks = [name for name, part in spelled.items() if part == "clock"]
     if "stamp" not in parts and clocks:
@@ -142,12 +159,7 @@ def find_parts(frame: pl.DataFrame, timelike: list[str], *, is_stated: bool = Fa
         # A column of its own may hold anything, such as Z for an axis.
         last = max(map(head.columns.index, parts.values()))
         is_near = head.columns.index(name) <= last + 1 or "offset" in named.get(name, ())
-        if (
-            part
-            and is_open
-            and (is_near or part == "half")
-            and _is_all(head[name], part, is_stated)
-        ):
+        if is_open and (is_near or part == "half") and _is_all(head[name], part, is_stated):
             parts.setdefault(part, name)
     for name in (name for name in named if "offset" in named[name] and "zone" not in parts):
         hours = numbers_in(head[name])
@@ -179,7 +191,7 @@ def _first_match(head: pl.DataFrame, parts: Parts) -> re.Match[str] | None:
 
 def _find_date(
     head: pl.DataFrame,
-    spelled: dict[str, str | None],
+    spelled: dict[str, str],
     named: dict[str, dict[str, bool]],
     timelike: list[str],
     is_stated: bool,
@@ -204,7 +216,8 @@ def _find_date(
             calendar[part] = min(
                 free, key=lambda n: (not named[n][part], abs(head.columns.index(n) - near))
             )
-    if "month" not in calendar and "day" in calendar:
+    places = [head.columns.index(calendar[part]) for part in ("year", "day") if part in calendar]
+    if "month" not in calendar and len(places) == 2 and places[1] == places[0] + 1:
         calendar.setdefault("day of year", calendar.pop("day"))
     wanted = CALENDAR[:3] if calendar.keys() >= set(CALENDAR[:3]) else ("year", "day of year")
     is_whole = calendar.keys() >= set(wanted) and _is_calendar(head, calendar, named)
@@ -229,14 +242,16 @@ def _add_finer(
         return [name for name in named if part in named[name] and name not in parts.values()]
 
     level = 0
-    if own := _first_match(head, parts):
+    if "clock" in parts and not _first_match(head, parts):
+        level = 3
+    elif own := _first_match(head, parts):
         has_fraction = (
             as_text(head[parts.get("stamp") or parts["clock"]]).str.contains(r":\d\d?[.,]\d").any()
         )
         level = 5 if has_fraction else 3 if own["second"] else 2
     elif parts and (packed := _packed_clock(head, parts, named, is_stated)):
         parts |= packed
-        level = 2 if "hhmm" in packed else 3
+        level = 2 if "hhmm" in packed else 1 if "hour" in packed else 3
     for part, finer in zip(_FINER[level:], (*_FINER[level + 1 :], ""), strict=False):
         for name in free(part):
             numbers = numbers_in(head[name])
@@ -271,7 +286,7 @@ def _fits(head: pl.DataFrame, parts: Parts, name: str, part: str, has_finer: boo
         return is_whole and "hour" in parts and part in ("minute", "second")
     # A 12-hour clock falls from 12 to 1, and a file may be newest first.
     turns = min(np.count_nonzero(steps > 0), np.count_nonzero(steps < 0))
-    return turns <= len(steps) // 10 + (part == "hour") and (is_whole or (steps != 0).all())
+    return bool(turns <= len(steps) // 10 + (part == "hour") and (is_whole or steps.all()))
 
 
 def _packed_clock(
@@ -291,6 +306,8 @@ def _packed_clock(
         is_packed = (numbers % 100 < 60).all() and numbers.min() >= 0
         if is_last and ("second" in own or split_unit(name)[1] == "s"):
             return {"second of day": name}
+        if is_last and split_unit(name)[1] == "h":
+            return {"hour": name}
         if is_packed and 86_400 < numbers.max() <= 240_000 and (numbers // 100 % 100 < 60).all():
             return {"hhmmss": name}
         widths = set(as_text(head[name]).str.strip_chars().str.len_bytes().drop_nulls())

@@ -42,6 +42,7 @@ _USUAL = re.compile(
     r"(?P<zone>Z|(?P<hours>[+-]\d\d):?(?P<minutes>\d\d)|)",
     re.ASCII,
 )
+_YEARS_APART = 5
 _TO_SECONDS = len("2024-05-01 10:00:00")
 # Nanoseconds reach from 1678 to 2262. A stamp beyond these is put on them, and held as wild.
 RANGE_US = (-8_520_336_000_000_000, 7_258_118_400_000_000)
@@ -56,10 +57,6 @@ def _standard(text: str) -> str:
 
 def match_stamp(text: str) -> re.Match[str] | None:
     return re.fullmatch(_FULL, _standard(text.strip()))
-
-
-def _this_year() -> int:
-    return datetime.now().year % 100
 
 
 def month_number(cells: pl.Expr) -> pl.Expr:
@@ -92,12 +89,10 @@ def date_orders(text: str, stated: str | None) -> list[str]:
     if not (second.isdigit() and third.isdigit()):
         return ["YMD" if stated == "YMD" and len(third) < 4 else "DMY"]
     orders = ["DMY", "MDY"]
-    # With dots the day comes first by custom, which is trusted unless it makes the record older.
-    is_custom = (
-        text[2:3] == "."
-        and int(third) <= _this_year()
-        and not int(third) < int(first) <= _this_year()
-    )
+    # With dots the day comes first by custom, unless that number is as likely a year as the last.
+    this_year = datetime.now().year % 100
+    is_likely_year = int(third) > this_year or int(third) - _YEARS_APART <= int(first) <= this_year
+    is_custom = text[2:3] == "." and not (is_likely_year and int(third) < 70)
     if len(third) < 4 and (stated or (len(first) == 2 and not is_custom)):
         orders += ["YMD", "YDM"] if stated else ["YMD"]
     return [stated] if stated in orders else orders
@@ -207,7 +202,13 @@ def _parse_any(texts: pl.Series, order: str, has_offset: bool) -> pl.Series:
     parts = texts.str.extract_groups(f"^{_FULL}$").struct.unnest()
     year, month, day = ("abc"[order.index(code)] for code in "YMD")
     years = _whole(year)
-    century = pl.when(years < 70).then(2000).when(years < 100).then(1900).otherwise(0)
+    century = (
+        pl.when(pl.col(year).str.len_bytes() > 2)
+        .then(0)
+        .when(years < 70)
+        .then(2000)
+        .otherwise(1900)
+    )
     date = pl.format("{}-{}-{}", years + century, month_number(pl.col(month)), _whole(day))
     days_us = date.str.to_date("%Y-%m-%d", strict=False).cast(pl.Int64) * 86_400_000_000
     is_alike = (pl.col("zone").is_not_null() == has_offset) & (pl.col(year).str.len_bytes() > 1)

@@ -9,6 +9,7 @@ import polars as pl
 
 from strainwatch.connectors.readers.time import stamps
 from strainwatch.connectors.readers.time.stamps import CLOCK, STAMP, date_orders, match_stamp
+from strainwatch.connectors.readers.time.zones import zone_in
 from strainwatch.connectors.reading import NeedsSetting
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
@@ -90,7 +91,8 @@ def start_in_header(above: Sequence[Sequence[str]], needs_clock: bool) -> str | 
             clock = clock or value
         elif re.fullmatch(STAMP, value) and (match := match_stamp(value)):
             if match["hour"] and is_start:
-                return value
+                is_utc = not match["zone"] and zone_in(label) == "UTC"
+                return f"{value}Z" if is_utc else value
             date = date or (None if match["hour"] else value)
     if date and clock:
         return f"{date} {clock}"

@@ -17,7 +17,7 @@ _PLACE = re.compile(r"\b(?:Europe|America|Asia|Africa|Australia|Pacific|Atlantic
 _OFFSET = re.compile(r"(?i)(?:(?:utc|gmt)[ _]?|(?<![^\s(\[]))([+-]) ?(\d\d?)(?::?(\d\d)|(\.5))?\b")
 _LABEL = re.compile(
     r"(?i)\W*(?:time ?_?zone|tz|zeitzone|tijdzone|fuseau(?: horaire)?|zona horaria|fuso orario"
-    r"|utc[ _]offset|(?:all )?time(?:stamp)?s (?:are )?in)\b[\s:=]*(.*)"
+    r"|utc[ _]offset|(?:all )?(?:time|date|timestamp)s? (?:are in|is in|are|is|in)|zeit(?:en)? in)\b[\s:=]*(.*)"
 )
 
 
@@ -38,7 +38,8 @@ def zone_in(text: str) -> str | None:
 def zone_value(row: str) -> str | None:
     """The zone of a line such as "Time zone: +01:00"."""
     labelled = _LABEL.fullmatch(row[:200])
-    return zone_in(labelled[1]) if labelled else None
+    # An offset may be bare hours.
+    return zone_in(re.sub(r"^(?=\d\d?\s*h?$)", "+", labelled[1].strip())) if labelled else None
 
 
 def stated_zone(
