@@ -201,7 +201,7 @@ def _by_channel(
         if labels.has_nulls():
             raise InputError(f"{rows.place(labels.is_null().arg_max() or 0)}{channel!r} is empty.")
         if not seen:
-            _check_others(rows.take((labels == labels[0]).to_numpy()), channel, values, reading)
+            _check_others(rows, labels, channel, values, reading)
         seen.update(labels.unique().head(limits.COLUMNS + 1))
         if len(seen) * len(values) > limits.COLUMNS:
             raise InputError(
@@ -224,7 +224,9 @@ def _by_channel(
                 yield replace(part, columns=part.columns.rename(names), track=label)
 
 
-def _check_others(rows: Rows, channel: str, values: list[str], reading: Reading) -> None:
+def _check_others(
+    rows: Rows, labels: pl.Series, channel: str, values: list[str], reading: Reading
+) -> None:
     """Look at the columns that a long table leaves out, in the rows of one of its channels."""
     others = [
         n for n in rows.columns.columns if n not in (channel, *values) and not _UNIT.fullmatch(n)
@@ -232,4 +234,5 @@ def _check_others(rows: Rows, channel: str, values: list[str], reading: Reading)
     if others:
         reading.note(f"Left out of the long table: {', '.join(map(repr, others[:8]))}.")
         mend = f"Join it with {channel!r} into one column, and set channel_column to that."
-        refuse_cycling_id(rows, others, reading, mend)
+        own = rows.take(np.flatnonzero((labels == labels[0]).to_numpy())[:_TRACK_ROWS])
+        refuse_cycling_id(own, others, reading, mend)

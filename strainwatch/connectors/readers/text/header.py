@@ -68,7 +68,9 @@ def is_marked_label(row: Cells) -> bool:
     """Whether a row only looks like a comment, as its label is such as "#2" or "*special"."""
     kinds = [kind_of(cell) for cell in row[1:]]
     return (
-        bool(re.match(r"[#*!%]\w", row[0])) and "number" in kinds and kind_of(row[0][1:]) != "stamp"
+        bool(re.match(r"[#*!%]+\w", row[0]))
+        and "number" in kinds
+        and kind_of(row[0][1:]) != "stamp"
     )
 
 
