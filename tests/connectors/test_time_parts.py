@@ -35,6 +35,8 @@ ELEVEN = "2024-05-13 11:0{i}:00,{v}"
         ("time,tz,a", "2024-05-13 11:0{i}:00,Asia/Tokyo,{v}", "02:05"),
         ('"Date Time, GMT+02:00",a', ELEVEN, "09:05"),
         ("Time (Europe/Berlin),a", ELEVEN, "09:05"),
+        ("Time - 10 Hz,a", ELEVEN, "10:05"),
+        ("Time (+02:00),a", ELEVEN, "09:05"),
         ("Time (CET),a", ELEVEN, "10:05"),
         ("time,a\nUTC-5,MPa", ELEVEN, "16:05"),
         ("# Timestamps are UTC\ntime,a", ELEVEN, "11:05"),
@@ -108,3 +110,11 @@ def test_stored_rows_that_look_misread(stamps, columns, reason):
     frame = pl.DataFrame({**columns, "a": [0.5, 60.0, 10.0, 40.0]})
     found = suspect_reading("text", np.array(ns(*stamps)), frame)
     assert reason in found if reason else found is None
+
+
+def test_a_file_that_grows_by_single_rows_is_judged_whole(tmp_path):
+    text = "Date,q,a\n2024-05-13,10,1\n"
+    state = read(tmp_path, text).reading.resume
+    (path := tmp_path / "log.csv").write_text(text + "2024-05-13,11,2\n")
+    with pytest.raises(CannotResume):
+        gather(read_input(path, ReadSettings(timezone="UTC"), resume=state))

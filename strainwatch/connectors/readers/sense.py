@@ -9,11 +9,12 @@ import polars as pl
 from strainwatch.connectors.files import InputFile
 from strainwatch.connectors.readers.time.columns import is_time_name
 from strainwatch.connectors.readers.time.parts import parts_named, spelled_part
-from strainwatch.connectors.reading import NeedsSetting, Reading, Rows, Times
+from strainwatch.connectors.reading import CannotResume, NeedsSetting, Reading, Rows, Times
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.times import DAY_NS, to_iso
 
 _JUDGED_ROWS = 20_000
+_SHORT_FILE_ROWS = 50
 # Fewer rows rise by chance.
 _RISING_ROWS = 5
 _COUNTER = re.compile(
@@ -48,11 +49,22 @@ def checked(
             if settings.channel_column is None and not reading.long_columns:
                 refuse_cycling_id(head, head.columns.columns, reading)
             if head.time_ns is not None:
+                _check_seam(head, file)
                 _check_time(head, file, settings, reading)
         is_first = False
         _follow_rises(rows, rises)
+        if reading.time_columns and rows.time_ns is not None:
+            count = file.state.get("judged", (0, 0))[0] + len(rows)
+            file.state["judged"] = [count, int(rows.times[-1])]
         yield rows
     reading.rising = {name for name, rise in rises.items() if rise and rise[1] >= _RISING_ROWS}
+
+
+def _check_seam(rows: Rows, file: InputFile) -> None:
+    """Have a short file judged whole once its stamps repeat, which one row at a time would hide."""
+    count, last_ns = file.state.get("judged", (0, None))
+    if count < _SHORT_FILE_ROWS and rows.times[0] == last_ns:
+        raise CannotResume
 
 
 def _follow_rises(rows: Rows, rises: dict[str, tuple[float, int] | None]) -> None:

@@ -259,16 +259,13 @@ def _is_remark(cells: Cells) -> bool:
     return has_drawing or (is_prose and not is_time_name(cells[0]))
 
 
-def _has_time_names(row: Cells) -> bool:
+def _may_name_a_time(row: Cells, body: list[Kind]) -> bool:
+    """Whether a row is plain words, and has a time's name or stands above stamps."""
     is_words = all(kind_of(cell) == "text" and not cell.endswith((":", "=")) for cell in row)
-    return (
-        len(row) > 1
-        and is_words
-        and any(map(is_time_name, row[:2]))
-        and not _is_units(row)
-        and not _is_remark(row)
-        and not COMMENT.match(row[0])
-    )
+    if len(row) < 2 or not is_words or _is_rule(row) or COMMENT.match(row[0]):
+        return False
+    has_time = "stamp" in body or any(map(is_time_name, row[:2]))
+    return has_time and not (_is_units(row) or _is_remark(row))
 
 
 def _find_names(
@@ -277,8 +274,8 @@ def _find_names(
     """The row that is most like a header, and of equal ones the nearest to the data; or -1."""
     used = [index for index, kind in enumerate(body) if kind != "missing"]
     ranks: list[tuple[int, ...]] = []
-    # With spaces between the cells any title may fit, so none goes before names that have a time.
-    timed = [at for at, row in enumerate(above) if is_spaced and _has_time_names(row)]
+    # With spaces between the cells any title may fit, so none goes before the names below it.
+    timed = [at for at, row in enumerate(above) if is_spaced and _may_name_a_time(row, body)]
     for index, (row, cells) in enumerate(zip(above, headers, strict=True)):
         filled = [column for column in used if column < len(cells) and cells[column]]
         is_title = 2 * len(filled) <= len(used) and filled != used[1:]

@@ -14,7 +14,10 @@ _WINTER_H = {"CET": 1, "MEZ": 1, "EET": 2, "WET": 0, "EST": -5, "CST": -6, "MST"
 _WINTER_H |= {"AEST": 10, "NZST": 12, "JST": 9}
 ABBREVIATIONS = {name: f"{hours:+03d}:00" for name, hours in (_SUMMER_H | _WINTER_H).items()}
 _PLACE = re.compile(r"\b(?:Europe|America|Asia|Africa|Australia|Pacific|Atlantic|Etc)/[\w/+-]+")
-_OFFSET = re.compile(r"(?i)(?:(?:utc|gmt)[ _]?|(?<![^\s(\[]))([+-]) ?(\d\d?)(?::?(\d\d)|(\.5))?\b")
+# After UTC, at the start or in brackets, or in full: "Time - 10 Hz" has none.
+_OFFSET = re.compile(
+    r"(?i)(?:(?:utc|gmt)[ _]?|(?<![^(\[])|\s(?=[+-]\d\d:\d\d))([+-]) ?(\d\d?)(?::?(\d\d)|(\.5))?h?\b"
+)
 _LABEL = re.compile(
     r"(?i)\W*(?:time ?_?zone|tz|zeitzone|tijdzone|fuseau(?: horaire)?|zona horaria|fuso orario"
     r"|utc[ _]offset|(?:all )?(?:time|date|timestamp)s? (?:are in|is in|are|is|in)|zeit(?:en)? in)\b[\s:=]*(.*)"
