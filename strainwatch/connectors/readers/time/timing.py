@@ -24,6 +24,7 @@ UNIT_NS = {"ns": 1, "us": 1000, "ms": 10**6, "s": SECOND_NS}
 UNIT_NS |= {"min": MINUTE_NS, "h": HOUR_NS, "d": DAY_NS}
 # Spreadsheets and many loggers count days from 30 December 1899.
 SERIAL_1970_DAYS = 25_569
+_PROBED_STAMPS = 100
 # Leaves room to add a start without overflow.
 _LONGEST_NS = 4.5e18
 
@@ -213,6 +214,8 @@ class Timing:
                 if not plan.rows_done and texts.count():
                     self._compare_with_name(texts.drop_nulls()[0])
                 plan.rows_done += len(rows)
+                if len(plan.orders) > 1 and len(texts) > _PROBED_STAMPS * 10:
+                    self._drop_unfit_orders(texts.gather_every(len(texts) // _PROBED_STAMPS))
                 parsed = {o: stamps.parse_stamps(texts, o, plan.has_offset) for o in plan.orders}
                 fewest = min(times.null_count() for times in parsed.values())
                 plan.orders = [o for o in plan.orders if parsed[o].null_count() == fewest]
@@ -233,6 +236,12 @@ class Timing:
                 yield self._with_times(rows, times)
             if spool:
                 raise stamps.ambiguous_date(example[0], plan.orders, example[1])
+
+    def _drop_unfit_orders(self, texts: pl.Series) -> None:
+        """Spare parsing a whole batch in an order that fits none of a spread of its stamps."""
+        plan = self.plan
+        fitting = [o for o in plan.orders if stamps.parse_stamps(texts, o, plan.has_offset).count()]
+        plan.orders = fitting or plan.orders
 
     def _compare_with_name(self, text: str) -> None:
         plan = self.plan
@@ -277,6 +286,8 @@ class Timing:
     def _check_years(self, rows: Rows, times: pl.Series) -> None:
         """Refuse stamps that are mostly out of reach. A few are held as wild."""
         low_ns, high_ns = (limit_us * 1000 for limit_us in stamps.RANGE_US)
+        if not times.count() or low_ns + DAY_NS <= times.min() <= times.max() < high_ns:  # type: ignore[operator]
+            return
         is_off = ~times.is_between(low_ns + DAY_NS, high_ns - 1)
         if 2 * is_off.sum() > times.count():
             index = is_off.arg_max() or 0
