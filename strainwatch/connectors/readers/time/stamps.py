@@ -125,14 +125,20 @@ def _each_second_once(texts: pl.Series, first: re.Match[str]) -> tuple[pl.Series
         return texts, None, None
     joined = texts.str.join("").cast(pl.Binary).item()
     cells = np.frombuffer(joined, np.uint8).reshape(-1, width).copy()
-    fractions = cells[:, digits] - np.uint8(ord("0"))
-    if fractions.max() > 9:
-        return texts, None, None
-    cells[:, digits] = ord("0")
-    seconds = cells.view(f"S{width}").ravel()
-    firsts = np.flatnonzero(np.r_[True, seconds[1:] != seconds[:-1]])
-    once = pl.Series(seconds[firsts]).cast(pl.String)
-    return once, np.diff(firsts, append=len(texts)), fractions @ 10 ** np.arange(8, 8 - places, -1)
+    fractions = np.zeros(len(cells), np.int64)
+    for place in range(digits.start, digits.stop):
+        digit = cells[:, place] - np.uint8(ord("0"))
+        if digit.max() > 9:
+            return texts, None, None
+        fractions, cells[:, place] = fractions * 10 + digit, ord("0")
+    # Eight bytes at a time, which is several times faster than comparing the texts.
+    is_new = np.arange(len(cells)) == 0
+    for offset in (*range(0, width - 8, 8), width - 8):
+        words: Any = np.ndarray(len(cells), np.uint64, cells, offset, (width,))
+        is_new[1:] |= words[1:] != words[:-1]
+    firsts = np.flatnonzero(is_new)
+    once = pl.Series(cells.view(f"S{width}").ravel()[firsts]).cast(pl.String)
+    return once, np.diff(firsts, append=len(texts)), fractions * 10 ** (9 - places)
 
 
 def _parse_usual(texts: pl.Series, order: str, first: re.Match[str]) -> pl.Series:
