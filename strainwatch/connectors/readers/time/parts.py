@@ -208,14 +208,13 @@ def _find_date(
         ):
             dates.append(name)
     calendar: Parts = {}
-    for part in CALENDAR:
+    for part in ("year", "day", "day of year", "month"):
         free = [name for name in named if part in named[name] and name not in calendar.values()]
         if free:
-            # Of mm for the minute and MM for the month, the latter stands with the year.
-            near = head.columns.index(calendar.get("year", free[0]))
-            calendar[part] = min(
-                free, key=lambda n: (not named[n][part], abs(head.columns.index(n) - near))
-            )
+            # Of mm for the minute and MM for the month, the latter stands with the year and the day.
+            near = [head.columns.index(calendar[p]) for p in ("year", "day") if p in calendar]
+            distances = {n: sum(abs(head.columns.index(n) - at) for at in near) for n in free}
+            calendar[part] = min(free, key=lambda n: (not named[n][part], distances[n]))
     places = [head.columns.index(calendar[part]) for part in ("year", "day") if part in calendar]
     if "month" not in calendar and len(places) == 2 and places[1] == places[0] + 1:
         calendar.setdefault("day of year", calendar.pop("day"))
