@@ -3,11 +3,12 @@
 import csv
 import re
 from collections.abc import Sequence
-from itertools import islice
+from itertools import islice, takewhile
 from typing import overload
 
 from strainwatch.connectors.readers.text.cells import TRIM, kind_of
 from strainwatch.connectors.readers.text.header import COMMENT
+from strainwatch.connectors.readers.text.summaries import is_summary
 from strainwatch.connectors.reading import NeedsSetting
 from strainwatch.schemas.reading import ReadSettings
 
@@ -31,7 +32,7 @@ def split_line(line: str, separator: str) -> list[str]:
 
 def join_quoted(lines: list[str], separator: str) -> list[str]:
     """Bring a quoted cell that runs over several lines onto the first, leaving the others empty."""
-    opening = re.compile(rf'(^|{re.escape(separator)})"([^"]|"")*$')
+    opening = re.compile(rf'(^|{re.escape(separator)})"([^"]|"")*+$')
     lines = list(lines)
     for index, line in enumerate(lines):
         if '"' in line and line.count('"') % 2 and opening.search(line):
@@ -69,12 +70,13 @@ def find_separator(lines: list[str], settings: ReadSettings) -> str:
     """The separator that turns most of the last lines' characters into numbers and stamps."""
     if settings.separator:
         return settings.separator
-    rows = (line for line in reversed(lines) if re.search(r"\d", line) and not COMMENT.match(line))
+    rows = (line for line in reversed(lines) if re.search(r"\d", line) and not _is_aside(line))
     sample = list(islice(rows, 5))
     text = "\n".join(sample)
     candidates = [mark for mark in "\t;|, " if mark in text]
     # A mark that runs through the header and the rows alike is not there by chance.
-    words = next((line for line in lines[49::-1] if line.lstrip('"# ')[:1].isalpha()), "")
+    head = list(takewhile(lambda line: not re.match(r'[\s"]*[-+]?\d', line), lines[:50]))
+    words = next((line for line in reversed(head) if line.lstrip('"# ')[:1].isalpha()), "")
     if any(mark in words and all(mark in line for line in sample) for mark in "\t;|,"):
         candidates = [mark for mark in candidates if mark != SPACES]
     if not candidates:
@@ -82,6 +84,10 @@ def find_separator(lines: list[str], settings: ReadSettings) -> str:
     if set(candidates) <= {",", SPACES} and all(len(line.split()) == 1 for line in sample[:2]):
         return _comma_or_one_column(lines, sample, settings)
     return max(candidates, key=lambda mark: _score(sample, mark))
+
+
+def _is_aside(line: str) -> bool:
+    return bool(COMMENT.match(line)) or is_summary(re.split(r"[\t;|,]|\s[-+]?\d", line[:80])[0])
 
 
 def _score(sample: list[str], separator: str) -> int:
