@@ -152,7 +152,7 @@ def why_behind(connection: Connection, plan: Plan) -> str | None:
     published = select(subjects.c.subject, subjects.c.published_fingerprint)
     wanted = {key: subject.fingerprint() for key, subject in plan.subjects.items()}
     if dict(connection.execute(published).all()) != wanted or reread_sources(connection, plan.site):
-        return "The site file has changed since these results were made. Run again to update them."
+        return "The site file has changed since these results were made, or the version. Run again to update them."
     waiting = select(stale), select(staged), select(segments).where(segments.c.needs_merge)
     if any(connection.execute(query.limit(1)).first() for query in waiting):
         return "Some stored samples are not in these results yet: a run is under way, or did not finish."

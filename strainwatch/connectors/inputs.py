@@ -16,11 +16,12 @@ from strainwatch.connectors.readers import sense
 from strainwatch.connectors.readers.text import typed_table
 from strainwatch.connectors.readers.time.clock import Clock
 from strainwatch.connectors.readers.tracks import join_tracks
-from strainwatch.connectors.reading import READING_VERSION, CannotResume, Reading, Rows
+from strainwatch.connectors.reading import CannotResume, Reading, Rows
 from strainwatch.connectors.spool import Spool
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.times import EARLIEST_NS
+from strainwatch.schemas.version import READING_VERSION
 
 _Member = tuple[InputFile, formats.Format]
 

@@ -12,8 +12,6 @@ from strainwatch.schemas.errors import InputError
 
 Times = NDArray[np.int64]
 _MOST_NOTES = 20
-# Raised whenever some file is read otherwise than before. The first release read as 1.
-READING_VERSION = 2
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,8 @@ import polars as pl
 
 from strainwatch.connectors.readers import sense
 from strainwatch.connectors.readers.time.stamps import RANGE_US
-from strainwatch.connectors.reading import READING_VERSION, Rows, Times
+from strainwatch.connectors.reading import Rows, Times
 from strainwatch.schemas.times import DAY_NS
-
-__all__ = ["READING_VERSION", "suspect_reading"]
 
 _TABLES = ("text", "toa5", "excel", "parquet", "hdf5", "matlab", "zip")
 _NETCDF_FILL = 9.9e36

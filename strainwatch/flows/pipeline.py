@@ -10,6 +10,7 @@ from strainwatch.flows.progress import progress
 from strainwatch.flows.runner import Runner
 from strainwatch.flows.supervision import Outcome, supervised
 from strainwatch.record.discover import Arrival
+from strainwatch.record.earlier_readings import misread_inputs, screen_earlier_readings
 from strainwatch.record.earlier_stores import missing_stores, note_older_catalog, note_store
 from strainwatch.record.input_states import note_decisions
 from strainwatch.record.losses import stopped_columns, unnamed_sources
@@ -40,6 +41,7 @@ def take_new_files(store: Store, plan: Plan, runner: Runner, outcome: Outcome) -
     # Of two files that continue one input, the second is read once the first is entered.
     while _take_once(store, plan, runner, outcome):
         pass
+    screen_earlier_readings(store, plan.site)
 
 
 def _take_once(store: Store, plan: Plan, runner: Runner, outcome: Outcome) -> bool:
@@ -91,6 +93,7 @@ def bring_up_to_date(store: Store, plan: Plan, runner: Runner, outcome: Outcome)
         lost = *unnamed_sources(connection, plan.site), *stopped_columns(connection, plan.site)
         outcome.failures += [*(loss.sentence for loss in lost), *known_faults(connection)]
         outcome.warnings = [text for _, text in missing_stores(connection, plan.site)]
+        outcome.warnings += misread_inputs(connection, plan.site)
     note_store(store, plan.site)
 
 

@@ -8,6 +8,7 @@ from strainwatch.flows.pipeline import bring_up_to_date, take_new_files
 from strainwatch.flows.progress import progress
 from strainwatch.flows.runner import Runner
 from strainwatch.flows.supervision import Outcome, supervised
+from strainwatch.record.earlier_readings import accept_earlier_readings
 from strainwatch.record.earlier_stores import note_store
 from strainwatch.record.rebuilding import rebuild_catalog, set_damaged_catalog_aside
 from strainwatch.schemas.errors import StoreError, StrainwatchError
@@ -47,6 +48,7 @@ def repair_site(
             done.nameless = repair.join_recovered_inputs(store)
             if accepts_loss:
                 note_store(store, site, forgets_others=True)
+                accept_earlier_readings(store)
             bring_up_to_date(store, plan, runner, outcome)
             with store.reading() as connection:
                 done.unknown_files = len(unknown_samples(connection, store.folder))

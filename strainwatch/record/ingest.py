@@ -15,6 +15,7 @@ from strainwatch.connectors.discovery import local_copy
 from strainwatch.connectors.inputs import read_input
 from strainwatch.connectors.reading import CannotResume, Reading
 from strainwatch.record.discover import Arrival, read_with
+from strainwatch.record.earlier_readings import needs_reading
 from strainwatch.record.identity import Lineage, anchor_size, digests, inputs_with, known_id
 from strainwatch.record.sample_writer import SampleWriter
 from strainwatch.record.segments import segment_lengths_ns
@@ -24,6 +25,7 @@ from strainwatch.schemas.section import fingerprint
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.site_file import key_path
 from strainwatch.schemas.times import MINUTE_NS
+from strainwatch.schemas.version import READING_VERSION
 from strainwatch.store.files import StoredFile
 from strainwatch.store.folder import S3_SCHEME, Folder
 from strainwatch.store.schema import inputs, seen_paths
@@ -99,7 +101,7 @@ def _ingest(
         earlier, is_own = _earlier(lineage, arrival, begun, before)
         moved_from = earlier.path if earlier and is_own and earlier.path != arrival.path else None
         if earlier and earlier.sha256 == sha256:
-            is_outdated = earlier.is_outdated and earlier.state == "stored"
+            is_outdated = needs_reading(earlier) and earlier.state == "stored"
             if not is_outdated and not (earlier.has_unread_end and is_own):
                 return Ingested(arrival, earlier.id, moved_from=moved_from)
         try:
@@ -126,7 +128,7 @@ def _ingest(
                 taken.supersedes += [
                     row
                     for row in shorter
-                    if row.is_outdated
+                    if needs_reading(row)
                     and row.rows
                     and not any(lineage.homes(row, but=arrival.path))
                 ]
@@ -167,7 +169,7 @@ def _changed_meanwhile(arrival: Arrival, path: Path, sha256: str, taken: Ingeste
 
 def _take(target: _Target, arrival: Arrival, path: Path, earlier: Row | None) -> Ingested:
     """Go on where an earlier input ended, or else read the whole file in its place."""
-    if earlier and earlier.resume is not None and not earlier.is_outdated:
+    if earlier and earlier.resume is not None and not needs_reading(earlier):
         with suppress(CannotResume):
             return _read(target, arrival, path, earlier.resume, earlier)
     taken = _read(target, arrival, path, None, None)
@@ -253,6 +255,7 @@ def _describe(
         "rows_per_stamp": max(row.get("rows_per_stamp", 1), writer.rows_per_stamp),
         "ingested_ns": time.time_ns(),
         "is_outdated": False,
+        "reading_version": READING_VERSION,
         "has_unread_end": reading.has_unread_end,
         "notes": list(dict.fromkeys(notes))[-MOST_NOTES:] or None,
         "resume": reading.resume,

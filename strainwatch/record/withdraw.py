@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Row, func, select
 
+from strainwatch.record.earlier_readings import needs_reading
 from strainwatch.record.identity import known_id
 from strainwatch.record.input_states import set_input_state
 from strainwatch.record.zipped import covered_share
@@ -75,7 +76,7 @@ def change_record(connection: Connection, site: Site, change: Change) -> Withdra
             connection.execute(
                 seen_paths.update()
                 .where(holding)
-                .values(is_pending=row.is_outdated or seen_paths.c.is_pending)
+                .values(is_pending=needs_reading(row) or seen_paths.c.is_pending)
             )
     kept_ids = {row.id for row in back}
     out = list(

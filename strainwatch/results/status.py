@@ -9,6 +9,7 @@ from strainwatch.analyses.plan import Plan, read_site
 from strainwatch.analyses.staleness import why_behind
 from strainwatch.record import state as record
 from strainwatch.record.discover import reread_sources
+from strainwatch.record.earlier_readings import misread_inputs
 from strainwatch.record.identity import known_id
 from strainwatch.record.losses import losses
 from strainwatch.results.alerts import list_alerts
@@ -75,6 +76,7 @@ def problems(connection: Connection, plan: Plan) -> Iterator[str]:
             "source's settings changed, so their samples stand as first read. Put them back, or "
             f"withdraw them by id: {some([str(known_id(row)) for row in rows])}."
         )
+    yield from misread_inputs(connection, site)
     faults = known_faults(connection)
     yield from faults[:MOST_FAULTS]
     if len(faults) > MOST_FAULTS:

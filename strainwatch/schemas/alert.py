@@ -45,7 +45,10 @@ class AlertRule(Section):
     quiet_minutes: float = Field(0, ge=0, le=1e6)
     after_minutes: float | None = Field(None, gt=0, le=1e7)
     verdicts: Annotated[
-        tuple[Literal["acceptable", "needs-nonlinear-analysis", "sustained-tension"], ...],
+        tuple[
+            Literal["acceptable", "needs-nonlinear-analysis", "sustained-tension", "not-judged"],
+            ...,
+        ],
         BeforeValidator(as_list),
     ] = ("needs-nonlinear-analysis",)
     severity: Literal["info", "warning", "critical"] | None = None

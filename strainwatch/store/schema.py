@@ -130,6 +130,11 @@ inputs = Table(
     *_columns(Text, "anchor layout"),
     # The periods in which its rows are held, each with the input that has them: [id, first, last].
     Column("yields", Json),
+    # The `READING_VERSION` that read it. If that is an earlier one and the file could not be read
+    # again, `misreading` says why its rows look wrong, or is empty.
+    Column("reading_version", BigInteger),
+    Column("misreading", Text),
+    Index("inputs_by_reading", "reading_version", "misreading"),
     Index("inputs_by_rank", "rank"),
     Index("inputs_by_anchor", "anchor"),
     Index("inputs_by_end", "source", "last_good_ns"),

@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from strainwatch.analyses.dams.summary import basis, event_remarks, event_summary, ratio_text
 from strainwatch.cli.flags import add_plot_flag, flag, settings_from_flags
@@ -11,7 +11,7 @@ from strainwatch.cli.input_flags import add_reading_flags, read_settings_from
 from strainwatch.cli.output import print_json, print_table, visible
 from strainwatch.cli.stress_histories import read_histories
 from strainwatch.dams.analysis import DamAnalysis, assess_dam
-from strainwatch.schemas.dam import Criteria, Place, check_opposites
+from strainwatch.schemas.dam import Criteria, DamCheck, Place, check_opposites
 from strainwatch.schemas.errors import InputError, UsageError, suggest
 from strainwatch.schemas.units import quantity_of, unit_names
 from strainwatch.schemas.words import figure
@@ -58,6 +58,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for key, (kind, text) in CRITERIA.items():
         takes = {"choices": kind} if isinstance(kind, tuple) else {"type": kind, "metavar": "X"}
         group.add_argument(flag(key), required=key == "type", help=text, **takes)
+    meaning = "a check that shall decide no verdict; repeat for more"
+    group.add_argument("--overrule", action="append", choices=get_args(DamCheck), help=meaning)
     group = parser.add_argument_group("points", "Repeat for each; a bare value is for all points.")
     for key, text in PLACES.items():
         group.add_argument(flag(key), action="append", default=[], metavar="POINT=X", help=text)
@@ -65,7 +67,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def analyse(arguments: argparse.Namespace) -> DamAnalysis:
-    criteria = settings_from_flags(Criteria, {key: getattr(arguments, key) for key in CRITERIA})
+    criteria = settings_from_flags(
+        Criteria, {key: getattr(arguments, key) for key in (*CRITERIA, "overrule")}
+    )
     if arguments.unit and quantity_of(arguments.unit) != "stress":
         raise UsageError(f"--unit: use one of {', '.join(unit_names('stress'))}")
     path, unit = arguments.file, arguments.unit

@@ -14,7 +14,7 @@ from strainwatch.fatigue.damage import DamageRule, Floats, impossible_range
 from strainwatch.fatigue.rainflow import RainflowCounter
 from strainwatch.fatigue.residue import ResidueRule
 from strainwatch.fatigue.tally import bin_ranges
-from strainwatch.record.bare.coverage import Coverage
+from strainwatch.record.bare.coverage import CoverageMeter
 from strainwatch.record.bare.series import FileSeries
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
@@ -139,7 +139,7 @@ def count_record(paths: Sequence[Path], settings: ReadSettings, request: Request
 def _count(paths: Sequence[Path], settings: ReadSettings, request: Request) -> Count:
     per_unit_mpa = stress_per_unit_mpa(request.unit, request.youngs_modulus_mpa)
     record = FileSeries(paths, settings, request.column, request.unit)
-    counter, coverage = RainflowCounter(request.gate_mpa), Coverage(settings.sample_rate_hz)
+    counter, coverage = RainflowCounter(request.gate_mpa), CoverageMeter(settings.sample_rate_hz)
     count, damages, infinite = Count(request), [], 0
     suspects: set[float] = set()
     for time_ns, values in record.samples():

@@ -42,6 +42,3 @@ class CoverageMeter:
             part = coverage.Coverage.of(time_ns, values, int(time_ns[-1]))
             self._so_far = coverage.Coverage.joined([self._so_far, part])
             self._stamps_ns, self._is_valid = self._stamps_ns[rows:], self._is_valid[rows:]
-
-
-Coverage = CoverageMeter

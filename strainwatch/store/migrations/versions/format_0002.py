@@ -21,6 +21,7 @@ def upgrade() -> None:
             op.add_column(each, Column(name, Double, server_default="0"))
     _add_custody()
     _describe_layouts()
+    _mark_readings()
 
 
 def _add_custody() -> None:
@@ -73,3 +74,12 @@ def _describe_layouts() -> None:
             layouts.insert().values(source=source, layout=layout, names=[*(units or ())])
         )
         connection.execute(inputs.update().where(inputs.c.source == source).values(layout=layout))
+
+
+def _mark_readings() -> None:
+    """Have every file read again that is still there, the refused ones too."""
+    op.add_column("inputs", Column("reading_version", BigInteger))
+    op.add_column("inputs", Column("misreading", Text))
+    op.create_index("inputs_by_reading", "inputs", ["reading_version", "misreading"])
+    op.execute(table("inputs", column("reading_version")).update().values(reading_version=1))
+    op.execute(table("files", column("is_pending", Boolean)).update().values(is_pending=True))
