@@ -191,7 +191,7 @@ def count_files(
 def run(site: PathName, *, prefect: bool = False) -> "Outcome":
     """Take a site's new files, update its results and send its alerts, and give what was done.
 
-    The result's `refused`, `failures` and `undelivered` are issued as Python warnings too.
+    Whatever the result has to tell, such as `refused` and `failures`, is issued as Python warnings too.
 
     Args:
         site: The site file, or the folder of a site.toml.
@@ -215,7 +215,7 @@ def run(site: PathName, *, prefect: bool = False) -> "Outcome":
         raise UsageError(f"site: give the path of a site file, not a {type(site).__name__}")
     outcome = run_monitor(load_plan(site), is_direct=not prefect)
     _warn(f"Refused {path}: {reason}" for path, reason in outcome.refused)
-    _warn(outcome.failures)
+    _warn([*outcome.notes, *outcome.warnings, *outcome.failures])
     _warn(f"Alert not delivered: {error}" for error in outcome.undelivered)
     return outcome
 

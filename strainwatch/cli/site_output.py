@@ -4,7 +4,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 from strainwatch.analyses.plan import Plan
-from strainwatch.cli.output import print_table, tell
+from strainwatch.cli.output import print_table, tell, visible
 from strainwatch.report.summary import status_remarks, status_tables
 from strainwatch.results.status import read_status
 from strainwatch.schemas.words import plural, when
@@ -33,17 +33,17 @@ def print_status(plan: Plan) -> None:
     status = read_status(plan)
     ingested = plural(status["files"]["ingested"], "file")
     last_run = f", last run {when(status['last_run'])} UTC" if status["last_run"] else ""
-    print(f"{status['site']}: {ingested} ingested{last_run}\n")
+    print(f"{visible(status['site'])}: {ingested} ingested{last_run}\n")
     for table in status_tables(plan, status):
         print_table(*table)
     for remark in status_remarks(plan, status):
-        print(remark)
+        print(visible(remark))
 
 
 def tell_outcome(outcome: "Outcome") -> None:
     for path, reason in outcome.refused:
         tell(f"strainwatch: refused {path}: {reason}")
-    for failure in (*outcome.warnings, *outcome.failures):
+    for failure in (*outcome.notes, *outcome.warnings, *outcome.failures):
         tell(f"strainwatch: {failure}")
     for error in outcome.undelivered:
         tell(f"strainwatch: alert not delivered: {error}")

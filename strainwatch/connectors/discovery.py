@@ -41,6 +41,16 @@ def list_matches(patterns: Sequence[str], base: Path) -> set[Listed]:
     return found
 
 
+def unread_subfolders(patterns: Sequence[str], base: Path) -> dict[str, str]:
+    """For each pattern that names a folder with subfolders, a sentence on them."""
+    notes = {}
+    for pattern in (each for each in patterns if not each.startswith(S3_SCHEME)):
+        folder = base / Path(on_this_disk(pattern, base)).expanduser()
+        if not (folder / DATASET_INDEX).exists():
+            notes[pattern] = _subfolder_note(folder, pattern.rstrip("/"), [])
+    return {pattern: note for pattern, note in notes.items() if note}
+
+
 def inputs_among(
     chosen: Iterable[Listed], matches: set[Listed], base: Path, skipped: Sequence[str]
 ) -> list[Listed]:
@@ -125,14 +135,11 @@ def _on_disk(pattern: str, base: Path) -> Iterator[Listed]:
             pattern,
         )
     path = Path(on_this_disk(pattern, base)).expanduser()
-    shown, pattern = pattern.rstrip("/"), str(path)
+    pattern = str(path)
     if (base / path).exists():
         pattern = glob.escape(pattern)
         if (base / path).is_dir():
             pattern = str(Path(pattern, "*"))
-            is_dataset = (base / path / DATASET_INDEX).exists()
-            if not is_dataset and (note := _subfolder_note(base / path, shown, [])):
-                _log.warning("%s", note)
     # As `glob` would, but a folder at a time and with no more than one `stat` for each file: every
     # run lists every file, and there may be 50,000.
     whole = Path(pattern)

@@ -9,6 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from strainwatch.schemas.errors import InputError
+from strainwatch.schemas.units import find_unit
 
 Times = NDArray[np.int64]
 _MOST_NOTES = 20
@@ -101,6 +102,12 @@ class Reading:
         if self.units.setdefault(column, unit) != unit:
             raise InputError(
                 f"{column!r} is in both {self.units[column]} and {unit}. Split the file there."
+            )
+
+    def note_unknown_unit(self, column: str, taken_as: str) -> None:
+        if (stated := self.units.get(column)) and not find_unit(stated):
+            self.note(
+                f"The unit of {column!r}, {stated!r}, is not understood. It is taken as {taken_as}."
             )
 
     def note(self, text: str) -> None:

@@ -58,6 +58,7 @@ def run_as_flow(site: str, pipeline: Callable[[Plan, Runner], Outcome]) -> Any:
         get_run_logger().error("%s", error)
         return Failed(message=str(error), data=error)
     problems = [
+        *outcome.notes,
         *outcome.warnings,
         *outcome.failures,
         *(f"Refused {path}: {reason}" for path, reason in outcome.refused),

@@ -15,7 +15,7 @@ from strainwatch.record.earlier_stores import missing_stores, note_older_catalog
 from strainwatch.record.input_states import note_decisions
 from strainwatch.record.losses import stopped_columns, unnamed_sources
 from strainwatch.record.segments import segment_lengths_ns, unmerged_segments
-from strainwatch.record.state import missing_columns
+from strainwatch.record.state import missing_columns, subfolder_notes
 from strainwatch.store.faults import check_next_files, known_faults
 from strainwatch.store.store import Store
 from strainwatch.tasks import segments
@@ -94,6 +94,7 @@ def bring_up_to_date(store: Store, plan: Plan, runner: Runner, outcome: Outcome)
         outcome.failures += [*(loss.sentence for loss in lost), *known_faults(connection)]
         outcome.warnings = [text for _, text in missing_stores(connection, plan.site)]
         outcome.warnings += misread_inputs(connection, plan.site)
+    outcome.notes = list(subfolder_notes(plan.site).values())
     note_store(store, plan.site)
 
 

@@ -30,6 +30,8 @@ class Outcome:
     failures: list[str] = field(default_factory=list)
     # What needs a person, though the run did all that it could.
     warnings: list[str] = field(default_factory=list)
+    # What is only remarked on, and raises no alert.
+    notes: list[str] = field(default_factory=list)
     # Why alerts are still in the outbox.
     undelivered: list[str] = field(default_factory=list)
 

@@ -200,7 +200,7 @@ def _read(
                 _check_numeric(site, arrival.source, rows.columns)
                 writer.add(rows.time_ns, rows.columns)
         writer.flush()
-        _check_units(site, arrival.source, reading.units)
+        _check_units(site, arrival.source, reading)
     except (InputError, CannotResume):
         writer.discard()
         raise
@@ -221,9 +221,13 @@ def _check_numeric(site: Site, source: str, columns: DataFrame) -> None:
                 )
 
 
-def _check_units(site: Site, source: str, units: dict[str, str]) -> None:
-    for name, fault in site.wrong_units(source, units):
+def _check_units(site: Site, source: str, reading: Reading) -> None:
+    for name, fault in site.wrong_units(source, reading.units):
         raise InputError(f"{key_path('channels', name, 'unit')}: {fault}. Correct the site file.")
+    for name, channel in site.channels.items() if reading.units else ():
+        column = channel.source == source and find_column(site.column_of(name), reading.units)
+        if column and reading.units[column] != channel.unit:
+            reading.note_unknown_unit(column, channel.unit)
 
 
 def _widened(

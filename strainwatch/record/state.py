@@ -5,6 +5,7 @@ from typing import Any
 
 from sqlalchemy import BigInteger, Connection, Row, cast, func, select
 
+from strainwatch.connectors.discovery import unread_subfolders
 from strainwatch.schemas.columns import find_column, names_of
 from strainwatch.schemas.errors import suggest
 from strainwatch.schemas.site import Site
@@ -46,13 +47,22 @@ def file_status(connection: Connection, site: Site) -> dict[str, Any]:
     noted = select(inputs.c.path, inputs.c.notes).where(*stored, inputs.c.notes.is_not(None))
     withdrawn = select(inputs.c.path).where(ours, inputs.c.state == "withdrawn")
     latest = connection.execute(noted.order_by(inputs.c.id.desc()).limit(MOST_NOTES)).all()
+    notes = [
+        *subfolder_notes(site).items(),
+        *((path, each) for path, own in latest for each in own),
+    ]
     return {
         "ingested": connection.scalar(select(func.count()).where(*stored, inputs.c.rows > 0)),
         "refused": refused_files(connection, site),
         "held": held_rows(connection, site.sources),
         "withdrawn": list(connection.scalars(withdrawn.order_by(inputs.c.id))),
-        "notes": [{"path": path, "note": note} for path, notes in latest for note in notes],
+        "notes": [{"path": path, "note": note} for path, note in notes],
     }
+
+
+def subfolder_notes(site: Site) -> dict[str, str]:
+    patterns = [pattern for source in site.sources.values() for pattern in source.path]
+    return unread_subfolders(patterns, site.folder)
 
 
 def refuse_wrong_units(connection: Connection, site: Site) -> None:

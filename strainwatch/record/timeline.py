@@ -138,6 +138,8 @@ class Timeline:
         With slow rows or loads, it is the swing of the hour's day and the one before.
         """
         lowest, highest = self.hours["lowest"].astype(float), self.hours["highest"].astype(float)
+        if not len(lowest):
+            return lowest
         with np.errstate(invalid="ignore"):
             if self.is_slow:
                 return np.nan_to_num(

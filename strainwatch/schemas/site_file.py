@@ -57,6 +57,10 @@ def load_site(
         raise UsageError(f"{path}: line {line} is not UTF-8. Save the file as UTF-8.") from error
     except tomllib.TOMLDecodeError as error:
         raise UsageError(f"{path}: not valid TOML: {error}. {_toml_mend(error)}") from error
+    except (RecursionError, ValueError):
+        raise UsageError(
+            f"{path}: a list is nested too deeply, or a number has too many digits. Take it out."
+        ) from None
     for name, keys in (tried or {}).items():
         document["details"][name] |= keys
     try:

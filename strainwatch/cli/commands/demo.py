@@ -77,6 +77,7 @@ def _start_afresh(folder: Path) -> None:
     for name in ("incoming/bridge", "incoming/dam", "store"):
         if (folder / name).exists():
             shutil.rmtree(folder / name)
+    (folder / ".site.toml.stores").unlink(missing_ok=True)
     folder.mkdir(parents=True, exist_ok=True)
 
 

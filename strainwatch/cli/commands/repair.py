@@ -1,6 +1,7 @@
 import argparse
 
 from strainwatch.analyses.registry import load_plan
+from strainwatch.cli.output import visible
 from strainwatch.cli.site_output import add_site, tell_outcome, unknown_files_remark
 from strainwatch.flows.repair import repair_site
 from strainwatch.flows.runner import direct_runner
@@ -46,5 +47,5 @@ def run(arguments: argparse.Namespace) -> int:
             "To go on without these rows, add --accept-loss."
         )
     lines += [unknown_files_remark(done.unknown_files)] if done.unknown_files else []
-    print(*lines, sep="\n")
+    print(*map(visible, lines), sep="\n")
     return 1 if outcome.warnings else outcome.exit_status

@@ -2,6 +2,7 @@ import argparse
 
 from strainwatch.analyses.details.subject import detail_subjects
 from strainwatch.analyses.registry import load_plan
+from strainwatch.cli.output import visible
 from strainwatch.cli.site_output import add_site, unknown_files_remark
 from strainwatch.flows.runner import direct_runner
 from strainwatch.flows.verification import verify_store
@@ -24,6 +25,6 @@ def run(arguments: argparse.Namespace) -> int:
     if done.unknown_files:
         print(unknown_files_remark(done.unknown_files))
     for fault in done.faults:
-        print(f"Fault: {fault}")
+        print(f"Fault: {visible(fault)}")
     print(f"{plural(len(done.faults), 'fault')} found." if done.faults else "No fault found.")
     return 1 if done.faults else 0

@@ -20,7 +20,7 @@ from strainwatch.schemas.errors import InputError, UsageError, suggest
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.tables import INPUT_ID, TIME
 from strainwatch.schemas.times import HOUR_NS
-from strainwatch.schemas.units import find_unit, units_contradict
+from strainwatch.schemas.units import units_contradict
 from strainwatch.schemas.words import plural
 
 Samples = tuple[Times | None, NDArray[np.float64]]
@@ -167,11 +167,7 @@ class FileSeries:
                 f"{file.path}: column {column!r} is in {reading.units[column]}, but unit says "
                 f"{self.unit}."
             )
-        stated = reading.units.get(column or "")
-        if stated and not find_unit(stated):
-            reading.note(
-                f"The unit of {column!r}, {stated!r}, is not understood. It is taken as {self.unit}."
-            )
+        reading.note_unknown_unit(column or "", self.unit)
         if column in reading.rising:
             reading.note(
                 f"Column {column!r} only ever rises, as a time or a row number does. Is it a gauge?"

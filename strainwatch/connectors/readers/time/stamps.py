@@ -92,6 +92,8 @@ def date_orders(text: str, stated: str | None) -> list[str]:
     # With dots the day comes first by custom, unless that number is as likely a year as the last.
     this_year = datetime.now().year % 100
     is_likely_year = int(third) > this_year or int(third) - _YEARS_APART <= int(first) <= this_year
+    # A running logger is not to be stopped on some days of each month.
+    is_likely_year &= int(third) != this_year
     is_custom = text[2:3] == "." and not (is_likely_year and int(third) < 70)
     if len(third) < 4 and (stated or (len(first) == 2 and not is_custom)):
         orders += ["YMD", "YDM"] if stated else ["YMD"]
