@@ -13,7 +13,7 @@ from strainwatch.dams import presentation
 from strainwatch.dams.events import History, find_episodes
 from strainwatch.dams.limits import Limits
 from strainwatch.dams.presentation import NO_DATA, NO_STATIC_STRESS, place_json, with_times
-from strainwatch.dams.records import HOLE, Records
+from strainwatch.dams.records import HOLE, STRONG, Records, Scan
 from strainwatch.dams.scan import Scanner, stress_at
 from strainwatch.dams.shaking import NEEDED_RATE_HZ, SLOWEST_STEP_NS
 from strainwatch.schemas.dam import Criteria, Place, check_opposites
@@ -25,6 +25,9 @@ from strainwatch.schemas.times import SECOND_NS
 GAP_STEPS = 1.75
 _LATEST_S = 4e9
 _HOLES = "Values or rows are missing. No time is counted there, and a peak may be lost."
+_FLAT_PEAKS = "Its peaks are flat. If a gauge clipped them, the true ones are higher."
+# So many equal samples in a row are no round peak.
+_FLAT_ROWS = 5
 _TOO_SLOW = f"Sampling under {NEEDED_RATE_HZ} Hz cannot see earthquakes, so one may be missed."
 
 
@@ -146,6 +149,8 @@ def _warnings(
             own = [NO_DATA]
         elif (history.scan.spells["kind"] == HOLE).any():
             own.append(_HOLES)
+        if _has_flat_peaks(totals[name], history.scan):
+            own.append(_FLAT_PEAKS)
         if _is_too_slow(time_ns[~np.isnan(totals[name])]):
             own.append(_TOO_SLOW)
         for warning in own:
@@ -154,6 +159,15 @@ def _warnings(
         yield f"{'Every point' if len(names) == len(totals) > 1 else ', '.join(names)}: {warning}"
     if limits.allowable_compression_mpa is None:
         yield presentation.NO_COMPRESSION_LIMIT
+
+
+def _has_flat_peaks(stress_mpa: Records, scan: Scan) -> bool:
+    if not (scan.spells["kind"] == STRONG).any():
+        return False
+    is_top = stress_mpa == np.nanmax(stress_mpa)
+    runs = np.flatnonzero(np.diff(is_top, prepend=False, append=False)).reshape(-1, 2)
+    inner = runs[(runs[:, 0] > 0) & (runs[:, 1] < len(is_top))]
+    return bool((np.diff(inner) >= _FLAT_ROWS).any())
 
 
 def _is_too_slow(time_ns: Records) -> bool:

@@ -1,6 +1,6 @@
 """Grouping the points' records into events."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,6 +13,8 @@ from strainwatch.dams.records import (
     COVER,
     HOLE,
     LOAD,
+    MOVE,
+    STRONG,
     SWAY,
     Records,
     Scan,
@@ -23,12 +25,14 @@ from strainwatch.dams.seen import Seen
 from strainwatch.dams.verdict import judge, known
 from strainwatch.schemas.dam import Place
 from strainwatch.schemas.period import Period
-from strainwatch.schemas.times import EARLIEST_NS, MINUTE_NS, SECOND_NS
+from strainwatch.schemas.times import EARLIEST_NS, HOUR_NS, LATEST_NS, MINUTE_NS, SECOND_NS
 
 # Data lost this close to an earthquake's tension may have held more of it.
 _HOLE_MARGIN_NS = 2 * SECOND_NS
 # Data lost within one swing of a dam leave an earthquake unjudged.
 _SWING_NS = SECOND_NS // 2
+# A gauge that has moved for this long has noise, and does not stand still in an earthquake.
+_LIVELY_NS = 20 * SECOND_NS
 # How long after its end new samples can still change what is said of an event.
 AFTERMATH_NS = 2 * MINUTE_NS
 
@@ -47,8 +51,8 @@ class History:
     place: Place
     scan: Scan
     suspicions: Sequence[Suspicion] = ()
-    # When its gauge is known to have been frozen, beside what is flagged.
-    frozen: Sequence[Period] = ()
+    # From when its hourly figures show that its gauge can move.
+    lively_ns: int = LATEST_NS
     # Which of its settings cannot be meant.
     settings_fault: str | None = None
 
@@ -62,6 +66,8 @@ class Episode:
     is_dynamic: bool
     event: dict[str, Any] | None
     excursions: list[dict[str, Any]]
+    # Its end, or that of its strong shaking if that is later.
+    last_ns: int
 
 
 def find_episodes(
@@ -70,20 +76,34 @@ def find_episodes(
     """Find the episodes from `from_ns` on. Earthquakes and slow tension never share one."""
     points = {name: _Point(name, history) for name, history in histories.items()}
     episodes = []
-    for is_dynamic in (False, True):
-        own = [point.spells[LOAD][is_dynamic].records for point in points.values()]
-        loads = in_order(np.concatenate(own))
-        firsts = records.run_starts(loads["start_ns"], loads["end_ns"], limits.gap_ns(is_dynamic))
-        for start_ns, end_ns in combine(loads, firsts)[["start_ns", "end_ns"]].tolist():
-            if start_ns < from_ns:
-                continue
-            seen = {name: each.seen(start_ns, end_ns, is_dynamic) for name, each in points.items()}
-            event = judge(seen, limits, is_dynamic)
-            rows = [row for each in points.values() for row in each.rows(seen[each.name], limits)]
-            rows.sort(key=lambda row: row["start_ns"])
-            times = {"start_ns": start_ns, "end_ns": end_ns}
-            episodes.append(Episode(start_ns, end_ns, is_dynamic, event and times | event, rows))
+    for span, shaking, is_dynamic in _spans(points.values(), limits):
+        if span.start_ns < from_ns:
+            continue
+        seen = {name: each.seen(span, shaking, is_dynamic) for name, each in points.items()}
+        event = judge(seen, limits, is_dynamic)
+        rows = [row for each in points.values() for row in each.rows(seen[each.name], limits)]
+        rows.sort(key=lambda row: row["start_ns"])
+        event = event and span._asdict() | event
+        episodes.append(Episode(*span, is_dynamic, event, rows, shaking.end_ns))
     return sorted(episodes, key=lambda episode: (episode.start_ns, episode.is_dynamic))
+
+
+def _spans(points: Collection["_Point"], limits: Limits) -> Iterator[tuple[Period, Period, bool]]:
+    """Each episode's time, the same with its strong shaking, and whether it is an earthquake."""
+
+    def runs(kind: int, is_dynamic: bool) -> _Timeline:
+        own = in_order(np.concatenate([each.spells[kind][is_dynamic].records for each in points]))
+        firsts = records.run_starts(own["start_ns"], own["end_ns"], limits.gap_ns(is_dynamic))
+        return _Timeline(combine(own, firsts))
+
+    yield from ((span, span, False) for span in runs(LOAD, False).periods())
+    loads, strong = runs(LOAD, True), runs(STRONG, True)
+    for span in loads.periods():
+        near = strong.during(*span)
+        edges_ns = [*span, *near["start_ns"].tolist(), *near["end_ns"].tolist()]
+        yield span, Period(min(edges_ns), max(edges_ns)), True
+    # A fault of the record may be all that keeps these within the limits.
+    yield from ((span, span, True) for span in strong.periods() if not len(loads.during(*span)))
 
 
 class _Timeline:
@@ -97,6 +117,9 @@ class _Timeline:
         first = self._ends_ns.searchsorted(start_ns)
         return self.records[first : self._starts_ns.searchsorted(end_ns, side="right")]
 
+    def periods(self) -> list[Period]:
+        return list(map(Period, self._starts_ns.tolist(), self._ends_ns.tolist()))
+
 
 def _timelines(found: Records) -> dict[bool, _Timeline]:
     """Split records by whether they are dynamic."""
@@ -107,39 +130,61 @@ class _Point:
     def __init__(self, name: str, history: History) -> None:
         self.name, self._history = name, history
         spells, excursions, edges = history.scan
-        kinds = (LOAD, SWAY, COVER, HOLE, COARSE)
+        kinds = (LOAD, SWAY, COVER, HOLE, COARSE, STRONG, MOVE)
         self.spells = {kind: _timelines(spells[spells["kind"] == kind]) for kind in kinds}
         self._excursions = _timelines(excursions)
         spans_ns = [(each.start_ns, each.end_ns) for each in history.suspicions]
         self._flagged_ns = np.array(spans_ns, np.int64).reshape(-1, 2).T
         self._last_row_ns = int(edges["time_ns"][-1]) if len(edges) else None
+        self._first_ns = int(spells["start_ns"].min()) if len(spells) else None
 
-    def seen(self, start_ns: int, end_ns: int, is_dynamic: bool) -> Seen:
-        def spells(kind: int, is_dynamic: bool, margin_ns: int = 0) -> Records:
-            return self.spells[kind][is_dynamic].during(start_ns - margin_ns, end_ns + margin_ns)
+    def seen(self, span: Period, shaking: Period, is_dynamic: bool) -> Seen:
+        """What it shows of an episode. The record is checked over all of the strong shaking."""
 
-        loads, cover = spells(LOAD, is_dynamic), spells(COVER, is_dynamic)
+        def spells(kind: int, is_dynamic: bool, of: Period = span, margin_ns: int = 0) -> Records:
+            return self.spells[kind][is_dynamic].during(
+                of.start_ns - margin_ns, of.end_ns + margin_ns
+            )
+
+        loads, cover = spells(LOAD, is_dynamic), spells(COVER, is_dynamic, shaking)
         stressed = np.concatenate([loads, spells(SWAY, is_dynamic)])
-        is_across = (cover["start_ns"] <= start_ns) & (end_ns <= cover["end_ns"])
+        is_across = (cover["start_ns"] <= shaking.start_ns) & (shaking.end_ns <= cover["end_ns"])
         is_whole = len(cover) == 1 and is_across[0]
-        holes = spells(HOLE, False, _HOLE_MARGIN_NS) if is_dynamic else ()
-        lost_ns = int(spells(HOLE, False, _SWING_NS)["above_ns"].sum()) if is_whole else SECOND_NS
-        was_frozen = any(period.holds(start_ns) for period in self._history.frozen)
+        holes = spells(HOLE, False, shaking, _HOLE_MARGIN_NS) if is_dynamic else ()
+        near = spells(HOLE, False, shaking, _SWING_NS)
+        has_data = bool(len(spells(COVER, is_dynamic)) or len(stressed))
+        later_half = Period((shaking.start_ns + shaking.end_ns) // 2, shaking.end_ns)
+        is_still = is_dynamic and is_whole and not len(spells(MOVE, False, later_half))
+        cuts_ns = self._cuts_ns(shaking) if is_dynamic else set()
         return Seen(
             self._history.place,
             combine(in_order(stressed), np.zeros(1, np.intp))[0] if len(stressed) else None,
-            self._excursions[is_dynamic].during(start_ns, end_ns),
-            has_data=bool(len(cover) or len(stressed)),
+            self._excursions[is_dynamic].during(*span),
+            has_data=has_data,
             has_gap=not is_whole or len(holes) > 0,
             is_slow=len(loads) > 0 and not len(spells(COVER, True)),
             is_open=self._last_row_ns in loads["end_ns"].tolist(),
             in_sustained_tension=len(spells(LOAD, False)) > 0,
-            flags=self._flags(start_ns, end_ns),
-            is_coarse=len(spells(COARSE, False)) > 0,
-            lost_ns=lost_ns,
-            is_frozen=was_frozen and not len(stressed),
+            flags=self._flags(*shaking),
+            is_coarse=len(spells(COARSE, False, shaking)) > 0,
+            lost_ns=int(near["above_ns"].sum()) if is_whole else SECOND_NS,
+            is_cut_short=bool(cuts_ns - {self._first_ns, self._last_row_ns}),
+            is_at_an_end=bool(cuts_ns & {self._first_ns, self._last_row_ns}),
+            is_frozen=is_still and not len(loads) and self._was_lively(shaking.end_ns),
             settings_fault=self._history.settings_fault,
         )
+
+    def _cuts_ns(self, shaking: Period) -> set[int]:
+        """Where its fast rows start or stop while it is strongly shaken."""
+        cover = self.spells[COVER][True].during(*shaking)
+        edges_ns = [*cover["start_ns"][:1].tolist(), *cover["end_ns"][-1:].tolist()]
+        strong, margin_ns = self.spells[STRONG][True], _SWING_NS // 2
+        return {at for at in edges_ns if len(strong.during(at - margin_ns, at + margin_ns))}
+
+    def _was_lively(self, until_ns: int) -> bool:
+        lately = self.spells[MOVE][False].during(until_ns - HOUR_NS, until_ns)
+        lasted_ns = lately["end_ns"] - lately["start_ns"]
+        return bool((lasted_ns >= _LIVELY_NS).any()) or self._history.lively_ns <= until_ns
 
     def _flags(self, start_ns: int, end_ns: int) -> list[tuple[str, bool]]:
         starts_ns, ends_ns = self._flagged_ns

@@ -23,6 +23,8 @@ BAND = 2  # above the level that ends an excursion
 COVER = 3  # with data
 HOLE = 4  # from the first short loss of data in a minute to the last; `above_ns` is the time lost
 COARSE = 5  # with data too slow to resolve an earthquake
+STRONG = 6  # shaken so that twice the swing would pass a limit
+MOVE = 7  # with fast rows whose values change
 
 _SPAN = [("start_ns", "<i8"), ("end_ns", "<i8"), ("is_dynamic", "?")]
 _PEAK = [("peak_mpa", "<f8"), ("peak_ns", "<i8"), ("opposite_mpa", "<f8")]
@@ -34,9 +36,11 @@ _SAMPLE = [("time_ns", "<i8"), ("stress_mpa", "<f8"), ("opposite_mpa", "<f8")]
 # These three layouts are stored.
 SPELL = np.dtype([*_SPAN, *_PEAK, *_SPELL])
 EXCURSION = np.dtype([*_SPAN, *_PEAK, *_EXCURSION])
-EDGE = np.dtype([*_SAMPLE, ("is_shaken", "?"), ("is_pending", "?")])
+EDGE = np.dtype([*_SAMPLE, ("shaking", "u1"), ("is_pending", "?")])
 
 MOST_LISTED = 2000
+# A gauge whose value changes this often is moving.
+_STILL_NS = 20 * SECOND_NS
 _SIZES = struct.Struct("<2Q")
 
 
@@ -77,8 +81,8 @@ def spell_starts(
 ) -> Records:
     if kind in (SWAY, HOLE):
         return run_starts(start_ns // MINUTE_NS, start_ns // MINUTE_NS, 0)
-    gap_ns = {LOAD: limits.gap_ns(is_dynamic), BAND: 0, COVER: SECOND_NS, COARSE: 0}[kind]
-    return run_starts(start_ns, end_ns, gap_ns)
+    gaps_ns = {BAND: 0, COVER: SECOND_NS, COARSE: 0, MOVE: _STILL_NS}
+    return run_starts(start_ns, end_ns, gaps_ns.get(kind, limits.gap_ns(is_dynamic)))
 
 
 def first_highest(values: Records, firsts: Records) -> Records:

@@ -9,8 +9,19 @@ import numpy as np
 from strainwatch.dams import records
 from strainwatch.dams.cells import NEIGHBOURS, Cells, find_links, usual_steps_ns
 from strainwatch.dams.limits import Limits
-from strainwatch.dams.records import BAND, COARSE, COVER, HOLE, LOAD, SWAY, Records, Scan
-from strainwatch.dams.shaking import FAST_STEP_NS, SLOWEST_STEP_NS, find_shaking
+from strainwatch.dams.records import (
+    BAND,
+    COARSE,
+    COVER,
+    HOLE,
+    LOAD,
+    MOVE,
+    STRONG,
+    SWAY,
+    Records,
+    Scan,
+)
+from strainwatch.dams.shaking import FAST_STEP_NS, SLOWEST_STEP_NS, STRONGLY, grade_shaking
 from strainwatch.schemas.times import SECOND_NS
 
 # The rows whose cells a later row can still change.
@@ -53,18 +64,17 @@ class Scanner:
         """Scan the samples inside a window, which reaches `shaking.REACH_NS` further if data do."""
         cuts = [0, *time_ns.searchsorted(np.array(self.breaks_ns, np.int64)), len(time_ns)]
         parts = (slice(start, stop) for start, stop in pairwise(cuts))
-        least_mpa = self.limits.shaking_mpa
-        stretches = [find_shaking(time_ns[part], stress_mpa[part], least_mpa) for part in parts]
-        is_shaken = np.concatenate(stretches)[inside]
-        time_ns, rows = time_ns[inside], len(is_shaken)
+        stretches = [grade_shaking(time_ns[part], stress_mpa[part], self.limits) for part in parts]
+        shaking = np.concatenate(stretches)[inside]
+        time_ns, rows = time_ns[inside], len(shaking)
         stress_mpa = self._snapped(stress_mpa[inside])
         is_settled = np.zeros(rows, bool)
         is_settled[NEIGHBOURS:-OPEN_ROWS] = True
         kept = np.union1d(np.arange(rows)[:_EDGE_ROWS], np.arange(max(rows - _EDGE_ROWS, 0), rows))
         edges = np.zeros(len(kept), records.EDGE)
         edges["time_ns"], edges["stress_mpa"] = time_ns[kept], stress_mpa[kept]
-        edges["is_shaken"], edges["is_pending"] = is_shaken[kept], ~is_settled[kept]
-        spells, excursions, bands_ns = self._records(time_ns, stress_mpa, is_shaken, is_settled)
+        edges["shaking"], edges["is_pending"] = shaking[kept], ~is_settled[kept]
+        spells, excursions, bands_ns = self._records(time_ns, stress_mpa, shaking, is_settled)
         excursions = records.join_excursions(excursions, *bands_ns, self.limits)
         # Only the first band and the last can reach a neighbour.
         outer = np.arange(len(bands_ns[0]))[:: max(len(bands_ns[0]) - 1, 1)]
@@ -84,8 +94,8 @@ class Scanner:
         """Join consecutive scans into one. Any cuts give the same records."""
         edges = scans.edges
         time_ns, stress_mpa = edges["time_ns"], edges["stress_mpa"]
-        is_shaken, is_pending = edges["is_shaken"], edges["is_pending"]
-        spells, excursions, bands_ns = self._records(time_ns, stress_mpa, is_shaken, is_pending)
+        shaking, is_pending = edges["shaking"], edges["is_pending"]
+        spells, excursions, bands_ns = self._records(time_ns, stress_mpa, shaking, is_pending)
 
         def opposite(at_ns: Records) -> Records:
             return edges["opposite_mpa"][time_ns.searchsorted(at_ns)]
@@ -119,12 +129,12 @@ class Scanner:
             found["opposite_mpa"][is_wanted] = opposite(found[time][is_wanted])
 
     def _records(
-        self, time_ns: Records, stress_mpa: Records, is_shaken: Records, is_own: Records
+        self, time_ns: Records, stress_mpa: Records, shaking: Records, is_own: Records
     ) -> tuple[Records, Records, tuple[Records, Records]]:
         """Find the spells, the unjoined excursions and every band in the cells of the own samples."""
-        limits = self.limits
+        limits, is_shaken = self.limits, shaking > 0
         is_linked = find_links(time_ns, stress_mpa, is_shaken, self.breaks_ns, self.gap_steps)
-        spells = self._coverage(time_ns, is_linked, is_own)
+        spells = self._coverage(time_ns, stress_mpa, is_linked, is_own)
         band_mpa = limits.allowable_tension_mpa - limits.hysteresis_mpa
         is_notable = stress_mpa > min(band_mpa, limits.tensile_strength_mpa)
         is_notable |= stress_mpa < -limits.crushing_mpa
@@ -138,6 +148,8 @@ class Scanner:
         is_timed = is_dynamic & is_linked[rows]
         steps_ns[is_timed] = usual_steps_ns(time_ns, rows[is_timed])
         spells += self._loads(cells, is_dynamic, steps_ns)
+        strong = cells.only(shaking[rows] == STRONGLY)
+        spells.append(self._spells(STRONG, True, strong.start_ns, strong.end_ns)[0])
 
         is_in_band = cells.high_mpa > band_mpa
         start_ns, end_ns = cells.only(is_in_band).above(band_mpa)
@@ -146,7 +158,9 @@ class Scanner:
         parts = [self._excursions(cells.only(is_dynamic == kind), kind) for kind in (False, True)]
         return np.concatenate(spells), np.concatenate(parts), band_ns
 
-    def _coverage(self, time_ns: Records, is_linked: Records, is_own: Records) -> list[Records]:
+    def _coverage(
+        self, time_ns: Records, stress_mpa: Records, is_linked: Records, is_own: Records
+    ) -> list[Records]:
         """Find the spells of cover and of holes. Dynamic cover needs rows that can show an earthquake."""
         is_covered = (is_own & is_linked)[:-1]
         steps_ns = np.diff(time_ns)
@@ -161,6 +175,7 @@ class Scanner:
             (COVER, False, is_covered),
             (COVER, True, is_covered & is_fast),
             (COARSE, False, is_coarse),
+            (MOVE, False, is_covered & is_fast & (stress_mpa[1:] != stress_mpa[:-1])),
         ):
             ends_ns = time_ns[np.flatnonzero(np.diff(marks, prepend=False, append=False))]
             found.append(self._spells(kind, is_dynamic, ends_ns[::2], ends_ns[1::2])[0])

@@ -32,6 +32,10 @@ class Seen:
     is_coarse: bool
     # The time without data, in the minutes of those gaps that come near the event.
     lost_ns: int
+    # Its fast rows start or stop in strong shaking: within the record, or as the record does.
+    is_cut_short: bool
+    is_at_an_end: bool
+    # Its gauge used to move, and stands at one value while the dam shakes.
     is_frozen: bool
     settings_fault: str | None
 

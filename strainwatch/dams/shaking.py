@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from strainwatch.dams.limits import Limits
 from strainwatch.schemas.times import SECOND_NS
 
 # A rise and a fall at most this far apart, and all between them, are shaking.
@@ -15,7 +16,31 @@ FAST_STEP_NS = 3 * SECOND_NS
 NEEDED_RATE_HZ = 40
 SLOWEST_STEP_NS = round(1.1 * SECOND_NS / NEEDED_RATE_HZ)
 # How far to either side of a sample the answer looks.
-REACH_NS = (PAIR_S + 6) * SECOND_NS
+REACH_NS = (PAIR_S + 9) * SECOND_NS
+# How a sample is shaken, where it is.
+SHAKEN, STRONGLY = 1, 2
+
+
+def grade_shaking(
+    time_ns: NDArray[np.int64], stress_mpa: NDArray[np.float64], limits: Limits
+) -> NDArray[np.uint8]:
+    """Grade the samples of an unbroken stretch. A second is strong if twice its swing would pass a limit."""
+    grades = find_shaking(time_ns, stress_mpa, limits.shaking_mpa).astype(np.uint8)
+    if not len(at := np.flatnonzero(grades)):
+        return grades
+    whole_s, own_mpa = time_ns[at] // SECOND_NS, stress_mpa[at]
+    firsts = np.append(0, np.flatnonzero(np.diff(whole_s)) + 1)
+    # With the row before, as a second may have only one.
+    has_before = np.append(False, np.diff(whole_s[firsts]) <= 2)
+    before_mpa = own_mpa[firsts - has_before]
+    high = np.maximum(np.maximum.reduceat(own_mpa, firsts), before_mpa)
+    low = np.minimum(np.minimum.reduceat(own_mpa, firsts), before_mpa)
+    tension_mpa = min(limits.tensile_strength_mpa, limits.allowable_tension_mpa)
+    half = (high - low) / 2
+    is_strong = (high + half > tension_mpa) | (low - half < -limits.crushing_mpa)
+    is_strong &= high - low >= limits.shaking_mpa
+    grades[at[np.repeat(is_strong, np.diff(firsts, append=len(at)))]] = STRONGLY
+    return grades
 
 
 def find_shaking(

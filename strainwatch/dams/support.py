@@ -27,7 +27,7 @@ def failed_checks(seen: Mapping[str, Seen]) -> list[Check]:
 
 
 def _faults(point: Seen) -> Iterator[tuple[CheckName, str]]:
-    supply = 'Supply the data or, to judge without them, set overrule = "recording".'
+    supply = 'Supply or unmask the data or, to judge without them, set overrule = "recording".'
     if point.is_coarse:
         yield "sampling", f"The sampling is too slow to see an earthquake's peaks. {LOG_FASTER}"
     elif not point.has_data:
@@ -36,6 +36,8 @@ def _faults(point: Seen) -> Iterator[tuple[CheckName, str]]:
         yield "recording", f"Data are missing, and a peak may be lost. {supply}"
     elif point.excursions["is_start_cut"].any() and not point.in_sustained_tension:
         yield "recording", f"The data start past the allowable tension. {supply}"
+    elif point.is_cut_short:
+        yield "recording", f"The data start or stop in strong shaking. {supply}"
     kinds = {kind for kind, _ in point.flags}
     without = 'or, to judge by what was read, set overrule = "response".'
     if point.is_frozen or "stuck" in kinds:

@@ -137,6 +137,9 @@ def _remarks(
         "sampling is too slow to show an earthquake, or for the duration criterion": point.is_slow,
         f"{lacking}, so not judged": not point.has_data,
         gap: point.has_data and point.has_gap,
+        "the record starts or ends in strong shaking, so a part of the earthquake may be missing": (
+            point.is_at_an_end and not point.is_open
+        ),
         "still past the level where the data end, so this may grow": point.is_open,
     }
     for kind, is_removed in flags:

@@ -204,3 +204,72 @@ def test_events_and_alerts_of_the_release_are_read_and_not_raised_again(dam, mon
     assert [(each.acknowledged_ns, each.resolved_ns) for each in dam.alerts("excursion")] == [
         (1, None)
     ] * 3
+
+
+LONG = np.arange(0, 120, 0.01)
+
+
+def swelling(time_s, peak_mpa, start_s=60, lasts_s=8):
+    """Shaking at 3 Hz that swells and dies away, with noise."""
+    share = ((time_s - start_s) / lasts_s).clip(0, 1)
+    noise_mpa = np.random.default_rng(1).normal(0, 0.01, len(time_s))
+    return peak_mpa * np.sin(np.pi * share) ** 2 * np.sin(6 * np.pi * time_s) + noise_mpa
+
+
+@pytest.mark.parametrize(
+    ("spoiled", "reason"),
+    [
+        (lambda mpa: np.where((LONG > 61.5) & (LONG < 66.5), np.nan, mpa), "Data are missing"),
+        (lambda mpa: np.where(np.abs(mpa) > 2.85, np.nan, mpa), "Data are missing"),
+        (lambda mpa: mpa.clip(-2.8, 2.8), "clipped"),
+    ],
+)
+def test_an_earthquake_that_only_a_fault_keeps_under_the_strength_is_not_judged(
+    dam, spoiled, reason
+):
+    dam.define(more=VERDICT_RULE)
+    dam.run(LONG, a=spoiled(swelling(LONG, 8)))
+    assert dam.verdicts() == ["not-judged"]
+    assert reason in dam.status["events"][0]["reasons"][0]
+    assert len(dam.alerts("dam-verdict")) == 1
+
+
+def test_strong_shaking_under_the_strength_is_no_event_in_a_sound_record(dam):
+    dam.define()
+    dam.run(LONG, a=swelling(LONG, 2.8))
+    assert dam.verdicts() == []
+
+
+def test_a_gap_that_opens_in_the_shaking_after_the_last_excursion_leaves_it_unjudged(dam):
+    stress = swelling(LONG, 3.2, lasts_s=4) + swelling(LONG, 8, 62.6, 30)
+    is_kept = (LONG < 63) | (LONG > 95)
+    dam.define()
+    dam.run(LONG[is_kept], a=stress[is_kept])
+    assert dam.verdicts() == ["not-judged"]
+
+
+def test_a_gauge_that_froze_just_before_an_earthquake_leaves_it_unjudged(dam):
+    dam.define("ab")
+    dam.run(LONG, a=swelling(LONG, 3.3), b=np.where(LONG < 30, swelling(LONG, 5), 0.01))
+    assert "At b: The gauge was frozen" in dam.status["events"][0]["reasons"][0]
+
+
+def test_a_late_trigger_leaves_an_earthquake_unjudged(dam):
+    time_s = np.append(np.arange(5) * 3600.0, 18_000 + LONG[LONG > 65.2])
+    dam.define()
+    dam.run(time_s, a=swelling(time_s, 5, 18_060))
+    assert "start or stop in strong shaking" in dam.status["events"][0]["reasons"][0]
+
+
+def test_a_history_that_is_cut_short_or_has_flat_peaks_says_so():
+    cut = assess_dam(LONG[:6284], {"a": swelling(LONG, 5)[:6284]}, **ARCH)
+    assert "ends in strong shaking" in cut.events[0]["warnings"][0]
+    flat = assess_dam(LONG, {"a": swelling(LONG, 8).clip(-2.8, 2.8)}, **ARCH)
+    assert any("peaks are flat" in each for each in flat.warnings)
+
+
+def test_minutes_of_slow_rows_within_a_fast_hour_are_told(dam):
+    time_s = np.concatenate([np.arange(0, 1900, 0.02), np.arange(1900, 3500, 5.0), 3500 + T])
+    dam.define()
+    dam.run(time_s, a=swelling(time_s, 0))
+    assert dam.outcomes()["sampling"] == "warning"

@@ -22,10 +22,11 @@ from strainwatch.signals.sampling import Marks
 
 LEAST_COVERAGE = 0.9
 CONCRETE_MODULI_MPA = 5_000, 70_000
-# The first modes of concrete dams lie at a few hertz.
-LOWEST_CUT_OFF_HZ = 5
+# The first modes of concrete dams lie at up to about 8 Hz.
+LOWEST_CUT_OFF_HZ = 10
 # An hour with this many more rows than its usual step gives holds a burst.
 _BURST_ROWS = 200
+_SLOW_SPELL_S = 60
 
 
 def point_checks(
@@ -73,11 +74,13 @@ def _check_sampling(timeline: Timeline, rate_hz: float | None) -> Check:
     is_steadily_fast = is_fast & (samples * steps_s > HOUR_S / 2)
     has_burst = is_fast & ~is_steadily_fast
     has_burst[is_slow] = (samples - 1.1 * HOUR_S / steps_s.clip(min=1e-9))[is_slow] > _BURST_ROWS
+    # Most rows of an hour may be fast while slow ones cover minutes of it.
+    is_slow |= is_fast & (timeline.logged_s > 1.1 * samples * steps_s + _SLOW_SPELL_S)
     if is_steadily_fast.any() and is_slow.any() and not is_triggered:
         at = np.flatnonzero(is_slow)
         span = span_words(timeline.period(slice(int(at[0]), int(at[-1]) + 1)))
         text = f"In {len(at):,} h {span}, the sampling was too slow to see earthquakes."
-        is_mended = at[-1] < np.flatnonzero(is_fast)[-1]
+        is_mended = at[-1] <= np.flatnonzero(is_fast)[-1]
         return Check("sampling", "warning" if is_mended else "fail", f"{text} {LOG_FASTER}")
     if is_fast.any():
         bursts = " in bursts, which are taken as triggered by shaking," * bool(is_slow.any())
@@ -96,6 +99,8 @@ def _check_response(timeline: Timeline) -> Check:
     if timeline.stuck:
         ends_ns = [at_ns for period in timeline.stuck for at_ns in period]
         deaths.append((Period(min(ends_ns), max(ends_ns)), "had stuck readings"))
+    if not deaths and timeline.extent.lowest == timeline.extent.highest:
+        return Check("response", "warning", "The gauge has never moved. Check that it works.")
     if not deaths:
         return Check("response", "pass", "The gauge has neither frozen nor stopped reading.")
     period, words = max(deaths, key=lambda death: death[0].end_ns)

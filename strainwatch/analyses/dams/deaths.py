@@ -25,24 +25,27 @@ class Death(NamedTuple):
     words: str
 
 
-class Freeze(NamedTuple):
-    period: Period
-    # When the readings of earlier hours prove it, so that later data cannot change this.
-    known: Period
-
-
 def find_deaths(timeline: Timeline) -> list[Death]:
-    frozen = [Death(each.period, "stood at one value") for each in find_freezes(timeline)]
+    frozen = [Death(each, "stood at one value") for each in find_freezes(timeline)]
     return sorted([*frozen, *(Death(each, "gave no reading") for each in _unread(timeline))])
 
 
 def without_freezes(timeline: Timeline) -> Timeline:
     """The same, with the time in which the gauge was frozen taken out of what is covered."""
-    frozen = [each.period for each in find_freezes(timeline)]
+    frozen = list(find_freezes(timeline))
     return replace(timeline, stuck=[*timeline.stuck, *frozen]) if frozen else timeline
 
 
-def find_freezes(timeline: Timeline) -> Iterator[Freeze]:
+def lively_from_ns(timeline: Timeline) -> int:
+    """The end of the hour by which the gauge has gone through several levels."""
+    at = np.flatnonzero(timeline.hours["samples"])
+    firsts = np.sort(np.unique(timeline.hours["highest"][at], return_index=True)[1])
+    if len(firsts) < _FEWEST_LEVELS:
+        return LATEST_NS
+    return int(timeline.time_ns[at[firsts[_FEWEST_LEVELS - 1]]]) + HOUR_NS
+
+
+def find_freezes(timeline: Timeline) -> Iterator[Period]:
     """Find where a gauge that moved up and down from hour to hour stood at one value for days."""
     at = np.flatnonzero(timeline.hours["samples"])
     lowest, highest = timeline.hours["lowest"][at], timeline.hours["highest"][at]
@@ -55,9 +58,7 @@ def find_freezes(timeline: Timeline) -> Iterator[Freeze]:
         is_lively = len(np.unique(before)) >= _FEWEST_LEVELS and changes.min() < 0 < changes.max()
         proved_ns = int(max(time_ns[first] + SHORTEST_DEATH_NS, time_ns[first + _HOURS]))
         if is_lively and proved_ns <= time_ns[last]:
-            until_ns = int(time_ns[last + 1]) + HOUR_NS if last + 1 < len(at) else LATEST_NS
-            period = Period(int(time_ns[first]), int(time_ns[last]) + HOUR_NS)
-            yield Freeze(period, Period(proved_ns + HOUR_NS, until_ns))
+            yield Period(int(time_ns[first]), int(time_ns[last]) + HOUR_NS)
 
 
 def _unread(timeline: Timeline) -> Iterator[Period]:

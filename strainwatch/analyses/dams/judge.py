@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, cast
 from sqlalchemy import Connection, func, select
 
 from strainwatch.analyses.dams.checks import settings_fault
-from strainwatch.analyses.dams.deaths import find_freezes
+from strainwatch.analyses.dams.deaths import lively_from_ns
 from strainwatch.analyses.dams.state import dam_fingerprint, point_subjects
 from strainwatch.analyses.dams.subject import PointSubject
 from strainwatch.analyses.plan import Plan
@@ -116,9 +116,9 @@ def _restart_ns(
 def _history(
     connection: Connection, plan: Plan, point: Point, subject: PointSubject, from_ns: int
 ) -> History:
-    frozen = [each.known for each in find_freezes(load_timeline(connection, plan, subject.key))]
+    lively_ns = lively_from_ns(load_timeline(connection, plan, subject.key))
     fault = settings_fault(point, subject.recipe)
-    return History(point, *_load(connection, subject, from_ns), frozen, fault)
+    return History(point, *_load(connection, subject, from_ns), lively_ns, fault)
 
 
 def _load(
@@ -142,7 +142,7 @@ def _replace(
     events, excursions = [], []
     for each in episodes:
         key = {"dam": dam, "is_dynamic": each.is_dynamic}
-        reach_ns = each.end_ns + max(limits.gap_ns(each.is_dynamic), AFTERMATH_NS)
+        reach_ns = each.last_ns + max(limits.gap_ns(each.is_dynamic), AFTERMATH_NS)
         times = {"start_ns": each.start_ns, "end_ns": each.end_ns, "reach_ns": reach_ns}
         verdict = each.event and each.event["verdict"]
         events.append({**key, **times, "verdict": verdict, "event": each.event})

@@ -18,6 +18,7 @@ from strainwatch.dams.limits import Limits
 from strainwatch.dams.verdict import NONLINEAR, SUSTAINED
 from strainwatch.schemas.alert import AlertRule, RuleKeys
 from strainwatch.schemas.checks import NOT_JUDGED
+from strainwatch.schemas.dam import Dam
 from strainwatch.schemas.times import EARLIEST_NS
 from strainwatch.schemas.words import figure, moment, plural
 from strainwatch.store.schema import alerts
@@ -43,8 +44,8 @@ def find_events(review: Review, watch: Watch) -> Found | None:
         timeline = load_timeline(review.connection, review.plan, point_key(dam, point))
         return without_freezes(timeline).extent.coverage
 
-    allowable_mpa = Limits.of(review.plan.site.dams[dam]).allowable_tension_mpa
-    return Found([_finding(each, rule, allowable_mpa, coverage_of) for each in groups], since_ns)
+    settings = review.plan.site.dams[dam]
+    return Found([_finding(each, rule, settings, coverage_of) for each in groups], since_ns)
 
 
 def _from_season_start(connection: Connection, dam: str, since_ns: int) -> tuple[int, list[Entry]]:
@@ -74,7 +75,7 @@ def _is_wanted(event: Entry, rule: AlertRule) -> bool:
 def _finding(
     events: list[Entry],
     rule: AlertRule,
-    allowable_mpa: float,
+    dam: Dam,
     coverage_of: Callable[[str], float | None],
 ) -> Finding:
     """Tell of one earthquake, or of a season's tension by its highest event."""
@@ -93,10 +94,13 @@ def _finding(
     else:
         key, is_grave, count = _DYNAMIC_KEY, bool(failed), event["most_excursions"]
         extent = f"up to {plural(count, 'excursion')} at a point" if count else "no excursion"
+    allowable_mpa = Limits.of(dam).allowable_tension_mpa
     value, limit = point["peak_dcr" if rule.above else "peak_mpa"], rule.above or allowable_mpa
     facts = value, limit, coverage_of(name), event["is_suspect"]
     start_ns, end_ns = events[0]["start_ns"], events[-1]["end_ns"]
     summary += f"peak {peak}; {extent}."
+    if name in dam.points and dam.points[name].static_stress_mpa is None:
+        summary += " No static stress is given."
     return Finding(summary, start_ns, end_ns, start_ns, key, *facts, is_grave=is_grave)
 
 
