@@ -15,7 +15,7 @@ from strainwatch.connectors.discovery import local_copy
 from strainwatch.connectors.inputs import read_input
 from strainwatch.connectors.reading import CannotResume, Reading
 from strainwatch.record.discover import Arrival, read_with
-from strainwatch.record.earlier_readings import needs_reading
+from strainwatch.record.earlier_readings import needs_reading, was_read_earlier
 from strainwatch.record.identity import Lineage, anchor_size, digests, inputs_with, known_id
 from strainwatch.record.sample_writer import SampleWriter
 from strainwatch.record.segments import segment_lengths_ns
@@ -175,6 +175,9 @@ def _take(target: _Target, arrival: Arrival, path: Path, earlier: Row | None) ->
     taken = _read(target, arrival, path, None, None)
     if earlier and taken.input is not None:
         taken.supersedes = [earlier]
+        if was_read_earlier(earlier) and not earlier.is_outdated:
+            # Rows that an upgrade has read again are not new.
+            taken.new_rows = max(taken.new_rows - earlier.rows, 0)
         # A withdrawn file stays withdrawn as it grows.
         taken.input |= {"rank": earlier.rank, "state": earlier.state, "first_id": known_id(earlier)}
     return taken

@@ -26,15 +26,13 @@ def unpacked(sample, folder):
 @pytest.mark.parametrize("has_files", [True, False])
 def test_it_opens_and_goes_on(sample, has_files, tmp_path, cli):
     site = unpacked(sample, tmp_path)
-    logged = list(tmp_path.glob("*/*.csv"))
-    for path in [] if has_files else logged:
+    for path in [] if has_files else list(tmp_path.glob("*/*.csv")):
         path.unlink()
     assert figures(site) == json.loads((tmp_path / "figures.json").read_text())
     with open_store(load_plan(site.path).site) as store, store.reading() as connection:
         assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
     site.add("late.csv", HOURS[LATE] * 3600, VALUES[LATE])
-    read_again = len(logged) if has_files and sample.stem == "0001" else 0
-    assert site.run().files == 1 + read_again
+    assert site.run().files == 1
     assert site.status()["problems"] == []
     assert site.cycles() == peer_cycles(VALUES)
     assert cli("verify", site.path).status == 0
