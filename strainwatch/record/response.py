@@ -157,9 +157,12 @@ def _first_level(levels: Values, days: int) -> float:
 
 def _weakest_stretch(levels: Values) -> Fading | None:
     at = np.flatnonzero(np.isfinite(levels))
-    if len(at) < 3 or not levels[at[0]] > 0:
-        return None
     known = levels[at]
+    # A gauge that fades and then dies may leave only two such days.
+    if len(at) == 2 and at[1] < len(levels) - 3 and known[1] < SURELY_FADED_SHARE * known[0]:
+        return Fading(slice(int(at[0]) + 1, len(levels)), float(known[1] / known[0]), False)
+    if len(at) < 3 or not known[0] > 0:
+        return None
     # Day-to-day differences are blind to a slow decline. The two largest may be a fall and a repair.
     changes = np.sort(np.abs(np.diff(known)))[: max(len(known) - 3, 1)]
     scatter = np.sqrt(np.mean(changes**2) / 2) * 1.2

@@ -405,6 +405,11 @@ def test_a_bridge_logged_in_many_ways_is_judged_rightly_or_not_at_all(tmp_path):
     assert len(judged) < len(trials)
 
 
+def test_a_gauge_that_fades_and_dies_within_a_week_is_not_judged(tmp_path):
+    trial = run_trial(483, tmp_path)
+    assert (trial.ways["gauge"], trial.days, trial.verdict) == ("fades", 7, "not-judged")
+
+
 @pytest.mark.parametrize("traffic", ["independent days", "weekly pattern"])
 @pytest.mark.parametrize(("days", "block_days"), [(7, 1), (28, 1), (91, 7)])
 def test_the_interval_holds_the_true_rate_nine_times_in_ten(traffic, days, block_days):
