@@ -1,64 +1,28 @@
 """No life is concluded that the record cannot support. All records are simulated."""
 
 import numpy as np
-import polars as pl
 import pytest
 
 from benchmarks.judging import interval_coverage, run_trial
 from strainwatch.fatigue.rate import _student_quantile
-from tests.sites import Site, peer_damage, stamps
-
-DAY_S, YEAR_DAYS = 86_400, 365.25
-# The records start on Wednesday 1 May 2024.
-OLD = "in_service = 2004-05-01\ndesign_life_years = 100\n"
-
-
-def write(site, seconds, name="a", **columns):
-    table = pl.DataFrame({"time": stamps(seconds), **columns})
-    table.write_parquet(site.incoming / f"{name}.parquet")
-
-
-def cycle_damage(range_mpa):
-    return peer_damage({(range_mpa, 0): 1})
-
-
-def waves(days, period_s=300, range_mpa=60.0, step_s=10):
-    seconds = np.arange(0, days * DAY_S, step_s)
-    return seconds, range_mpa * np.sin(np.pi * seconds / period_s) ** 2
-
-
-def lorries(days, seed=0, step_s=5):
-    """600 lorries of 60 MPa on a weekday, from 05 to 20 h, and 120 on a day of the weekend."""
-    rng, minutes = np.random.default_rng(seed), np.zeros((days, 1440))
-    for day in range(days):
-        count = 120 if (day + 2) % 7 >= 5 else 600
-        minutes[day, 300 + rng.choice(900, count, replace=False)] = 60
-    seconds = np.arange(0, days * DAY_S, step_s)
-    noise = rng.normal(0, 0.02, len(seconds))
-    return seconds, minutes.ravel()[seconds // 60] * np.sin(np.pi * seconds / 60) ** 2 + noise
-
+from tests.analyses.bridges import (
+    DAY_S,
+    NEIGHBOUR,
+    OLD,
+    YEAR_DAYS,
+    bursts,
+    cycle_damage,
+    life_of,
+    lorries,
+    outcomes,
+    sensor_alerts,
+    traffic,
+    waves,
+    write,
+)
+from tests.sites import Site, stamps
 
 LORRIES_A_YEAR = (5 * 600 + 2 * 120) / 7 * YEAR_DAYS
-
-
-def bursts(days):
-    """Each hour, 36 s at 5 Hz with four cycles of 70 MPa."""
-    within_s = np.arange(181) / 5
-    seconds = (np.arange(24 * days)[:, None] * 3600 + 615 + within_s).ravel()
-    return seconds, np.tile(70 * np.sin(4 * np.pi * within_s / 36) ** 2, 24 * days)
-
-
-def life_of(site):
-    site.run()
-    return site.weld()["life"]
-
-
-def outcomes(site):
-    return {each["check"]: each["outcome"] for each in site.weld()["checks"]}
-
-
-def sensor_alerts(site):
-    return [each for each in site.status()["alerts"] if each["on"] == "suspect-sensor"]
 
 
 def test_a_triggered_logger_must_be_declared_and_its_outage_is_none_the_less_one(site, cli):
@@ -142,50 +106,6 @@ def test_a_file_from_a_reset_clock_is_no_fifty_years_of_traffic(site):
     write(site, seconds[:2000] - 19_844 * DAY_S, "reset", s=stress[:2000])
     life = life_of(site)
     assert life["verdict"] == "not-judged" and "1970-01-01" in life["reasons"][0]
-
-
-@pytest.mark.parametrize("noise_mpa", [0, 0.3])
-def test_a_gauge_that_dies_does_not_lengthen_the_life(site, noise_mpa):
-    seconds, stress = waves(60)
-    is_dead = seconds >= 15 * DAY_S
-    stress[is_dead] = 12 + np.random.default_rng(1).normal(0, noise_mpa, is_dead.sum())
-    site.edit(detail=OLD, gate=1)
-    write(site, seconds, s=stress)
-    life = life_of(site)
-    assert life["remaining_years"] == pytest.approx(11.3, abs=0.1)
-    assert life["verdict"] == "short-of-design-life" and outcomes(site)["response"] == "warning"
-    assert site.weld()["coverage"] == pytest.approx(0.25, abs=0.002)
-    [alert] = sensor_alerts(site)
-    assert alert["time"].startswith("2024-05-16") and not alert["resolved"]
-    write(site, seconds[:20_000] + 60 * DAY_S, "still dead", s=stress[-20_000:])
-    site.run()
-    assert len(sensor_alerts(site)) == 1
-
-
-NEIGHBOUR = '[channels.n]\nsource = "logger"\nunit = "MPa"\n[details.near]\nchannel = "n"\ncurve = "EN1993:71"'
-
-
-@pytest.mark.parametrize("is_alone", [True, False])
-def test_a_gauge_that_fades_is_told_from_loads_that_fall(site, is_alone):
-    seconds, stress = waves(42, step_s=15)
-    gain = np.interp(seconds / DAY_S, [14, 42], [1, 0.6])
-    site.edit(more=NEIGHBOUR)
-    write(site, seconds, s=gain * stress, n=stress * (1 if is_alone else gain))
-    life, first = life_of(site), 288 * YEAR_DAYS * cycle_damage(60)
-    assert (life["damage_per_year"] == pytest.approx(first, rel=0.03)) == is_alone
-    assert [each["subject"] for each in sensor_alerts(site)] == ["s"] * is_alone
-
-
-def test_a_closed_bridge_raises_no_alert_and_a_gauge_without_readings_does(site):
-    seconds, stress = waves(17, step_s=15)
-    stress = np.where((seconds > 12 * DAY_S) & (seconds < 15 * DAY_S), 0, stress)
-    stress += np.random.default_rng(2).normal(0, 0.1, len(stress))
-    site.edit(more=NEIGHBOUR)
-    write(site, seconds, s=stress, n=stress)
-    assert life_of(site)["verdict"] == "no-design-life" and not sensor_alerts(site)
-    write(site, seconds[:15_000] + 17 * DAY_S, "b", s=np.full(15_000, np.nan), n=stress[:15_000])
-    site.run()
-    assert "no valid reading since 2024-05-17" in sensor_alerts(site)[0]["summary"]
 
 
 @pytest.mark.parametrize(
@@ -405,11 +325,6 @@ def test_a_bridge_logged_in_many_ways_is_judged_rightly_or_not_at_all(tmp_path):
     assert len(judged) < len(trials)
 
 
-def test_a_gauge_that_fades_and_dies_within_a_week_is_not_judged(tmp_path):
-    trial = run_trial(483, tmp_path)
-    assert (trial.ways["gauge"], trial.days, trial.verdict) == ("fades", 7, "not-judged")
-
-
 @pytest.mark.parametrize("traffic", ["independent days", "weekly pattern"])
 @pytest.mark.parametrize(("days", "block_days"), [(7, 1), (28, 1), (91, 7)])
 def test_the_interval_holds_the_true_rate_nine_times_in_ten(traffic, days, block_days):
@@ -420,51 +335,6 @@ def test_student_s_quantile_matches_its_table():
     assert [_student_quantile(0.95, n) for n in (3, 5, 30)] == pytest.approx(
         [2.353, 2.015, 1.697], rel=3e-3
     )
-
-
-def traffic(days, seed=0):
-    """Dense traffic of mixed weights around the clock, with the gauge's noise apart."""
-    rng, seconds = np.random.default_rng(seed), np.arange(0, days * DAY_S, 4)
-    weights = rng.lognormal(np.log(45), 0.2, days * 1440) * (rng.random(days * 1440) < 0.6)
-    return (
-        seconds,
-        weights[seconds // 60] * np.sin(np.pi * seconds / 60) ** 2,
-        rng.normal(0, 0.1, len(seconds)),
-    )
-
-
-FAULTS = {
-    "saturates": (lambda t, s, noise: np.minimum(s + noise, 42), "sampling"),
-    "loses its peaks": (lambda t, s, noise: np.where(s > 42, np.nan, s + noise), "sampling"),
-    "sees only temperature": (
-        lambda t, s, noise: 22 * np.sin(2 * np.pi * t / DAY_S) + noise,
-        "response",
-    ),
-    "dies on the second day": (lambda t, s, noise: s * (t < 1.5 * DAY_S) + 20 * noise, "response"),
-    "drops out for hours": (lambda t, s, noise: s * (t // 7200 * 7 % 11 > 2) + noise, "response"),
-    "gains": (lambda t, s, noise: s * (1 + 0.2 * (t > 7 * DAY_S)) + noise, "response"),
-}
-
-
-@pytest.mark.parametrize("fault", FAULTS)
-def test_a_faulty_gauge_beside_a_sound_one_is_not_judged(site, fault):
-    (seconds, stress, noise), (spoil, check) = traffic(14), FAULTS[fault]
-    site.edit(more=NEIGHBOUR, gate=1)
-    write(site, seconds, s=spoil(seconds, stress, noise), n=stress + noise)
-    assert life_of(site)["verdict"] == "not-judged" and outcomes(site)[check] == "fail"
-    assert site.status()["details"]["near"]["life"]["verdict"] == "no-design-life"
-    assert check != "response" or {each["subject"] for each in sensor_alerts(site)} == {"s"}
-
-
-def test_two_gauges_that_turn_to_noise_together_are_no_lighter_traffic(site):
-    seconds, stress, noise = traffic(21)
-    stress *= (seconds // 3600 % 24 > 4) | (seconds >= 14 * DAY_S)
-    spoilt = np.where(seconds < 14 * DAY_S, stress + noise, 40 * noise)
-    site.edit(more=NEIGHBOUR, gate=1)
-    write(site, seconds, s=spoilt, n=0.9 * spoilt)
-    site.run()
-    assert {each["subject"] for each in sensor_alerts(site)} == {"s", "n"}
-    assert site.weld()["life"]["covered_days"] == pytest.approx(14, abs=0.1)
 
 
 def test_a_schedule_that_is_declared_triggered_is_refused(site):
