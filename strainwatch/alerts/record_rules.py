@@ -51,7 +51,9 @@ def suspect_sensor(review: Review, watch: Watch) -> Found | None:
         finding = Finding(summary, start_ns, end_ns, start_ns, coverage=coverage, is_suspect=True)
         findings.append(finding)
     for subject in readers:
-        findings += review.plan.analysis_of(subject.key).suspicions(review, subject)
+        # A thermometer is not to blame for a gauge that shows no load.
+        if watch.subject in subject.recipe.channels[: len(subject.recipe.weights[0])]:
+            findings += review.plan.analysis_of(subject.key).suspicions(review, subject)
     return Found(findings, since_ns)
 
 

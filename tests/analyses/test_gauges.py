@@ -96,3 +96,15 @@ def test_two_gauges_that_turn_to_noise_together_are_no_lighter_traffic(site):
     site.run()
     assert {each["subject"] for each in sensor_alerts(site)} == {"s", "n"}
     assert site.weld()["life"]["covered_days"] == pytest.approx(14, abs=0.1)
+
+
+def test_a_thermometer_is_not_blamed_for_a_dead_gauge(site):
+    seconds, stress = waves(16)
+    stress[seconds >= 12 * DAY_S] = np.random.default_rng(1).normal(0, 0.3, 4 * DAY_S // 10)
+    site.edit(
+        channel='compensation = { channel = "air", apparent_per_degc = 0.01, reference_degc = 20 }',
+        more='[channels.air]\nsource = "logger"\nunit = "degC"',
+    )
+    write(site, seconds, s=stress, air=20 + np.sin(seconds / 1e4))
+    site.run()
+    assert [alert["subject"] for alert in sensor_alerts(site)] == ["s"]
