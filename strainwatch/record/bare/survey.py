@@ -1,7 +1,7 @@
 """What a logger's files hold, and what they cannot tell."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from strainwatch.connectors.readers.sense import is_counter_name, is_id_name
 from strainwatch.connectors.readers.time.columns import is_time_name
 from strainwatch.connectors.reading import NeedsSetting, Rows
 from strainwatch.record.bare.count import MISSING_CODES
-from strainwatch.schemas.reading import ReadSettings
+from strainwatch.schemas.reading import ReadSettings, parse_zone
 from strainwatch.schemas.times import EARLIEST_NS, LATEST_NS, SECOND_NS
 from strainwatch.schemas.units import quantity_of
 from strainwatch.signals.sampling import spread_stamps, typical_step_ns
@@ -130,8 +130,12 @@ def survey_file(path: Path, settings: ReadSettings) -> Survey:
 
 def _read(survey: Survey, settings: ReadSettings) -> Survey:
     reading = read_input(survey.paths[0], settings)
+    # Times in a zone that only stands in are shown as they were logged.
+    is_open = "timezone" in survey.questions
+    offset = parse_zone(settings.timezone or "UTC").utcoffset(None) if is_open else None
+    shift_ns = int(offset.total_seconds()) * SECOND_NS if offset else 0
     for rows in reading.batches:
-        survey.add(rows)
+        survey.add(replace(rows, time_ns=rows.times + shift_ns) if shift_ns else rows)
     survey.format = reading.format
     survey.notes += [f"{survey.paths[0].name}: {note}" for note in reading.notes]
     for name, column in survey.columns.items():

@@ -25,10 +25,10 @@ from strainwatch.connectors.readers.time.stamps import match_stamp
 from strainwatch.connectors.readers.time.starts import Start, parse_start, stated_start
 from strainwatch.connectors.readers.time.timing import UNIT_NS
 from strainwatch.connectors.readers.tracks import BATCH_CELLS
-from strainwatch.connectors.reading import Reading, Rows
+from strainwatch.connectors.reading import NeedsSetting, Reading, Rows
 from strainwatch.schemas.errors import InputError, import_extra
 from strainwatch.schemas.reading import ReadSettings
-from strainwatch.schemas.times import SECOND_NS
+from strainwatch.schemas.times import SECOND_NS, to_iso
 
 _RATES = ("sample_rate_hz", "sample_rate", "sampling_rate", "sampling_frequency", "fs")
 _STEPS = ("dt", "delta", "delta_t", "time_step", "timestep", "sample_interval", "sampling_interval")
@@ -36,6 +36,16 @@ _STARTS = ("start_time", "starttime", "t0", "time_start", "start")
 # What netCDF leaves where nothing was written. Bytes have no such value.
 _DEFAULT_FILLS = {"f4": 9.969209968386869e36, "f8": 9.969209968386869e36, "i2": -32767, "u2": 65535}
 _DEFAULT_FILLS |= {"i4": -2147483647, "u4": 4294967295, "i8": -9223372036854775806}
+_HERTZ = {
+    "hz": 1,
+    "1/s": 1,
+    "s-1": 1,
+    "sps": 1,
+    "s/s": 1,
+    "samples/s": 1,
+    "khz": 1000,
+    "ks/s": 1000,
+}
 _SINCE = re.compile(r"(\w+) since (.+)")
 
 
@@ -127,7 +137,8 @@ def _describe(
     name, number = nearest(_RATES + _STEPS)
     step_ns = None
     if not settings.sample_rate_hz and isinstance(number, int | float) and number > 0:
-        step_ns = SECOND_NS * number if name in _STEPS else SECOND_NS / number
+        group = next(len(steps) - up for up, facts in enumerate(around) if name in facts)
+        step_ns = _step_ns(name, number, _unit_of(name, "/".join(steps[:group]), contents))
     name, stated = nearest(_STARTS)
     if name == "start" and isinstance(stated, str) and not match_stamp(stated[:80]):
         stated = None
@@ -144,7 +155,27 @@ def _describe(
             start = Start(start.time_ns, start.is_utc or bool(since and contents.is_netcdf))
         elif stated and (unix := unix_unit(np.array([stated]))):
             start = Start(round(stated * (UNIT_NS[unix] / 1000)) * 1000, is_utc=True)
+    if since and start:
+        unit = f"{unit} since {to_iso(start.time_ns).removesuffix('' if start.is_utc else 'Z')}"
     return unit, step_ns, start
+
+
+def _unit_of(name: str, owner: str, contents: Contents) -> str:
+    """The unit of a single value: its own attribute, or one such as dt_units beside it."""
+    path = f"{owner}/{name}".lstrip("/").lower()
+    own = next((facts for where, facts in contents.facts.items() if where.lower() == path), {})
+    beside = contents.facts[owner]
+    stated = (own.get(key) or beside.get(f"{name}_{key}") for key in ("units", "unit"))
+    return str(next(filter(None, stated), "")).strip()
+
+
+def _step_ns(name: str, number: float, unit: str) -> float:
+    if name in _STEPS and (known := time_unit("", {"": unit or "s"})):
+        return UNIT_NS[known] * number
+    if name in _RATES and (hertz := _HERTZ.get(unit.lower() or "hz")):
+        return SECOND_NS / (number * hertz)
+    fault = f"the unit of {name!r}, {unit[:40]!r}, is not understood. Set sample_rate_hz."
+    raise NeedsSetting(fault, "sample_rate_hz")
 
 
 def _slice(array: Array, path: Path, size: int, where: tuple[slice, ...]) -> NDArray[Any]:

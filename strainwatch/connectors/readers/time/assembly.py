@@ -2,13 +2,13 @@
 
 import polars as pl
 
-from strainwatch.connectors.readers.time.parts import HALF, LIMITS, ODD_CLOCK, Parts, as_text
-from strainwatch.connectors.readers.time.stamps import MIDNIGHT, month_number
+from strainwatch.connectors.readers.time.parts import LIMITS, ODD_CLOCK, Parts, as_text
+from strainwatch.connectors.readers.time.stamps import DAY_ZERO, HALF, MIDNIGHT, month_number
 from strainwatch.connectors.readers.time.zones import ABBREVIATIONS
 from strainwatch.schemas.times import DAY_NS, HOUR_NS, MINUTE_NS, SECOND_NS
 
 _PART_NS = {"hour": HOUR_NS, "minute": MINUTE_NS, "second": SECOND_NS, "millisecond": 10**6}
-_PART_NS |= {"microsecond": 1000, "second of day": SECOND_NS}
+_PART_NS |= {"hundredth": 10**7, "microsecond": 1000, "second of day": SECOND_NS}
 
 
 def joined_texts(frame: pl.DataFrame, columns: list[str]) -> pl.Series:
@@ -24,6 +24,10 @@ def _with_offsets(texts: pl.Series) -> pl.Series:
     if not any(text.rpartition(" ")[2] in ABBREVIATIONS for text in texts.head(3).drop_nulls()):
         return texts
     return texts.str.replace_many({f" {name}": offset for name, offset in ABBREVIATIONS.items()})
+
+
+def _halves(cells: pl.Series) -> pl.Series:
+    return cells.cast(pl.String).str.strip_chars(" \"'").str.replace("^([AaPp])$", "${1}m")
 
 
 def stamp_texts(frame: pl.DataFrame, parts: Parts) -> pl.Series:
@@ -46,10 +50,12 @@ def stamp_texts(frame: pl.DataFrame, parts: Parts) -> pl.Series:
         pieces.append(text("date").str.replace(MIDNIGHT, ""))
     if written := next((part for part in ("stamp", "clock") if part in parts), None):
         clocks = _with_offsets(text(written))
+        if written == "clock":
+            clocks = clocks.str.replace(DAY_ZERO, "")
         if written == "clock" and clocks.head(3).str.contains(ODD_CLOCK).any():
             clocks = clocks.str.replace(ODD_CLOCK, "$1:$2$4:$3$5").str.strip_suffix(":")
         pieces.append(clocks)
-        pieces += [text("half").str.replace(" ", "")] if "half" in parts else []
+        pieces += [_halves(frame[parts["half"]])] if "half" in parts else []
     elif "zone" in parts or not pieces:
         pieces.append(pl.Series(["00:00"] * frame.height))
     pieces += [text("zone").replace(ABBREVIATIONS)] if "zone" in parts else []
@@ -59,7 +65,7 @@ def stamp_texts(frame: pl.DataFrame, parts: Parts) -> pl.Series:
     return joined
 
 
-def added_ns(frame: pl.DataFrame, parts: Parts) -> pl.Series | None:
+def added_ns(frame: pl.DataFrame, parts: Parts, unit_ns: int) -> pl.Series | None:
     """What the parts that are numbers add to the text. Null where one is out of its range."""
 
     def number(part: str, low: float, high: float) -> pl.Expr:
@@ -78,10 +84,10 @@ def added_ns(frame: pl.DataFrame, parts: Parts) -> pl.Series | None:
             values["minute"] = minutes
             values["second of day"] = seconds
     if "half" in parts and "hour" in values:
-        half = pl.lit(frame[parts["half"]]).cast(pl.String).str.strip_chars().str.to_lowercase()
+        half = pl.lit(_halves(frame[parts["half"]])).str.to_lowercase()
         is_sound = half.str.contains(f"^{HALF}$") & (values["hour"] < 13)
         values["hour"] = pl.when(is_sound).then(
-            values["hour"] % 12 + 12 * half.str.starts_with("p")
+            values["hour"] % 12 + 12 * half.str.contains("^[pn]")
         )
     terms = [(value * _PART_NS[part]).round().cast(pl.Int64) for part, value in values.items()]
     if "day of year" in parts:
@@ -90,6 +96,10 @@ def added_ns(frame: pl.DataFrame, parts: Parts) -> pl.Series | None:
         days = pl.when(is_leap | (days < 366)).then(days - 1)
         # Rounded, as a day's fraction is written with too few digits to be exact.
         terms.append((days * (DAY_NS // 10**6)).round().cast(pl.Int64) * 10**6)
+    if "time of day" in parts:
+        terms.append(
+            (number("time of day", 0, DAY_NS / unit_ns + 1) * unit_ns).round().cast(pl.Int64)
+        )
     if "offset" in parts:
         terms.append((number("offset", -14, 15) * -HOUR_NS).round().cast(pl.Int64))
     return pl.select(sum(terms[1:], terms[0])).to_series() if terms else None

@@ -1,6 +1,7 @@
 """Finding the columns of a table that hold its time, and how they are to be read."""
 
 import re
+import time
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,9 +14,11 @@ from strainwatch.connectors.readers.time.parts import (
     find_parts,
     numbers_in,
     parts_of_format,
+    passed_over,
 )
 from strainwatch.connectors.readers.time.stamps import (
     CLOCK,
+    MIDNIGHT,
     date_orders,
     match_stamp,
     order_in_name,
@@ -31,15 +34,27 @@ _TIME_NAME = re.compile(
     r"(stamps?|times?|stempel|punkt|stip)?(utc|gmt|local)?([^a-z].*)?"
     r"|times|(?-i:t)([_ /](s|ms|us|ns|sec))?|ts|utc|sec(ond)?s|millis"
 )
-_UNITS = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek"), "s"),
-    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), "ms"),
-    **dict.fromkeys(("us", "µs", "μs", "microseconds"), "us"),
-    **dict.fromkeys(("min", "minutes"), "min"),
-    **dict.fromkeys(("h", "hr", "hours"), "h"),
-    **dict.fromkeys(("d", "days"), "d"),
-    **dict.fromkeys(("ns", "nanoseconds"), "ns"),
+_UNIT_NAMES = {
+    "s": "s|se[ck]s?|seg|se[ck][ou]nd(s|e[nrs]?|[io])?|segundos?",
+    "ms": "ms|mse[ck]s?|millis|mill?ise[ckg]([ou]nd(s|e[nrs]?|i|os)?|s)?",
+    "us": "[uµμ]s(ec)?|micros|mi[ck]rose[ck][ou]nd(s|e[nrs]?)?",
+    "ns": "ns|nsec|nanos|nanose[ck][ou]nd(s|e[nrs]?)?",
+    "min": "mins?|minut(e[nrs]?|i|os|ter)",
+    "h": "h|hrs?|hours?|std|stunden|heures|horas|uren",
+    "d": "d|days?|tagen?|jours|dagen|d[ií]as|giorni",
 }
+# Words that stand where a unit does, and say nothing about it.
+_NO_UNIT = re.compile(
+    r"(?i)\b(rel(ative?)?|abs(olute?)?|elapsed|in|(utc|gmt)([+-][\d:]+)?|local|ts|time|unix|epoch)\b"
+    r"|\b(since|from|after|seit)\b.*"
+)
+_SINCE = re.compile(r"(?i)(?:([^\W\d_]+)[ _])?(?:since|seit|depuis)[ _](\d{4}[^()\[\]]*)")
+_OTHER_EPOCH = re.compile(
+    r"(?i)gps|gnss|(?<![a-z])tai(?![a-z])|j2000|labview|since(?!.*(epoch|unix|1970))"
+)
+_MINUTES = re.compile(r"(?i)(?<![:\w])(mm?|min):(ss?|sec)")
+_DURATION = re.compile("(?i)elapsed|duration|dauer|laufzeit|run ?time|dur[ée]e|verstrichen")
+_CAMPBELL = ["SECONDS", "NANOSECONDS"]
 _BY_POSITION = ("year", "month", "day", "hour", "minute", "second")
 _PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 # The years 1989 to 2096 as Unix seconds, and 1954 to 2119 as Excel days.
@@ -53,8 +68,8 @@ DATENUMS = (719_529, 767_000)
 class TimePlan:
     """How rows get their times. It is JSON, so that a later pass keeps to it."""
 
-    # "stamp", "time of day", "duration", "typed", "unix", "excel", "datenum", "elapsed", or
-    # "rate" for no column.
+    # "stamp", "time of day", "duration", "typed", "unix", "excel", "datenum", "elapsed",
+    # "minutes" for mm:ss, "campbell", or "rate" for no column.
     kind: str
     columns: list[str] = field(default_factory=list)
     unit: str = "s"
@@ -68,6 +83,12 @@ class TimePlan:
     pattern: str = ""
     # True where nothing but its values says that the column is the time.
     is_guess: bool = False
+    # The stamp that the column says it counts from.
+    epoch: str = ""
+    # Why these times cannot be trusted, and the key that mends it. They still order the rows.
+    doubt: list[str] = field(default_factory=list)
+    # A column that may be a part of the time, and is not used.
+    passed_over: str | None = None
 
     @property
     def parts(self) -> Parts:
@@ -80,6 +101,32 @@ def is_time_name(name: str) -> bool:
 
 def plan_time(frame: pl.DataFrame, units: dict[str, str], settings: ReadSettings) -> TimePlan:
     """Decide from a table's first rows where its times come from."""
+    plan = _plan(frame, units, settings)
+    if plan.kind in ("stamp", "time of day", "typed") and not plan.has_offset:
+        plan.passed_over = passed_over(frame, plan.columns)
+    if settings.time_column is None and (twins := _second_time(frame, plan.columns)):
+        fault = (
+            f"it has other times in {', '.join(map(repr, twins))}. Set time_column to the columns "
+            "that hold for the gauge, with a source for each time."
+        )
+        plan.doubt = [fault, "time_column"]
+    return plan
+
+
+def _second_time(frame: pl.DataFrame, columns: list[str]) -> list[str]:
+    """The columns that repeat the names of a time in parts, with other values."""
+    if len(columns) < 2:
+        return []
+    stems = {n: re.sub(r"[\W\d_]", "", n) for n in frame.columns}
+    others = [name for name in frame.columns if name not in columns]
+    sets = [[n for n in others if stems[n] == stems[own] != ""] for own in columns]
+    for twins in zip(*sets, strict=False):
+        if not all(frame[a].equals(frame[b]) for a, b in zip(columns, twins, strict=True)):
+            return list(twins)
+    return []
+
+
+def _plan(frame: pl.DataFrame, units: dict[str, str], settings: ReadSettings) -> TimePlan:
     if settings.time_column is None:
         parts, columns = _find_columns(frame, units)
     else:
@@ -97,11 +144,42 @@ def plan_time(frame: pl.DataFrame, units: dict[str, str], settings: ReadSettings
         roles, pattern = parts_of_format(settings.time_format, columns)
         has_offset = "z" in pattern
         return TimePlan("stamp", columns, "s", has_offset, ["YMD"], roles=roles, pattern=pattern)
+    if columns in (_CAMPBELL, _CAMPBELL[:1]) and _CAMPBELL[1] in frame and not settings.time_unit:
+        return TimePlan("campbell", list(_CAMPBELL))
+    if minutes := _plan_minutes(frame, columns, units):
+        return minutes
+    if len(columns) == 2 and parts.get("clock") == columns[1]:
+        unit = settings.time_unit or time_unit(columns[1], units)
+        if unit in _UNIT_NAMES and frame.schema[columns[1]].is_numeric():
+            plan = _plan_texts(
+                frame, {"date": columns[0], "time of day": columns[1]}, units, settings
+            )
+            plan.unit = unit
+            return plan
     numbers = numbers_in(cells) if len(columns) == 1 else None
     is_compact = numbers is not None and not settings.time_unit and _is_compact(numbers[0])
     if numbers is not None and not is_compact:
-        return _plan_numbers(columns[0], numbers, time_unit(columns[0], units), settings)
+        return _plan_numbers(columns[0], numbers, units, settings)
     return _plan_texts(frame, parts or {"stamp": columns[0]}, units, settings)
+
+
+def _plan_minutes(
+    frame: pl.DataFrame, columns: list[str], units: dict[str, str]
+) -> TimePlan | None:
+    for name in columns:
+        if not _MINUTES.search(f"{name} {units.get(name, '')}"):
+            continue
+        if not as_text(frame[name].head(100)).str.contains(r"^[\s\d]+:[^:]+$").any():
+            continue
+        plan = TimePlan("minutes", [name])
+        if len(columns) > 1:
+            fault = (
+                f"{name!r} has minutes and seconds, but no hour. Set time_column to it alone, and "
+                "start_time to the time that it counts from."
+            )
+            raise NeedsSetting(fault, "time_column")
+        return plan
+    return None
 
 
 def _is_compact(number: float) -> bool:
@@ -134,7 +212,7 @@ def _plan_texts(
             is_long = (
                 as_text(frame[name]).str.contains(r"^\s*(2[5-9]|[3-9]\d|\d{3,}):|^24:0?[1-9]").any()
             )
-            is_duration = is_long or re.search("(?i)elapsed|duration|dauer", name)
+            is_duration = is_long or _DURATION.search(name) or settings.time_unit
             plan.kind = "duration" if is_duration else "time of day"
             plan.roles = ["clock" if role == "stamp" else role for role in plan.roles]
         else:
@@ -163,21 +241,37 @@ def require_column(name: str, frame: pl.DataFrame, setting: str) -> str:
     return found
 
 
+def _unit_text(name: str, units: dict[str, str]) -> str:
+    """What stands as a column's unit, without the words that are none."""
+    stated = units.get(name) or split_unit(name)[1] or ""
+    return _NO_UNIT.sub("", stated[:200]).strip(" .,;-()[]")
+
+
 def time_unit(name: str, units: dict[str, str]) -> str | None:
-    stated = units.get(name) or split_unit(name)[1] or re.split(r"[_ /]", name)[-1]
-    return _UNITS.get(stated.lower())
+    stated = _unit_text(name, units)
+    if not stated:
+        words = re.split(r"[_ /.-]|(?<=[a-z]{2})(?=[A-Z])", split_unit(name)[0].rstrip("."))
+        since = _SINCE.search(name[:200])
+        stated = (since and since[1]) or words[-1]
+    return next(
+        (u for u, names in _UNIT_NAMES.items() if re.fullmatch(names, stated.lower())), None
+    )
 
 
 def _find_columns(frame: pl.DataFrame, units: dict[str, str]) -> tuple[Parts, list[str]]:
     named = [name for name in frame.columns if is_time_name(name)]
     parts = find_parts(frame, named)
     running = [n for n in named if n not in parts.values() and _is_running(frame[n], n, units)]
+    if running and list(parts) == ["stamp"]:
+        stamps = as_text(frame[parts["stamp"]].head(1000))
+        if stamps.str.contains(MIDNIGHT).all() and 2 * stamps.n_unique() <= len(stamps):
+            parts = {"date": parts["stamp"]}
     is_dated = bool(parts.keys() & {"date", "year"})
     if is_dated and running and not parts.keys() - {"date", *_BY_POSITION[:3], "day of year"}:
         date = ", ".join(map(repr, parts.values()))
         raise NeedsSetting(
             f"it has dates in {date} and numbers in {running[0]!r}. Set time_column to the "
-            "one that counts, or to all of them. Unless the numbers are named as seconds or hours, "
+            "one that counts, or to all of them. Unless the numbers have a unit of time, "
             'add a time_format such as "%Y-%m-%d %H%M".',
             "time_column",
         )
@@ -198,14 +292,16 @@ def _plan_first_column(
     if numbers is None or (name in units and not unit):
         return None
     if name == "1" and unix_unit(numbers):
-        return _plan_numbers(name, numbers, None, settings)
+        return _plan_numbers(name, numbers, units, settings)
     steps = np.diff(numbers)
     if len(steps) < 2 or steps.min() <= 0 or settings.sample_rate_hz:
         return None
-    plan = _plan_numbers(name, numbers, unit, settings)
+    plan = _plan_numbers(name, numbers, units, settings)
     # Whole numbers may as well count the rows, or milliseconds.
     is_measure = unit or settings.time_unit or (numbers % 1).any()
     is_even = np.ptp(steps) < 0.05 * steps.mean()
+    if plan.epoch:
+        return plan
     if plan.kind == "elapsed":
         plan.is_guess = True
         return plan if is_measure and (is_even or unit or name in ("1", "X")) else None
@@ -237,20 +333,56 @@ def unix_unit(numbers: np.ndarray) -> str | None:
 
 
 def _plan_numbers(
-    name: str, numbers: np.ndarray, stated: str | None, settings: ReadSettings
+    name: str, numbers: np.ndarray, units: dict[str, str], settings: ReadSettings
 ) -> TimePlan:
-    unit = settings.time_unit or stated
+    unit = settings.time_unit or time_unit(name, units)
     has_start = bool(settings.start_time or settings.time_in_name)
     if unit == "excel":
         return TimePlan("excel", [name])
     unix = unix_unit(numbers)
-    if unix and unit in (None, unix) and not (has_start and settings.time_unit):
-        return TimePlan("unix", [name], unix, has_offset=True)
+    label = f"{name} ({units.get(name, '')})"[:300]
+    is_overruled = has_start and settings.time_unit
+    since = None if is_overruled else _SINCE.search(label)
+    epoch = re.sub(r"^\d{4}$", r"\g<0>-01-01", since[2].strip()) if since else ""
+    is_from_1970 = re.fullmatch(r"(1970-0?1-0?1([ T][0:.]+)? ?(Z|UTC|\+00:?00)?)?", epoch)
+    if unix and unit in (None, unix) and is_from_1970 and not is_overruled:
+        doubt = [] if settings.time_unit or epoch else _doubt_unix(name, label, numbers, unix)
+        return TimePlan("unix", [name], unix, has_offset=True, doubt=doubt)
+    if epoch == "1899-12-30" and unit == "d":
+        return TimePlan("excel", [name])
     for kind, (low, high) in (("excel", _EXCEL_DAYS), ("datenum", DATENUMS)):
-        if unit not in (None, "d") or has_start or not low < numbers[0] < high:
+        if unit not in (None, "d") or has_start or epoch or not low < numbers[0] < high:
             continue
         # Days have long fractions where seconds have round ones.
         is_fine = np.mean(np.round(numbers, 4) != numbers) > 0.4
         if is_fine or re.search("(?i)date|datum|excel|serial", name):
             return TimePlan(kind, [name])
-    return TimePlan("elapsed", [name], unit or "s")
+    plan = TimePlan("elapsed", [name], unit or "s", epoch=epoch)
+    if not unit and (stated := _unit_text(name, units) or (since and since[1])):
+        fault = (
+            f"the unit of {name!r}, {stated[:40]!r}, is not understood. Set time_unit; if none "
+            "fits, set time_column = [] and sample_rate_hz."
+        )
+        plan.doubt = [fault, "time_unit"]
+    return plan
+
+
+def _doubt_unix(name: str, label: str, numbers: np.ndarray, unit: str) -> list[str]:
+    """Why numbers of the size of Unix times may be something else."""
+    if _OTHER_EPOCH.search(label):
+        fault = (
+            f'{name!r} may not count from 1970. Set time_unit = "{unit}", and unless it is Unix time '
+            "set start_time to its zero: 1980-01-05T23:59:42Z for GPS time since 2017."
+        )
+        return [fault, "time_unit"]
+    if unit != "s" or numbers.min() < time.time():
+        return []
+    day = r"(0[1-9]|1[0-2])[0-3]\d[0-2]\d"
+    for pattern, digits in (("%Y%m%d%H", rf"20\d\d{day}"), ("%y%m%d%H%M", rf"\d\d{day}[0-5]\d")):
+        if all(re.fullmatch(digits, f"{number:.12g}") for number in numbers):
+            fault = (
+                f"{numbers[0]:.0f} in {name!r} is in the future as a Unix time. If it spells a "
+                f'date, set time_column to it and a time_format such as "{pattern}".'
+            )
+            return [fault, "time_format"]
+    return []

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 import polars as pl
 
-from strainwatch.connectors.readers.time.stamps import CLOCK, MIDNIGHT, match_stamp
+from strainwatch.connectors.readers.time.stamps import CLOCK, DAY_ZERO, HALF, MIDNIGHT, match_stamp
 from strainwatch.connectors.readers.time.zones import ABBREVIATIONS
 from strainwatch.schemas.columns import split_unit
 
@@ -35,6 +35,7 @@ _NAMES = {
         "second[eoi]?|sekund[ea]?|segundo|sekunti",
         "seconde?s|sekunde[nr]|segundos|sekundy|se[ck]s?|seg|ss|s",
     ),
+    "hundredth": ("hundredths?|hundertstel|centiemes?|centisec(ond)?s?", "csec"),
     "millisecond": ("mill?ise[ckg][ou]nd[eoia]?[sn]?|millise[ck]s?|mse[ck]s?", "ms|millis?"),
     "microsecond": ("mi[ck]rose[ck][ou]nde?[sn]?|usecs?", "us|μs|micros"),
     "hhmm": ("(time)?(hhmm|hourmin(ute)?s?|hrmi?n)", "hm"),
@@ -48,11 +49,17 @@ _CLOCK_NAME = re.compile(
 _COMPACT_DATE = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d"
 # 11h00, 11.00.00 and 11-00-00.
 ODD_CLOCK = r"^\s*(\d\d?)(?:h(\d\d)(?:m(\d\d)s?)?|[-.](\d\d)[-.](\d\d))\s*$"
-HALF = r"(?i)[ap]\.? ?m\.?"
+# The names under which cells such as PM or WEST are a part of the time, and no labels.
+_LABEL_NAMES = {
+    "half": r"am?pm?|amorpm|meridi[ae][mn]|half(day)?|period|tageshalfte",
+    "zone": r"(time?|utc|gmt|tz)?(zone|offset)|tz(name|info)?|zeitzone|tijdzone|fuseau(horaire)?|utc|gmt",
+}
+_NO_NAME = r"[a-z]?|(unnamed|column|col|field|var)?\d+|time\d*"
 _ZONE = rf"Z|UTC|GMT|(UTC|GMT)?[+-]\d\d:?\d\d|(UTC|GMT)[+-]\d\d?|{'|'.join(ABBREVIATIONS)}"
-_FINER = ("hour", "minute", "second", "millisecond", "microsecond")
+_FINER = ("hour", "minute", "second", "hundredth", "millisecond", "microsecond")
 # What each part stays below, in a column that is to be taken for it.
 LIMITS = {"hour": 24.001, "minute": 60, "second": 61, "millisecond": 1000, "microsecond": 1e6}
+LIMITS |= {"hundredth": 100}
 _CODES = {"%Y": "year", "%y": "year", "%m": "month", "%b": "month", "%B": "month", "%d": "day"}
 _CODES |= {"%j": "day of year", "%H": "hour", "%I": "hour", "%M": "minute", "%S": "second"}
 _CODES |= {"%S.%f": "second", "%H%M": "hhmm", "%H%M%S": "hhmmss", "%p": "half"}
@@ -105,7 +112,7 @@ def as_text(cells: pl.Series) -> pl.Series:
     return cells.cast(pl.String)
 
 
-def spelled_part(cells: pl.Series) -> str | None:
+def spelled_part(cells: pl.Series, *, is_stated: bool = False) -> str | None:
     """The part that the first cells spell: a stamp, date, clock, half of the day or zone."""
     if cells.null_count() == len(cells):
         return None
@@ -113,11 +120,44 @@ def spelled_part(cells: pl.Series) -> str | None:
         text = cell.strip(" \"'")[:80]
         if re.fullmatch(_COMPACT_DATE, text):
             return "compact date"
+        if re.match(DAY_ZERO, text):
+            return "clock"
         if not re.fullmatch(r"\d+(\.\d+)?", text) and (match := match_stamp(text)):
             return "stamp" if match["hour"] else "date"
-        for part, pattern in (("clock", CLOCK), ("half", HALF), ("zone", _ZONE)):
-            if re.fullmatch(pattern, text):
-                return part
+        if re.fullmatch(CLOCK, text):
+            return "clock"
+        if (part := _label_part(text)) and (is_stated or _may_hold(cells.name, part, text)):
+            return part
+    return None
+
+
+def _label_part(text: str) -> str | None:
+    if re.fullmatch(f"{HALF}|[AaPp]", text):
+        return "half"
+    return "zone" if re.fullmatch(_ZONE, text) else None
+
+
+def _may_hold(name: str, part: str, text: str) -> bool:
+    """Whether a column's name lets a cell such as PM or WEST be a part of the time."""
+    plain = _plain(name)
+    if part == "half" and len(text) > 2:
+        # Spelled out, as p.m. is, it can be nothing else.
+        return True
+    if text in ("WEST", "WET") and plain == "zone":
+        return False
+    is_unnamed = re.fullmatch(_NO_NAME, plain) and text.lower() not in ("a", "p")
+    return bool(is_unnamed or re.fullmatch(_LABEL_NAMES[part], plain))
+
+
+def passed_over(frame: pl.DataFrame, used: list[str]) -> str | None:
+    """A column that is not used, though it may tell the half of the day or the zone."""
+    for name in frame.columns[:_MOST_CANDIDATES]:
+        if name in used:
+            continue
+        text = str(frame[name][0]).strip()
+        is_label = len(text) > 1 and text not in ("WEST", "WET") and _label_part(text)
+        if (is_label and not spelled_part(frame[name])) or _plain(name) == "utcoffset":
+            return name
     return None
 
 
@@ -132,7 +172,9 @@ def find_parts(frame: pl.DataFrame, timelike: list[str], *, is_stated: bool = Fa
     firsts = zip(head.columns, head.row(0), strict=True)
     # A number spells a part only as a date such as 20240513.
     may_spell = {n for n, cell in firsts if not isinstance(cell, int | float) or 19e6 < cell < 21e6}
-    found = ((name, spelled_part(head[name])) for name in names if name in may_spell)
+    found = (
+        (name, spelled_part(head[name], is_stated=is_stated)) for name in names if name in may_spell
+    )
     spelled = dict(islice(((name, part) for name, part in found if part), _MOST_CANDIDATES))
     meanings = ((name, parts_named(name)) for name in head.columns if len(name) < 40)
     named = dict(islice(((name, own) for name, own in meanings if own), _MOST_CANDIDATES))
@@ -167,6 +209,9 @@ def find_parts(frame: pl.DataFrame, timelike: list[str], *, is_stated: bool = Fa
             has_hour
             and hours is not None
             and np.abs(hours).max() <= 14
+            # Tz may as well be a torque, or the period of waves.
+            and np.ptp(hours) <= 1
+            and not (hours % 0.25).any()
             and not (own and own["zone"])
         ):
             parts["offset"] = name
@@ -175,7 +220,7 @@ def find_parts(frame: pl.DataFrame, timelike: list[str], *, is_stated: bool = Fa
 
 def _is_all(cells: pl.Series, part: str, is_stated: bool) -> bool:
     texts = cells.drop_nulls().cast(pl.String).str.strip_chars()
-    fits = texts.str.contains(f"^({HALF if part == 'half' else _ZONE})$")
+    fits = texts.str.contains(f"^({HALF}|[AaPp])$" if part == "half" else f"^({_ZONE})$")
     is_axis = (texts == "Z").all() and not (cells.name.isdigit() or parts_named(cells.name))
     return is_stated or (2 * fits.sum() > len(texts) and not is_axis)
 
@@ -247,7 +292,7 @@ def _add_finer(
         has_fraction = (
             as_text(head[parts.get("stamp") or parts["clock"]]).str.contains(r":\d\d?[.,]\d").any()
         )
-        level = 5 if has_fraction else 3 if own["second"] else 2
+        level = 6 if has_fraction else 3 if own["second"] else 2
     elif parts and (packed := _packed_clock(head, parts, named, is_stated)):
         parts |= packed
         level = 2 if "hhmm" in packed else 1 if "hour" in packed else 3
@@ -259,7 +304,7 @@ def _add_finer(
             if is_stated or named[name][part] or _fits(head, parts, name, part, bool(free(finer))):
                 parts[part] = name
                 break
-        if part not in parts and part != "millisecond":
+        if part not in parts and part not in ("hundredth", "millisecond"):
             return
 
 

@@ -12,9 +12,10 @@ from strainwatch.schemas.times import MINUTE_NS, SECOND_NS
 
 # These patterns are used by both Python and Polars.
 _ZONE = r"\s*(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?)?"
+HALF = r"(?i:[ap]\.?\s?m|vorm|nachm)\.?"
 CLOCK = (
     r"(?P<hour>\d{1,4}):(?P<minute>\d\d?)(?::(?P<second>\d\d?)(?P<fraction>[.,]\d+|:\d{3})?)?"
-    rf"\s*(?P<half>[AaPp]\.?[Mm]\.?)?{_ZONE}"
+    rf"\s*(?P<half>{HALF})?{_ZONE}"
 )
 _MONTH_NAMES = (
     *("jan ene gen", "feb fev fév", "mar mär mrz mrt maa", "apr avr abr", "may mai mei mag maj"),
@@ -24,6 +25,8 @@ _MONTH_NAMES = (
 _MONTHS = {name: n for n, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 _MONTH = rf"(?i:{'|'.join(_MONTHS)})[a-zA-Zçû]{{0,7}}"
 MIDNIGHT = r"[ T]00:00(:00(\.0+)?)?$"
+# A spreadsheet writes a time of day as a stamp on the day that it counts from.
+DAY_ZERO = r"^1899-12-3[01][ T]"
 _DATE = (
     r"(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? )?"
     rf"(?P<a>\d{{4}}|\d\d?|{_MONTH})(?:[-/.年]|\.? )(?P<b>\d\d?|{_MONTH})(?:[-/.月]|[.,]? )"
@@ -166,6 +169,9 @@ def parse_with_format(texts: pl.Series, pattern: str) -> pl.Series:
         # A logger writes 01:00 as 100, which would be taken for 10:0.
         width = 6 if packed[1] else 4
         texts = texts.str.replace(r"\d+$", "") + texts.str.extract(r"(\d+)$").str.zfill(width)
+    if "%H" in pattern and "%M" not in pattern:
+        # Polars takes no hour without a minute.
+        texts, pattern = texts + " 00", pattern + " %M"
     # Polars lets nanoseconds overflow silently, so they are parsed only to add the last digits.
     times = texts.str.to_datetime(pattern, time_unit="us", strict=False, cache=False)
     times = times.to_physical().clip(*RANGE_US) * 1000
@@ -185,7 +191,7 @@ def _time_of_day_ns(most_h: int = 24) -> pl.Expr:
     half = pl.col("half").str.slice(0, 1).str.to_lowercase()
     is_sound = (minute < 60) & (second <= 60) & (hour * 60 + minute <= most_h * 60)
     is_sound &= half.is_null() | (hour <= 12)
-    hour = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "p"))
+    hour = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * half.is_in(["p", "n"]))
     fraction = pl.col("fraction").str.slice(1, 9).str.pad_end(9, "0").cast(pl.Int64).fill_null(0)
     zone = pl.col("zone").str.extract_groups(r"([+-])(\d\d?):?(\d\d)?$").struct
     offset = zone[1].cast(pl.Int64) * 60 + zone[2].cast(pl.Int64).fill_null(0)
@@ -199,6 +205,14 @@ def parse_times_of_day(texts: pl.Series, most_h: int = 24) -> pl.Series:
     return parts.select(
         pl.when(pl.col("hour").is_not_null()).then(_time_of_day_ns(most_h))
     ).to_series()
+
+
+def parse_minutes(texts: pl.Series) -> pl.Series:
+    """Parse minutes and seconds, such as 75:04.5."""
+    parts = texts.str.extract_groups(r"^\s*(\d{1,6}):([0-5]?\d(?:[.,]\d+)?)\s*$").struct
+    seconds = parts[1].str.replace(",", ".").cast(pl.Float64, strict=False)
+    minutes = parts[0].cast(pl.Int64, strict=False)
+    return minutes * MINUTE_NS + (seconds * SECOND_NS).round().cast(pl.Int64)
 
 
 def _parse_any(texts: pl.Series, order: str, has_offset: bool) -> pl.Series:

@@ -8,7 +8,14 @@ from datetime import UTC, datetime
 import polars as pl
 
 from strainwatch.connectors.readers.time import stamps
-from strainwatch.connectors.readers.time.stamps import CLOCK, STAMP, date_orders, match_stamp
+from strainwatch.connectors.readers.time.stamps import (
+    CLOCK,
+    DAY_ZERO,
+    MIDNIGHT,
+    STAMP,
+    date_orders,
+    match_stamp,
+)
 from strainwatch.connectors.readers.time.zones import zone_in
 from strainwatch.connectors.reading import NeedsSetting
 from strainwatch.schemas.errors import InputError
@@ -17,6 +24,12 @@ from strainwatch.schemas.times import to_ns
 
 _DIGITS = {"Y": r"\d{4}", "j": r"\d{3}", "f": r"\d{1,6}"}
 _LABELLED = re.compile(r"\W*([^\W\d][\w ./()]*?)\s*[:= ]\s*(\d.*?|[A-Z][a-z]{2} .*?)\s*")
+_START = re.compile(r"(?i)start|begin|\bt0\b|first sample")
+_OWN_WORDS = re.compile(
+    r"(?i)start(ed)?|beginn?|t0|first|sample|date|datum|time|stamp|uhrzeit|zeit|\b(of|at|and)\b|mess(ung)?"
+    r"|measurement|record(ing)?|log(ging)?|acquisition|data|utc|local|\(.*\)|[\W_]"
+)
+_OTHER_EVENT = re.compile(r"(?i)[ck]alib|proje[ck]t|install")
 _IN_NAME = re.compile(
     r"(?<!\d)(?:19|20)\d\d(\D?)\d\d(\D?)\d\d(\D{0,2})\d\d(\D?)\d\d(?:(\D?)\d\d)?(?!\d)"
 )
@@ -79,21 +92,45 @@ def parse_start(
 
 def start_in_header(above: Sequence[Sequence[str]], needs_clock: bool) -> str | None:
     """The text of a line such as "Start time: ...", or of two such as "Date" and "Time"."""
-    date = clock = None
+    # By rank: 0 for the record's own start, 1 for a start of something, 2 for a bare date or time.
+    found: dict[str, list[tuple[int, str]]] = {"stamp": [], "date": [], "clock": []}
     for row in above:
         if not (labelled := _LABELLED.fullmatch(" ".join(row).rstrip()[:200])):
             continue
-        label, value = labelled.groups()
-        is_start = re.search(r"(?i)start|begin|\bt0\b|first sample", label)
-        if not (is_start or re.fullmatch(r"(?i)(date|datum|time|zeit|uhrzeit|[ /])+", label)):
+        label, value = labelled[1], re.sub(DAY_ZERO, "", labelled[2])
+        if _START.search(label) and not _OTHER_EVENT.search(label):
+            rank = 1 if _OWN_WORDS.sub("", label) else 0
+        elif re.fullmatch(r"(?i)(date|datum|time|zeit|uhrzeit|[ /])+", label):
+            rank = 2
+        else:
             continue
-        if re.fullmatch(CLOCK, value):
-            clock = clock or value
+        if clock := re.fullmatch(CLOCK, value):
+            found["clock"].append((rank, _with_zone(value, clock, label)))
         elif re.fullmatch(STAMP, value) and (match := match_stamp(value)):
-            if match["hour"] and is_start:
-                is_utc = not match["zone"] and zone_in(label) == "UTC"
-                return f"{value}Z" if is_utc else value
-            date = date or (None if match["hour"] else value)
-    if date and clock:
-        return f"{date} {clock}"
-    return None if needs_clock else date
+            # A spreadsheet writes a date as its midnight.
+            if not match["hour"] or (re.search(MIDNIGHT, value) and "dat" in label.lower()):
+                found["date"].append((rank, re.sub(MIDNIGHT, "", value)))
+            if match["hour"] and rank < 2:
+                found["stamp"].append((rank, _with_zone(value, match, label)))
+    stamp_rank, clock_rank = (min(found[part], default=(3,))[0] for part in ("stamp", "clock"))
+    is_timed = any(r == stamp_rank and not re.search(MIDNIGHT, s) for r, s in found["stamp"])
+    if found["date"] and found["clock"] and clock_rank < stamp_rank + (not is_timed):
+        return f"{_best(found['date'])} {_best(found['clock'])}"
+    if found["stamp"]:
+        return _best(found["stamp"])
+    return _best(found["date"]) if found["date"] and not needs_clock else None
+
+
+def _with_zone(value: str, match: re.Match[str], label: str) -> str:
+    return f"{value}Z" if not match["zone"] and zone_in(label) == ("UTC", True) else value
+
+
+def _best(ranked: list[tuple[int, str]]) -> str:
+    best = min(ranked)[0]
+    texts = list(dict.fromkeys(text for rank, text in ranked if rank == best))
+    # A header may give its start both in local time and in UTC.
+    texts = [text for text in texts if text.endswith("Z")] or texts
+    if len(texts) > 1 and best < 2:
+        fault = f"its header has several starts, {texts[0]!r} and {texts[1]!r}. Set start_time."
+        raise NeedsSetting(fault, "start_time")
+    return texts[0]

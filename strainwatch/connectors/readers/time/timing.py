@@ -24,6 +24,8 @@ UNIT_NS = {"ns": 1, "us": 1000, "ms": 10**6, "s": SECOND_NS}
 UNIT_NS |= {"min": MINUTE_NS, "h": HOUR_NS, "d": DAY_NS}
 # Spreadsheets and many loggers count days from 30 December 1899.
 SERIAL_1970_DAYS = 25_569
+# Campbell loggers count the seconds of their own clock from 1990.
+_CAMPBELL_ZERO_NS = 7305 * DAY_NS
 _PROBED_STAMPS = 100
 # Leaves room to add a start without overflow.
 _LONGEST_NS = 4.5e18
@@ -78,13 +80,29 @@ class Timing:
 
     @cached_property
     def start(self) -> Start | None:
+        if self.plan.epoch:
+            return starts.parse_start(self.plan.epoch, self.settings, self.file.name)
         if start := starts.stated_start(self.settings, self.file.name):
             return start
-        text = starts.start_in_header(self.above, needs_clock=self.plan.kind != "time of day")
+        try:
+            text = starts.start_in_header(self.above, needs_clock=self.plan.kind != "time of day")
+        except NeedsSetting:
+            if self.file.needs_time:
+                raise
+            return None
         return starts.parse_start(text, self.settings, self.file.name) if text else None
 
     def apply(self, batches: Iterator[Rows]) -> Iterator[Rows]:
         plan, reading = self.plan, self.reading
+        if plan.doubt and self.file.needs_time:
+            raise NeedsSetting(plan.doubt[0], plan.doubt[1])
+        if plan.doubt:
+            reading.note(f"The times are in doubt, as {plan.doubt[0]}")
+        if plan.passed_over and self.file.needs_time:
+            reading.note(
+                f"Column {plan.passed_over!r} is not taken for a part of the time. If it tells AM "
+                "from PM, or the zone, add it to time_column."
+            )
         reading.is_utc = plan.has_offset
         reading.time_columns = dict(zip(plan.columns, plan.roles, strict=False))
         reading.time_columns |= dict.fromkeys(plan.columns[len(plan.roles) :], plan.kind)
@@ -103,12 +121,12 @@ class Timing:
     def _in_stated_zone(self, batches: Iterator[Rows]) -> Iterator[Rows]:
         """Let the header's zone go before the source's."""
         plan, reading, settings = self.plan, self.reading, self.settings
-        is_counted = plan.kind in ("rate", "elapsed", "duration")
+        is_counted = plan.kind in ("rate", "elapsed", "duration", "minutes")
         if plan.has_offset or (is_counted and (settings.start_time or settings.time_in_name)):
             yield from batches
             return
-        names = [f"{name} {reading.units.get(name, '')}" for name in plan.columns]
-        zone = zones.stated_zone(names, self.above, settings.timezone, self.file.needs_time)
+        names = [*plan.columns, *(reading.units.get(name, "") for name in plan.columns)]
+        zone = zones.stated_zone(names, self.above, settings, self.file.needs_time, reading.note)
         offset = parse_zone(zone).utcoffset(None) if zone else None
         reading.zone = zone
         for rows in batches:
@@ -155,8 +173,21 @@ class Timing:
             # A float holds a Unix time to a quarter of a microsecond.
             unit_ns = UNIT_NS[plan.unit]
             return self._with_times(rows, elapsed_ns(cells, unit_ns, min(unit_ns, 1000)))
+        if plan.kind == "campbell":
+            times = elapsed_ns(cells, SECOND_NS) + elapsed_ns(rows.columns[plan.columns[1]], 1)
+            return self._with_times(rows, times + _CAMPBELL_ZERO_NS)
+        if plan.kind == "minutes":
+            rows = self._with_times(rows, stamps.parse_minutes(as_text(cells)))
+            return count_from(self.start, rows, self.file, self.reading)
         if plan.kind == "elapsed":
-            rows = self._with_times(rows, elapsed_ns(cells, UNIT_NS[plan.unit]))
+            unit_ns = UNIT_NS[plan.unit]
+            # Decades from its epoch, a float is no finer than a Unix time.
+            is_far = (
+                plan.epoch and (cells.cast(pl.Float64, strict=False) > 365 * DAY_NS / unit_ns).any()
+            )
+            rows = self._with_times(
+                rows, elapsed_ns(cells, unit_ns, min(unit_ns, 1000) if is_far else 1)
+            )
             return count_from(self.start, rows, self.file, self.reading)
         texts = stamp_texts(rows.columns, plan.parts)
         if plan.kind == "duration":
@@ -198,12 +229,30 @@ class Timing:
             offset = start.utcoffset() if start and not self.settings.time_in_name else None
             wall_ns = self.start.time_ns if self.start else 0
             wall_ns += int(offset.total_seconds()) * SECOND_NS if offset else 0
-            plan.last_ns = wall_ns // DAY_NS * DAY_NS + int(rows.times[0])
+            plan.last_ns = self._first_on_day(wall_ns, int(rows.times[0]))
         day, time_of_day = divmod(plan.last_ns, DAY_NS)
         midnights = np.cumsum(np.diff(rows.times, prepend=time_of_day) < -DAY_NS // 2)
         times = rows.times + (day + midnights) * DAY_NS
         plan.last_ns = int(times[-1])
         return replace(rows, time_ns=times)
+
+    def _first_on_day(self, start_ns: int, first_ns: int) -> int:
+        """Give the first time of day its date. A start at midnight is only a date."""
+        day, begun_ns = divmod(start_ns, DAY_NS)
+        if first_ns == 0 and MINUTE_NS < begun_ns < DAY_NS - MINUTE_NS and self.file.needs_time:
+            raise NeedsSetting(
+                "its times begin at 00:00:00, and its start does not. If they count from the start, "
+                'set time_unit = "s"; if they are times of day, set start_time to the date alone.',
+                "time_unit",
+            )
+        day += begun_ns - first_ns > DAY_NS // 2
+        day -= begun_ns > 0 and first_ns - begun_ns > DAY_NS - MINUTE_NS
+        return day * DAY_NS + first_ns
+
+    def _parse(self, texts: pl.Series, order: str) -> pl.Series:
+        # An offset in a column of numbers is added afterwards.
+        has_zone = self.plan.has_offset and "offset" not in self.plan.roles
+        return stamps.parse_stamps(texts, order, has_zone)
 
     def _from_stamps(self, batches: Iterator[Rows]) -> Iterator[Rows]:
         """Time rows by their stamps. They wait while orders of day and month that differ still fit."""
@@ -216,7 +265,7 @@ class Timing:
                 plan.rows_done += len(rows)
                 if len(plan.orders) > 1 and len(texts) > _PROBED_STAMPS * 10:
                     self._drop_unfit_orders(texts.gather_every(len(texts) // _PROBED_STAMPS))
-                parsed = {o: stamps.parse_stamps(texts, o, plan.has_offset) for o in plan.orders}
+                parsed = {o: self._parse(texts, o) for o in plan.orders}
                 fewest = min(times.null_count() for times in parsed.values())
                 plan.orders = [o for o in plan.orders if parsed[o].null_count() == fewest]
                 times = parsed[plan.orders[0]]
@@ -231,7 +280,7 @@ class Timing:
                         continue
                 for earlier in spool.drain():
                     texts = stamp_texts(earlier.columns, plan.parts)
-                    settled = stamps.parse_stamps(texts, plan.orders[0], plan.has_offset)
+                    settled = self._parse(texts, plan.orders[0])
                     yield self._with_times(earlier, settled)
                 yield self._with_times(rows, times)
             if spool:
@@ -240,7 +289,7 @@ class Timing:
     def _drop_unfit_orders(self, texts: pl.Series) -> None:
         """Spare parsing a whole batch in an order that fits none of a spread of its stamps."""
         plan = self.plan
-        fitting = [o for o in plan.orders if stamps.parse_stamps(texts, o, plan.has_offset).count()]
+        fitting = [o for o in plan.orders if self._parse(texts, o).count()]
         plan.orders = fitting or plan.orders
 
     def _compare_with_name(self, text: str) -> None:
@@ -256,7 +305,7 @@ class Timing:
         names = self.plan.columns
         if self.plan.kind == "stamp":
             self._check_years(rows, times)
-        if (added := added_ns(rows.columns, self.plan.parts)) is not None:
+        if (added := added_ns(rows.columns, self.plan.parts, UNIT_NS[self.plan.unit])) is not None:
             times = times + added
         values = pl.DataFrame([cells for cells in rows.columns if cells.name not in names])
         timed = replace(rows, columns=values, time_ns=times.fill_null(0).to_numpy())
