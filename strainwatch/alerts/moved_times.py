@@ -7,7 +7,8 @@ from sqlalchemy import Row, select
 from strainwatch.analyses.plan import Plan, SiteData
 from strainwatch.analyses.staleness import blocked_sources
 from strainwatch.schemas.times import DAY_NS, EARLIEST_NS, LATEST_NS
-from strainwatch.store.schema import alerts, shifts
+from strainwatch.store.alert_schema import alerts
+from strainwatch.store.schema import shifts
 
 
 def move_alerts(data: SiteData) -> None:

@@ -17,8 +17,8 @@ from strainwatch.schemas.section import fingerprint
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.site_file import key_path
 from strainwatch.schemas.times import HOUR_NS
+from strainwatch.store.alert_schema import alerts, deliveries
 from strainwatch.store.database import in_chunks, upsert_rows
-from strainwatch.store.schema import alerts, deliveries
 from strainwatch.store.store import Store, open_store
 
 # Of one rule in one run, the newest go singly and the rest in lists.

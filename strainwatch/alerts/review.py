@@ -15,8 +15,8 @@ from strainwatch.schemas.alert import AlertRule
 from strainwatch.schemas.errors import chosen
 from strainwatch.schemas.section import fingerprint
 from strainwatch.schemas.site import Site
+from strainwatch.store.alert_schema import alerts, deliveries, watches
 from strainwatch.store.database import upsert_rows
-from strainwatch.store.schema import alerts, deliveries, watches
 
 ON_INPUT = ("held-data", "refused-input")
 ON_RUN = ("failed-run",)

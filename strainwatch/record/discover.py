@@ -13,9 +13,10 @@ from strainwatch.schemas.section import fingerprint
 from strainwatch.schemas.site import Site, Source
 from strainwatch.schemas.site_file import key_path
 from strainwatch.schemas.times import EARLIEST_NS, LATEST_NS, MINUTE_NS
+from strainwatch.store.alert_schema import alerts, watches
 from strainwatch.store.database import upsert_rows
 from strainwatch.store.folder import Folder, open_folder
-from strainwatch.store.schema import alerts, header, inputs, seen_paths, segments, sources, watches
+from strainwatch.store.schema import header, inputs, seen_paths, segments, sources
 from strainwatch.store.store import Store
 
 

@@ -15,8 +15,9 @@ from sqlalchemy import Connection, func, select
 
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.words import moment, plural
+from strainwatch.store.alert_schema import alerts
 from strainwatch.store.folder import place_of, write_durably
-from strainwatch.store.schema import alerts, header, inputs
+from strainwatch.store.schema import header, inputs
 from strainwatch.store.store import Store
 
 _FACTS = {"name", "path", "place", "rows", "last_id", "last_ns", "open_alerts"}

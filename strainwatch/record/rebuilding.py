@@ -10,6 +10,7 @@ from strainwatch.record.input_states import describe_decisions, read_decisions
 from strainwatch.schemas.errors import StoreError
 from strainwatch.schemas.site import Site
 from strainwatch.store import database, schema
+from strainwatch.store.alert_schema import RECORD_OF_ALERTS
 from strainwatch.store.backup import copy_file
 from strainwatch.store.checks import catalog_faults
 from strainwatch.store.copying import copy_tables
@@ -57,7 +58,7 @@ def rebuild_catalog(store: Store, site: Site, backup: Store | None) -> tuple[Ado
                 for file in find_files(saved, ORIGINAL_KINDS, IN_USE):
                     if fault_of(store.folder, file) and not fault_of(backup.folder, file):
                         copy_file(backup.folder, store.folder, file)
-                copy_tables(saved, connection, [schema.alerts, schema.deliveries, schema.history])
+                copy_tables(saved, connection, [*RECORD_OF_ALERTS, schema.history])
                 names = dict(saved.execute(select(*schema.inputs.c["id", "path"])).all())
                 decisions = decisions or describe_decisions(saved)
             lacks.append("the alerts, acknowledgements and revisions since the backup was made")

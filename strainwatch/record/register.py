@@ -13,9 +13,10 @@ from strainwatch.record.segments import need_merge
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.units import all_stated
 from strainwatch.store import files as stored
+from strainwatch.store.alert_schema import alerts
 from strainwatch.store.database import insert_rows, upsert_rows
 from strainwatch.store.files import StoredFile
-from strainwatch.store.schema import alerts, held, inputs, layouts, seen_paths, shifts, sources
+from strainwatch.store.schema import held, inputs, layouts, seen_paths, shifts, sources
 
 
 def register_ingested(

@@ -8,7 +8,7 @@ from sqlalchemy import ColumnElement, Connection, select
 from strainwatch.analyses.plan import SiteData
 from strainwatch.analyses.protocol import Query
 from strainwatch.schemas.times import iso_or_none
-from strainwatch.store.schema import alerts
+from strainwatch.store.alert_schema import alerts
 
 if TYPE_CHECKING:
     import polars as pl

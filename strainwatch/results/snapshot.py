@@ -11,7 +11,7 @@ from strainwatch.record.state import file_status
 from strainwatch.results.alerts import list_alerts
 from strainwatch.results.status import last_run_ns, problems
 from strainwatch.schemas.period import Period
-from strainwatch.store.schema import alerts
+from strainwatch.store.alert_schema import alerts
 
 
 @dataclass

@@ -17,8 +17,9 @@ from strainwatch.schemas.section import fingerprint
 from strainwatch.schemas.times import iso_or_none
 from strainwatch.schemas.version import __version__
 from strainwatch.schemas.words import plural, some
+from strainwatch.store.alert_schema import alerts
 from strainwatch.store.faults import known_faults
-from strainwatch.store.schema import alerts, header, history, inputs, stored_files
+from strainwatch.store.schema import header, history, inputs, stored_files
 from strainwatch.store.store import absent_files
 
 MOST_FAULTS = 10

@@ -75,6 +75,25 @@ def load_site(
     return site
 
 
+def site_paths(names: Sequence[str | os.PathLike[str]]) -> list[Path]:
+    """List the site files that some files and folders name, each once.
+
+    A folder with a `site.toml` is that site. Any other holds sites: its own `.toml` files, and the
+    `site.toml` of each subfolder. A name that gives none is kept, so that loading it says why.
+    """
+    paths: dict[Path, Path] = {}
+    for path in (Path(name).absolute() for name in names):
+        found = [path]
+        if os.path.isdir(path):  # noqa: PTH112
+            found = [path / DEFAULT_NAME]
+            if not os.path.lexists(found[0]):
+                inside = sorted([*path.glob("*.toml"), *path.glob(f"*/{DEFAULT_NAME}")])
+                found = [p for p in inside if p.relative_to(path).parts[0][0] != "."] or found
+        for each in found:
+            paths.setdefault(each.resolve(), each)
+    return list(paths.values())
+
+
 def _entries(name: str, section: Any, document: dict[str, Any]) -> dict[str, Any]:
     """Take one table out of the document. It is checked under its name, for the messages."""
     table = {name: document.pop(name, {})}

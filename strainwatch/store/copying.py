@@ -6,7 +6,7 @@ from typing import Any
 import sqlalchemy
 from sqlalchemy import Column, Connection, MetaData, Table, func, select
 
-from strainwatch.store import dam_schema, schema
+from strainwatch.store import all_tables, schema
 
 ROWS_AT_ONCE = 2000
 _PLAIN_TYPES = {
@@ -21,7 +21,7 @@ def copy_tables(
     source: Connection, target: Connection, tables: Iterable[Table] | None = None
 ) -> None:
     """Give some tables of the target, or all, the rows of the source. Both have the current format."""
-    for table in tables or dam_schema.metadata.sorted_tables:
+    for table in tables or all_tables.metadata.sorted_tables:
         target.execute(table.delete())
         _copy_rows(source, table, target, table)
         if target.dialect.name != "sqlite" and (serial := table.autoincrement_column) is not None:

@@ -28,7 +28,7 @@ from sqlalchemy.util import LRUCache
 
 from strainwatch.schemas.errors import StoreError, UsageError, import_extra
 from strainwatch.schemas.times import iso_or_none
-from strainwatch.store import dam_schema, schema
+from strainwatch.store import all_tables, schema
 
 MIGRATIONS = Path(__file__).with_name("migrations")
 BUSY_TIMEOUT_S = 120
@@ -123,8 +123,7 @@ def stored_format(connection: Connection) -> str | None:
 
 
 def create_catalog(connection: Connection, store_id: str | None = None) -> None:
-    # Its metadata is the same, and has all tables once both modules are loaded.
-    dam_schema.metadata.create_all(connection, checkfirst=False)
+    all_tables.metadata.create_all(connection, checkfirst=False)
     connection.execute(schema.format_version.insert(), {"version_num": schema.FORMAT})
     header = {"store_id": store_id or uuid.uuid4().hex, "compacted_ns": time.time_ns()}
     connection.execute(schema.header.insert(), header)

@@ -11,11 +11,11 @@ FORMAT = "0002"
 metadata = MetaData()
 
 
-def _key(name: str, kind: Any = Text) -> Column[Any]:
+def key_column(name: str, kind: Any = Text) -> Column[Any]:
     return Column(name, kind, primary_key=True, autoincrement=False)
 
 
-def _columns(kind: Any, names: str) -> list[Column[Any]]:
+def columns_of(kind: Any, names: str) -> list[Column[Any]]:
     return [Column(name, kind) for name in names.split()]
 
 
@@ -26,9 +26,9 @@ def _partial_index(name: str, *columns: Any, where: Any) -> Index:
 def _extent() -> list[Column[Any]]:
     """The fields of `record.extent.Extent`."""
     return [
-        *_columns(BigInteger, "samples covered_ns first_ns end_ns last_valid_ns"),
-        *_columns(Double, "lowest highest"),
-        *_columns(Json, "masked notes"),
+        *columns_of(BigInteger, "samples covered_ns first_ns end_ns last_valid_ns"),
+        *columns_of(Double, "lowest highest"),
+        *columns_of(Json, "masked notes"),
         Column("hours", LargeBinary),
     ]
 
@@ -36,9 +36,9 @@ def _extent() -> list[Column[Any]]:
 def _sums() -> list[Column[Any]]:
     """The fields of `fatigue.tally.Tally`."""
     return [
-        *_columns(Double, "cycles damage suspect_damage retained_cycles retained_cubes_mpa3"),
-        *_columns(Double, "tested_damage halved_damage raised_damage"),
-        *_columns(Double, "max_effective_range_mpa max_range_mpa"),
+        *columns_of(Double, "cycles damage suspect_damage retained_cycles retained_cubes_mpa3"),
+        *columns_of(Double, "tested_damage halved_damage raised_damage"),
+        *columns_of(Double, "max_effective_range_mpa max_range_mpa"),
         Column("max_range_end_ns", BigInteger),
         Column("hourly_damage", LargeBinary),
     ]
@@ -48,9 +48,9 @@ def _results(name: str) -> Table:
     return Table(
         name,
         metadata,
-        _key("subject"),
-        _key("source"),
-        _key("segment_ns", BigInteger),
+        key_column("subject"),
+        key_column("source"),
+        key_column("segment_ns", BigInteger),
         # Null on a staged row that takes a result away.
         Column("fingerprint", Text),
         *_extent(),
@@ -61,28 +61,30 @@ def _results(name: str) -> Table:
     )
 
 
-format_version = Table("alembic_version", metadata, _key("version_num"))
+format_version = Table("alembic_version", metadata, key_column("version_num"))
 
 # One row. `writer` names the process that may commit; `store_id` ties the catalog to its files.
 header = Table(
     "header",
     metadata,
-    _key("store_id"),
+    key_column("store_id"),
     Column("writer", Text),
-    *_columns(BigInteger, "last_run_ns compacted_ns"),
+    *columns_of(BigInteger, "last_run_ns compacted_ns"),
     # The site file that last wrote here, as `store.ownership` describes it.
     Column("owner", Json),
     # Where and when the last backup was made, and the last file that a run checked.
     Column("backup_place", Text),
-    *_columns(BigInteger, "backed_up_ns checked_id"),
+    *columns_of(BigInteger, "backed_up_ns checked_id"),
     # Whether the copy of the decisions beside the files is up to date.
     Column("has_noted_decisions", Boolean),
+    # Why the last run failed, or null.
+    Column("failure", Text),
 )
 
 sources = Table(
     "sources",
     metadata,
-    _key("source"),
+    key_column("source"),
     Column("segment_length_ns", BigInteger),
     Column("read_with", Text),
     # Every column seen so far, with the unit that a file stated.
@@ -96,16 +98,18 @@ sources = Table(
 )
 
 # Each set of columns that an input of a source has had.
-layouts = Table("layouts", metadata, _key("source"), _key("layout"), Column("names", Json))
+layouts = Table(
+    "layouts", metadata, key_column("source"), key_column("layout"), Column("names", Json)
+)
 
 # What each path looked like when it was last seen.
 seen_paths = Table(
     "files",
     metadata,
-    _key("source"),
-    _key("path"),
-    *_columns(BigInteger, "size modified_ns input_id"),
-    *_columns(Text, "refusal site_digest"),
+    key_column("source"),
+    key_column("path"),
+    *columns_of(BigInteger, "size modified_ns input_id"),
+    *columns_of(Text, "refusal site_digest"),
     # When it was first refused.
     Column("refused_ns", BigInteger),
     Column("is_pending", Boolean),
@@ -117,17 +121,17 @@ seen_paths = Table(
 inputs = Table(
     "inputs",
     metadata,
-    _key("id", BigInteger),
-    *_columns(Text, "source path sha256 format state read_with"),
-    *_columns(BigInteger, "rank size rows first_ns last_ns rows_per_stamp ingested_ns"),
+    key_column("id", BigInteger),
+    *columns_of(Text, "source path sha256 format state read_with"),
+    *columns_of(BigInteger, "rank size rows first_ns last_ns rows_per_stamp ingested_ns"),
     # The span without its held rows, whose stamps may be years out.
-    *_columns(BigInteger, "first_good_ns last_good_ns"),
-    *_columns(Boolean, "is_outdated has_unread_end"),
-    *_columns(Json, "notes resume"),
+    *columns_of(BigInteger, "first_good_ns last_good_ns"),
+    *columns_of(Boolean, "is_outdated has_unread_end"),
+    *columns_of(Json, "notes resume"),
     # The id of its first reading, by which people know it for life. Null where that is `id`.
     Column("first_id", BigInteger),
     # A digest of most of its bytes, by which a file that begins with it is found.
-    *_columns(Text, "anchor layout"),
+    *columns_of(Text, "anchor layout"),
     # The periods in which its rows are held, each with the input that has them: [id, first, last].
     Column("yields", Json),
     # The `READING_VERSION` that read it. If that is an earlier one and the file could not be read
@@ -146,16 +150,20 @@ _partial_index("noted_inputs", inputs.c.state, inputs.c.id, where=inputs.c.notes
 
 # Two inputs that have one column for the same time, with other stamps.
 zips = Table(
-    "zips", metadata, _key("one_id", BigInteger), _key("other_id", BigInteger), _key("name")
+    "zips",
+    metadata,
+    key_column("one_id", BigInteger),
+    key_column("other_id", BigInteger),
+    key_column("name"),
 )
 
 # How far reading an input again moved its first and last row, until its alerts have followed.
 shifts = Table(
     "shifts",
     metadata,
-    _key("input_id", BigInteger),
+    key_column("input_id", BigInteger),
     Column("source", Text),
-    *_columns(BigInteger, "first_ns last_ns first_by_ns last_by_ns"),
+    *columns_of(BigInteger, "first_ns last_ns first_by_ns last_by_ns"),
 )
 
 # Rows kept out of the record. `segment_ns` is set for conflicts, which a merge finds.
@@ -163,8 +171,8 @@ held = Table(
     "held",
     metadata,
     Column("id", Serial, primary_key=True),
-    *_columns(Text, "source reason"),
-    *_columns(BigInteger, "input_id segment_ns rows first_ns last_ns"),
+    *columns_of(Text, "source reason"),
+    *columns_of(BigInteger, "input_id segment_ns rows first_ns last_ns"),
     Index("held_by_segment", "source", "segment_ns"),
 )
 
@@ -174,8 +182,8 @@ stored_files = Table(
     metadata,
     Column("id", Serial, primary_key=True),
     Column("path", Text, unique=True),
-    *_columns(Text, "kind source state sha256 layout"),
-    *_columns(BigInteger, "segment_ns rows bytes first_ns last_ns retired_ns"),
+    *columns_of(Text, "kind source state sha256 layout"),
+    *columns_of(BigInteger, "segment_ns rows bytes first_ns last_ns retired_ns"),
     # Whose rows it holds: inputs for samples, subjects for results.
     Column("input_ids", Json),
     Column("details", Json, key="subject_names"),
@@ -191,8 +199,8 @@ _partial_index("faulty_objects", stored_files.c.fault, where=stored_files.c.faul
 segments = Table(
     "segments",
     metadata,
-    _key("source"),
-    _key("segment_ns", BigInteger),
+    key_column("source"),
+    key_column("segment_ns", BigInteger),
     Column("needs_merge", Boolean),
     Index("segments_by_need", "needs_merge"),
 )
@@ -201,28 +209,34 @@ segments = Table(
 subjects = Table(
     "subjects",
     metadata,
-    _key("subject"),
-    *_columns(Text, "source fingerprint published_fingerprint"),
+    key_column("subject"),
+    *columns_of(Text, "source fingerprint published_fingerprint"),
     Column("published_settings", Json),
     # The strainwatch that last changed its results, and why they are about to be revised.
-    *_columns(Text, "version revision_reason"),
+    *columns_of(Text, "version revision_reason"),
     # What the fold has left open so far.
     Column("residue", LargeBinary),
 )
 
-stale = Table("stale", metadata, _key("source"), _key("segment_ns", BigInteger), _key("subject"))
+stale = Table(
+    "stale",
+    metadata,
+    key_column("source"),
+    key_column("segment_ns", BigInteger),
+    key_column("subject"),
+)
 
 results = _results("results")
 staged = _results("staged")
 
-days = Table("days", metadata, _key("subject"), _key("day_ns", BigInteger), *_extent())
+days = Table("days", metadata, key_column("subject"), key_column("day_ns", BigInteger), *_extent())
 
 flags = Table(
     "flags",
     metadata,
     Column("id", Serial, primary_key=True),
-    *_columns(Text, "subject kind channel"),
-    *_columns(BigInteger, "segment_ns start_ns end_ns"),
+    *columns_of(Text, "subject kind channel"),
+    *columns_of(BigInteger, "segment_ns start_ns end_ns"),
     Column("is_removed", Boolean),
     Index("flags_by_segment", "subject", "segment_ns"),
 )
@@ -231,10 +245,10 @@ flags = Table(
 folds = Table(
     "folds",
     metadata,
-    _key("subject"),
-    _key("day_ns", BigInteger),
+    key_column("subject"),
+    key_column("day_ns", BigInteger),
     Column("kept_points", BigInteger),
-    *_columns(LargeBinary, "popped_points cycles"),
+    *columns_of(LargeBinary, "popped_points cycles"),
 )
 
 # Closed cycles by the day of their second turning point, and by the day that closed them,
@@ -242,9 +256,9 @@ folds = Table(
 ledger = Table(
     "ledger",
     metadata,
-    _key("subject"),
-    _key("closed_day_ns", BigInteger),
-    _key("day_ns", BigInteger),
+    key_column("subject"),
+    key_column("closed_day_ns", BigInteger),
+    key_column("day_ns", BigInteger),
     *_sums(),
 )
 
@@ -253,31 +267,7 @@ history = Table(
     "history",
     metadata,
     Column("id", Serial, primary_key=True),
-    *_columns(Text, "subject reason version"),
+    *columns_of(Text, "subject reason version"),
     Column("replaced_ns", BigInteger),
-    *_columns(Json, "settings figures"),
-)
-
-# Each rule on each thing it watches, to notice when a rule is new, edited or gone.
-watches = Table(
-    "watches", metadata, _key("rule"), _key("subject"), _key("kind"), Column("fingerprint", Text)
-)
-
-# The record of alerts and their outbox. `key` and the span tell one occurrence from another.
-alerts = Table(
-    "alerts",
-    metadata,
-    _key("id"),
-    *_columns(Text, "rule subject kind key severity summary delivery_error note"),
-    *_columns(BigInteger, "start_ns end_ns time_ns raised_ns resolved_ns acknowledged_ns"),
-    # Where its findings lie within that span, if it gathers several.
-    Column("spans", Json),
-    *_columns(Double, "value threshold coverage"),
-    *_columns(Boolean, "is_suspect is_grave has_targets is_delivered is_announced"),
-    Index("alerts_by_watch", "rule", "subject", "end_ns"),
-)
-
-# When an alert last reached a target, which is known by a digest as its URL is a secret.
-deliveries = Table(
-    "deliveries", metadata, _key("alert_id"), _key("target"), Column("sent_ns", BigInteger)
+    *columns_of(Json, "settings figures"),
 )

@@ -6,8 +6,8 @@ from sqlalchemy import select
 
 from strainwatch.analyses.registry import load_plan
 from strainwatch.dams.analysis import assess_dam
+from strainwatch.store.alert_schema import alerts
 from strainwatch.store.dam_schema import dam_events
-from strainwatch.store.schema import alerts
 from strainwatch.store.store import lock_store, open_store
 from tests.dams.histories import burst
 from tests.sites import as_text

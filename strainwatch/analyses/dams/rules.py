@@ -21,7 +21,7 @@ from strainwatch.schemas.checks import NOT_JUDGED
 from strainwatch.schemas.dam import Dam
 from strainwatch.schemas.times import EARLIEST_NS
 from strainwatch.schemas.words import figure, moment, plural
-from strainwatch.store.schema import alerts
+from strainwatch.store.alert_schema import alerts
 
 # An earthquake during a winter's tension is an alert of its own, so the two differ in their key.
 _SUSTAINED_KEY, _DYNAMIC_KEY = "sustained", "dynamic"

@@ -6,6 +6,7 @@ from alembic import op
 from sqlalchemy import BigInteger, Boolean, Column, Double, LargeBinary, column, select, table, text
 
 from strainwatch.store.column_types import Json, Text
+from strainwatch.store.migrations import alerts_0002
 
 revision = "0002"
 down_revision = "0001"
@@ -22,6 +23,7 @@ def upgrade() -> None:
     _add_custody()
     _describe_layouts()
     _mark_readings()
+    alerts_0002.upgrade()
 
 
 def _add_custody() -> None:
@@ -32,6 +34,7 @@ def _add_custody() -> None:
             "backed_up_ns": BigInteger,
             "checked_id": BigInteger,
             "has_noted_decisions": Boolean,
+            "failure": Text,
         },
         "sources": {"is_screened": Boolean, "was": Json, "joined_names": Json},
         "inputs": {"first_id": BigInteger, "anchor": Text, "layout": Text, "yields": Json},
