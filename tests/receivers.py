@@ -2,6 +2,7 @@
 
 import json
 import threading
+import time
 from contextlib import contextmanager
 from email import message_from_bytes, policy
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -12,7 +13,7 @@ from tests.servers import free_port
 
 @contextmanager
 def webhook():
-    inbox = SimpleNamespace(messages=[], status=200, attempts=0)
+    inbox = SimpleNamespace(messages=[], status=200, attempts=0, delay_s=0, logins=[])
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
@@ -20,7 +21,14 @@ def webhook():
             inbox.attempts += 1
             if inbox.status == 200:
                 inbox.messages.append(message)
+            inbox.logins.append(self.headers["Authorization"])
+            time.sleep(inbox.delay_s)
             self.send_response(inbox.status)
+            self.send_header("Location", "/login")
+            self.end_headers()
+
+        def do_GET(self):
+            self.send_response(200)
             self.end_headers()
 
         def log_message(self, *_):
@@ -38,17 +46,34 @@ def webhook():
 @contextmanager
 def mailbox():
     from aiosmtpd.controller import Controller
+    from aiosmtpd.smtp import AuthResult
 
-    inbox = SimpleNamespace(messages=[], reply="250 OK")
+    inbox = SimpleNamespace(messages=[], reply="250 OK", unknown=set(), received=[], logins=[])
+
+    def log_in(_server, _session, _envelope, _mechanism, login):
+        inbox.logins.append((login.login.decode(), login.password.decode()))
+        return AuthResult(success=True)
 
     class Handler:
+        async def handle_RCPT(self, _server, _session, envelope, address, _options):
+            if address in inbox.unknown:
+                return "550 No such user"
+            envelope.rcpt_tos.append(address)
+            return "250 OK"
+
         async def handle_DATA(self, _server, _session, envelope):
             if inbox.reply.startswith("250"):
                 inbox.messages.append(message_from_bytes(envelope.content, policy=policy.default))
+                inbox.received += envelope.rcpt_tos
             return inbox.reply
 
     controller = Controller(
-        Handler(), hostname="127.0.0.1", port=free_port(), server_hostname="localhost"
+        Handler(),
+        hostname="127.0.0.1",
+        port=free_port(),
+        server_hostname="localhost",
+        authenticator=log_in,
+        auth_require_tls=False,
     )
     inbox.url = (
         f"mailto://127.0.0.1:{controller.port}?from=monitor@example.org&to=owner@example.org"

@@ -1,28 +1,30 @@
 """Moving alerts along with the rows that they tell of, when a zone or a clock is corrected."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from sqlalchemy import Row, select
 
 from strainwatch.analyses.plan import Plan, SiteData
-from strainwatch.analyses.staleness import blocked_sources
 from strainwatch.schemas.times import DAY_NS, EARLIEST_NS, LATEST_NS
 from strainwatch.store.alert_schema import alerts
 from strainwatch.store.schema import shifts
 
 
-def move_alerts(data: SiteData) -> None:
+def move_alerts(data: SiteData, blocked: set[str]) -> None:
     """Give the alerts on each source that is now published the new times, so that they are not raised again."""
     connection, plan = data.connection, data.plan
     waiting = set(connection.scalars(select(shifts.c.source).distinct()))
-    ready = waiting and waiting - blocked_sources(connection)
+    ready = waiting - blocked
     moved: set[str] = set()
     for source in sorted(ready):
         own = connection.execute(select(shifts).where(shifts.c.source == source)).all()
         connection.execute(shifts.delete().where(shifts.c.source == source))
-        watched = _watched_on(plan, source)
+        watched = watched_on(plan, [source])
         for row in connection.execute(select(alerts)).all():
             if (row.kind, row.subject) not in watched or row.id in moved:
+                continue
+            # One that was found while the source was blocked has the new times already.
+            if row.provisional_times and row.start_ns >= _settled_ns(own):
                 continue
             moved.add(row.id)
             times = {
@@ -34,12 +36,26 @@ def move_alerts(data: SiteData) -> None:
             )
 
 
-def _watched_on(plan: Plan, source: str) -> set[tuple[str, str]]:
-    """Each kind of rule on results, with the names of what it can watch on a source."""
-    names = {
-        "channel": {name for name, each in plan.site.channels.items() if each.source == source}
-    }
-    for table, name in plan.entries_on([source]):
+def settled_from_ns(data: SiteData) -> dict[tuple[str, str], int]:
+    """By kind of rule and subject, the time before which alerts have yet to be moved."""
+    settled: dict[tuple[str, str], int] = {}
+    every = data.connection.execute(select(shifts)).all()
+    for source in {shift.source for shift in every}:
+        from_ns = _settled_ns([shift for shift in every if shift.source == source])
+        for watched in watched_on(data.plan, [source]):
+            settled[watched] = max(from_ns, settled.get(watched, from_ns))
+    return settled
+
+
+def _settled_ns(own: Sequence[Row]) -> int:
+    return max(shift.last_ns + shift.last_by_ns for shift in own) + 1
+
+
+def watched_on(plan: Plan, sources: Collection[str]) -> set[tuple[str, str]]:
+    """Each kind of rule on results, with the names of what it can watch on some sources."""
+    channels = plan.site.channels.items()
+    names = {"channel": {name for name, each in channels if each.source in sources}}
+    for table, name in plan.entries_on(sources):
         names.setdefault(table.removesuffix("s"), set()).add(name)
     nouns = {on: kind.keys.watches for each in plan.analyses for on, kind in each.rules.items()}
     nouns["suspect-sensor"] = "channel"

@@ -1,146 +1,249 @@
 """Sending alerts from the outbox. An alert is marked only after it has arrived, so it may arrive
 twice after a crash, with the same id, but never not at all."""
 
+import logging
 import time
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from typing import Any
 
-from pydantic import SecretStr
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, Row, select
 
-from strainwatch.alerts.wording import Alert, digest, message
-from strainwatch.connectors.notifier import send
+from strainwatch.alerts.wording import Alert, Occasion, messages, plain_message
+from strainwatch.alerts.worsening import as_acknowledged
+from strainwatch.connectors.notifier import Recipient, recipients, send
 from strainwatch.results.alerts import list_alerts
 from strainwatch.schemas.alert import AlertRule
 from strainwatch.schemas.errors import UsageError, chosen
 from strainwatch.schemas.section import fingerprint
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.site_file import key_path
-from strainwatch.schemas.times import HOUR_NS
+from strainwatch.schemas.times import HOUR_NS, MINUTE_NS
 from strainwatch.store.alert_schema import alerts, deliveries
-from strainwatch.store.database import in_chunks, upsert_rows
+from strainwatch.store.database import upsert_rows
 from strainwatch.store.store import Store, open_store
 
-# Of one rule in one run, the newest go singly and the rest in lists.
-SINGLE_MESSAGES = 20
-DIGEST_LINES = 25
-# A target that fails this often is left until the next run, so that it cannot stall this one.
+log = logging.getLogger(__name__)
+
+# A recipient that fails this often is left until the next run, so that it cannot stall this one.
 FAILURES_A_RUN = 3
+# How long a message waits after its first failure, its second, and so on.
+WAITS_MINUTES = (0, 0, 5, 10, 20, 40, 60)
 
 _IS_OPEN = alerts.c.resolved_ns.is_(None) & alerts.c.acknowledged_ns.is_(None)
+# One that was raised with nobody to tell is sent later only if it is still open.
+_IS_OWED = ~alerts.c.is_delivered & (_IS_OPEN | alerts.c.has_targets)
+_IS_ENDED = alerts.c.needs_all_clear.is_(True)
 
 
-def targets(name: str, rule: AlertRule) -> Iterator[tuple[str, SecretStr]]:
-    for index, target in enumerate(rule.notify):
-        yield key_path("alerts", name, "notify", index), target
+def _recipients(name: str, rule: AlertRule) -> list[Recipient]:
+    keyed = ((each, key_path("alerts", name, "notify", at)) for at, each in enumerate(rule.notify))
+    found: dict[tuple[str, ...], Recipient] = {}
+    for recipient in (each for target in keyed for each in recipients(*target)):
+        found.setdefault(recipient.identity, recipient)
+    return list(found.values())
+
+
+def check_targets(site: Site) -> list[str]:
+    """Say what is wrong with the rules' targets, as far as can be told without sending."""
+    every = (each for name, rule in site.alerts.items() for each in _recipients(name, rule))
+    return [f"{each.fault}." for each in every if each.fault]
+
+
+@dataclass
+class _Outbox:
+    """One rule's alerts that may be due, and what each recipient has had of them."""
+
+    rule: AlertRule
+    listed: list[Alert]
+    owed_ids: set[str]
+    ended_ids: set[str]
+    # By alert, and by the digest of alert and recipient.
+    attempts: dict[str, dict[str, Row]]
+    errors: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+
+    def attempt(self, alert: Alert, identity: Iterable[str]) -> Row | None:
+        return self.attempts[alert["id"]].get(_mark(alert, identity))
+
+    def occasion(self, alert: Alert, recipient: Recipient) -> Occasion | None:
+        """Why a recipient is to be sent an alert, if it is."""
+        # Format 0001 has one delivery for all the recipients of a target.
+        known_by = recipient.identity, [recipient.target.get_secret_value()]
+        own = (self.attempt(alert, each) for each in known_by)
+        last = next((row for row in own if row and row.sent_ns), None)
+        if last is None and alert["id"] in self.owed_ids:
+            return "alert"
+        if alert["id"] in self.ended_ids:
+            # A target that cannot be read may stand for anybody who was told.
+            rows = self.attempts[alert["id"]].values() if recipient.fault else [last]
+            is_waiting = any(row and row.sent_ns and not row.is_over for row in rows)
+            return "all-clear" if is_waiting else None
+        if self.rule.remind_hours is None or alert["resolved"] or alert["acknowledged"]:
+            return None
+        is_due = last is None or time.time_ns() - last.sent_ns >= self.rule.remind_hours * HOUR_NS
+        return "reminder" if is_due else None
+
+
+def _mark(alert: Alert, identity: Iterable[str]) -> str:
+    return fingerprint([alert["id"], *identity])
 
 
 def deliver_due(store: Store, site: Site) -> list[str]:
-    """Send what is due, and return why some did not arrive. Those are tried again on every run."""
-    notifying = ((name, rule) for name, rule in site.alerts.items() if rule.notify)
-    errors = [error for each in notifying for error in _deliver_rule(store, site, *each)]
+    """Send what is due, and return why some has not arrived, whether it was tried or waits."""
+    errors = []
+    failed: dict[tuple[str, ...], list[str]] = defaultdict(list)
+    for name, rule in site.alerts.items():
+        if rule.notify and (outbox := _load(store, name, rule)).listed:
+            for each in _recipients(name, rule):
+                _deliver(store, site, outbox, each, failed[*each.identity, each.url_digest])
+            _record_outcome(store, outbox)
+            errors += [error for some in outbox.errors.values() for error in some]
     return list(dict.fromkeys(errors))
 
 
-def _deliver_rule(store: Store, site: Site, name: str, rule: AlertRule) -> list[str]:
-    # One that was raised with nobody to tell is sent later only if it is still open.
-    waiting = alerts.c.rule == name, _IS_OPEN | (alerts.c.has_targets & ~alerts.c.is_delivered)
+def _load(store: Store, name: str, rule: AlertRule) -> _Outbox:
+    own, may_be_due = alerts.c.rule == name, _IS_OWED | _IS_ENDED
+    may_be_due |= _IS_OPEN if rule.remind_hours else alerts.c.delivery_error.is_not(None)
+    attempts: dict[str, dict[str, Row]] = defaultdict(dict)
+    tried = select(deliveries).join(alerts, alerts.c.id == deliveries.c.alert_id)
     with store.reading() as connection:
-        listed = list_alerts(connection, *waiting)
-        sent = select(deliveries).join(alerts, alerts.c.id == deliveries.c.alert_id).where(*waiting)
-        sent_ns = {(row.alert_id, row.target): row.sent_ns for row in connection.execute(sent)}
-    errors: dict[str, list[str]] = {}
-    for key, target in targets(name, rule):
-        url = target.get_secret_value()
-        marks = {each["id"]: fingerprint([each["id"], url]) for each in listed}
-        last_ns = {alert_id: sent_ns.get((alert_id, mark)) for alert_id, mark in marks.items()}
-        due = [each for each in listed if _is_due(each, rule, last_ns[each["id"]])]
-        failures: list[str] = []
-        for group, (title, body) in _messages(site, due, last_ns):
-            is_given_up, severity = len(failures) >= FAILURES_A_RUN, group[0]["severity"]
-            error = failures[-1] if is_given_up else send(target, key, title, body, severity)
-            if error:
-                failures.append(error)
-                for each in group:
-                    errors.setdefault(each["id"], []).append(error)
-                continue
+        listed = list_alerts(connection, own, may_be_due)
+        for row in connection.execute(tried.where(own, may_be_due)):
+            attempts[row.alert_id][row.target] = row
+        owed_ids, ended_ids = (
+            set(connection.scalars(select(alerts.c.id).where(own, each)))
+            for each in (_IS_OWED, _IS_ENDED)
+        )
+    return _Outbox(rule, listed, owed_ids, ended_ids, attempts)
+
+
+def _deliver(
+    store: Store, site: Site, outbox: _Outbox, recipient: Recipient, failed: list[str]
+) -> None:
+    """Send one recipient what is due. `failed` has its errors of this run."""
+    ready: list[tuple[Alert, Occasion]] = []
+    waiting: list[tuple[Alert, Occasion]] = []
+    failures = {}
+    for alert in outbox.listed:
+        if occasion := outbox.occasion(alert, recipient):
+            row = outbox.attempt(alert, recipient.identity)
+            row = row if row and row.failures and row.url_digest == recipient.url_digest else None
+            failures[alert["id"]] = row.failures if row else 0
+            (waiting if row and _must_wait(row) else ready).append((alert, occasion))
+
+    def send_all(due: list[tuple[Alert, Occasion]]) -> bool:
+        has_arrived, worded = False, messages(site.name, due, recipient.most_characters)
+        # What has failed before must not use up the attempts of what is new.
+        for each in sorted(worded, key=lambda one: min(failures[a["id"]] for a in one.alerts)):
+            if len(failed) >= FAILURES_A_RUN:
+                error = recipient.fault or f"{recipient.key}: {failed[-1].partition(': ')[2]}"
+            elif (error := send(recipient, each.title, each.body, each.severity) or "") != "":
+                failed.append(error)
+            has_arrived |= not error
+            rows = []
+            for alert in each.alerts:
+                row = {"alert_id": alert["id"], "target": _mark(alert, recipient.identity)}
+                if error:
+                    outbox.errors[alert["id"]].append(error)
+                    facts = {"failures": failures[alert["id"]] + 1, "failed_ns": time.time_ns()}
+                else:
+                    facts = {"failures": 0, "sent_ns": time.time_ns(), "is_over": alert["resolved"]}
+                rows.append(row | facts | {"error": error, "url_digest": recipient.url_digest})
             with store.writing() as connection:
-                rows = [
-                    {"alert_id": each["id"], "target": marks[each["id"]], "sent_ns": time.time_ns()}
-                    for each in group
-                ]
                 upsert_rows(connection, deliveries, rows)
-    _record_outcome(store, listed, {alert_id: "; ".join(some) for alert_id, some in errors.items()})
-    return [error for some in errors.values() for error in some]
+        return has_arrived
+
+    # A recipient that takes one message has recovered, so the others need not wait.
+    if send_all(ready):
+        send_all(waiting)
+        return
+    for alert, _ in waiting:
+        row = outbox.attempts[alert["id"]][_mark(alert, recipient.identity)]
+        outbox.errors[alert["id"]].append(row.error)
 
 
-def _is_due(alert: Alert, rule: AlertRule, last_ns: int | None) -> bool:
-    if last_ns is None and not alert["delivered"]:
-        return True
-    if rule.remind_hours is None or alert["resolved"] or alert["acknowledged"]:
-        return False
-    return last_ns is None or time.time_ns() - last_ns >= rule.remind_hours * HOUR_NS
+def _must_wait(attempt: Row) -> bool:
+    minutes = WAITS_MINUTES[min(attempt.failures, len(WAITS_MINUTES)) - 1]
+    return 0 <= time.time_ns() - attempt.failed_ns < minutes * MINUTE_NS
 
 
-def _messages(
-    site: Site, due: list[Alert], last_ns: dict[str, int | None]
-) -> Iterator[tuple[list[Alert], tuple[str, str]]]:
-    by_time = sorted(due, key=lambda each: each["time"])
-    for alert in by_time[-SINGLE_MESSAGES:]:
-        yield [alert], message(site.name, alert, is_reminder=last_ns[alert["id"]] is not None)
-    for group in in_chunks(by_time[:-SINGLE_MESSAGES], DIGEST_LINES):
-        yield group, digest(site.name, group)
-
-
-def _record_outcome(store: Store, listed: list[Alert], errors: dict[str, str]) -> None:
-    rows = []
-    for each in listed:
-        error, was_delivered = errors.get(each["id"]), each["delivered"]
-        if error != each["delivery_error"] or not was_delivered:
-            is_delivered = was_delivered or error is None
-            rows.append({"id": each["id"], "is_delivered": is_delivered, "delivery_error": error})
-    if rows:
+def _record_outcome(store: Store, outbox: _Outbox) -> None:
+    changes = {}
+    for alert in outbox.listed:
+        alert_id, change = alert["id"], dict[str, Any]()
+        error = "; ".join(outbox.errors.get(alert_id, ())) or None
+        if error != alert["delivery_error"]:
+            change |= {"delivery_error": error, "has_targets": True}
+        if error is None and alert_id in outbox.owed_ids:
+            change["is_delivered"] = True
+        if error is None and alert_id in outbox.ended_ids:
+            change["needs_all_clear"] = False
+        if change:
+            changes[alert_id] = change
+    if changes:
         with store.writing() as connection:
-            upsert_rows(connection, alerts, rows)
+            for alert_id, change in changes.items():
+                connection.execute(alerts.update().where(alerts.c.id == alert_id).values(change))
+
+
+def _send_plain(recipient: Recipient, title: str, body: str, severity: str) -> str | None:
+    message = plain_message(title, body, severity, recipient.most_characters)
+    return send(recipient, message.title, message.body, message.severity)
+
+
+def _tell_of_runs(site: Site, title: str, body: str, severity: str | None = None) -> list[str]:
+    errors = (
+        _send_plain(each, title, body, severity or rule.severity or "warning")
+        for name, rule in site.alerts.items()
+        if rule.on == "failed-run"
+        for each in _recipients(name, rule)
+    )
+    return list(filter(None, errors))
 
 
 def send_unrecorded(site: Site, reason: str) -> list[str]:
-    """Tell of a failed run where the catalog cannot be written, and so there is no outbox."""
-    title = f"[FAILED RUN] {site.name}"
+    """Tell the `failed-run` rules' targets of a failure that the outbox cannot hold. Returns the errors."""
     body = f"The run failed, and could not record that in its store: {reason}"
-    errors = (
-        send(target, key, title, body, rule.severity or "warning")
-        for name, rule in site.alerts.items()
-        if rule.on == "failed-run"
-        for key, target in targets(name, rule)
-    )
-    return list(filter(None, errors))
+    return _tell_of_runs(site, f"[FAILED RUN] {site.name}", body)
+
+
+def send_unrecorded_all_clear(site: Site) -> list[str]:
+    """Tell the same targets that runs have recovered from such a failure. Returns the errors."""
+    body = "A run has succeeded again, after a failure that could not be recorded."
+    return _tell_of_runs(site, f"[ALL CLEAR] {site.name}: failed run", body, "info")
 
 
 def announce_alerts(store: Store, announce: Callable[[dict[str, Any]], None]) -> None:
     """Hand each alert once to the orchestrator, which keeps no promise that it arrives."""
     with store.reading() as connection:
         listed = list_alerts(connection, ~alerts.c.is_announced)
-    for alert in listed:
-        announce(alert)
-    if rows := [{"id": each["id"], "is_announced": True} for each in listed]:
+    rows = []
+    try:
+        for alert in listed:
+            announce(alert)
+            rows.append({"id": alert["id"], "is_announced": True})
+    except Exception as error:
+        # The targets are told next, whatever is wrong with the orchestrator.
+        log.warning("An alert's event was not emitted: %s", type(error).__name__)
+    if rows:
         with store.writing() as connection:
             upsert_rows(connection, alerts, rows)
 
 
-def send_tests(site: Site, names: list[str]) -> Iterator[tuple[str, str | None]]:
-    """Send a test to the targets of some rules, or of all. Yields each one's key and error."""
+def send_tests(site: Site, names: list[str]) -> Iterable[tuple[str, str | None]]:
+    """Send a test to the recipients of some rules, or of all. Yields each one's key and error."""
     rules = [chosen("alert rule", name, site.alerts)[0] for name in names] or list(site.alerts)
-    addressed = [(name, *target) for name in rules for target in targets(name, site.alerts[name])]
+    addressed = [(name, each) for name in rules for each in _recipients(name, site.alerts[name])]
     if not addressed:
         raise UsageError(f'{site.path}: nobody is to be told. Give a rule notify = ["URL"]')
-    for name, key, target in addressed:
+    for name, recipient in addressed:
         body = f"This is a test of the rule {name!r} of {site.name}. Nothing is wrong."
-        yield key, send(target, key, f"[TEST] {site.name}", body, "info")
+        yield recipient.key, _send_plain(recipient, f"[TEST] {site.name}", body, "info")
 
 
 def acknowledge(site: Site, alert_ids: list[str], note: str | None) -> None:
-    """Mark alerts as seen by a person, which ends their reminders."""
+    """Mark alerts as seen by a person, which ends their reminders and fixes their text."""
     with open_store(site) as store, store.writing() as connection:
         for alert_id in alert_ids:
             _acknowledge(connection, alert_id, note)
@@ -148,10 +251,11 @@ def acknowledge(site: Site, alert_ids: list[str], note: str | None) -> None:
 
 def _acknowledge(connection: Connection, alert_id: str, note: str | None) -> None:
     this = alerts.c.id == alert_id
-    row = connection.execute(select(alerts.c.acknowledged_ns, alerts.c.note).where(this)).first()
+    row = connection.execute(select(alerts).where(this)).first()
     if row is None:
         mend = "`strainwatch alerts SITE --all` lists them."
         raise UsageError(f"there is no alert {alert_id!r}. {mend}")
-    notes = "\n".join(filter(None, [row.note, note])) or None
-    seen_ns = row.acknowledged_ns or time.time_ns()
-    connection.execute(alerts.update().where(this).values(acknowledged_ns=seen_ns, note=notes))
+    change: dict[str, Any] = {"note": "\n".join(filter(None, [row.note, note])) or None}
+    if row.acknowledged_ns is None:
+        change |= {"acknowledged_ns": time.time_ns(), "told": as_acknowledged(row)}
+    connection.execute(alerts.update().where(this).values(change))

@@ -1,5 +1,6 @@
 """Recomputing stale segments. Results are staged, and readers see them once they are published."""
 
+import errno
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,11 +8,13 @@ from typing import Any
 import polars as pl
 from sqlalchemy import bindparam
 
+from strainwatch.analyses.failures import failure_of
 from strainwatch.analyses.plan import Plan, SiteData
 from strainwatch.analyses.protocol import Analysis, SegmentResult
 from strainwatch.analyses.segment_files import subject_frame
 from strainwatch.analyses.signal import SegmentSignal, SignalReader
 from strainwatch.analyses.staleness import Work
+from strainwatch.analyses.subject import Subject
 from strainwatch.schemas.errors import StoreError
 from strainwatch.signals.stress import Flag
 from strainwatch.store import files as stored
@@ -34,7 +37,7 @@ class Analysed:
 
 
 def analyse_batch(plan: Plan, batch: Sequence[Work], writes: bool = True) -> list[Analysed]:
-    """Work through segments of one source in time order. A damaged file fails its own only."""
+    """Work through segments of one source in time order. A failure stops only what it touches."""
     source = batch[0].source
     keys = {key for work in batch for key in work.subjects}
     used = (each for key, each in plan.subjects.items() if key in keys)
@@ -50,22 +53,44 @@ def analyse_batch(plan: Plan, batch: Sequence[Work], writes: bool = True) -> lis
             # A row left without a fingerprint takes away the result of a subject that is gone.
             blank = dict.fromkeys(staged.c.keys()) | place
             rows = {key: blank | {"subject": key} for key in work.subjects}
-            found: dict[str, SegmentResult] = {}
+            subjects = [subject for key, subject in own.items() if key in rows]
+            fields, found, failure = compute_segment(plan, reader, subjects, work.segment_ns)
+            done = [key for key in rows if key in fields or not (key in own or failure)]
+            outcome = Analysed(work, [rows[key] | fields.get(key, {}) for key in done])
             try:
-                subjects = [subject for key, subject in own.items() if key in rows]
-                for signal in reader.segment(subjects, work.segment_ns):
-                    key = signal.subject.key
-                    found[key] = plan.analysis_of(key).analyse(signal)
-                    rows[key] |= _common_fields(signal) | found[key].fields
-                outcome = Analysed(work, list(rows.values()))
                 for analysis in plan.analyses if writes else ():
                     _write_files(store, analysis, outcome, found)
+                outcome.failure = failure
             except StoreError as error:
                 if isinstance(error, OSError):
                     raise
                 outcome = Analysed(work, failure=str(error))
             outcomes.append(outcome)
     return outcomes
+
+
+def compute_segment(
+    plan: Plan, reader: SignalReader, subjects: Sequence[Subject], segment_ns: int
+) -> tuple[dict[str, dict[str, Any]], dict[str, SegmentResult], str | None]:
+    """Return, by subject, the columns of `results` and the result, and why some have none."""
+    fields, found = {}, {}
+    remaining, failure = list(subjects), None
+    while remaining:
+        try:
+            for signal in reader.segment(list(remaining), segment_ns):
+                key = signal.subject.key
+                result = plan.analysis_of(key).analyse(signal)
+                fields[key], found[key] = _common_fields(signal) | result.fields, result
+                del remaining[0]
+        except Exception as error:
+            # A service that is down, or a lack of memory, is the whole run's trouble and may pass.
+            is_of_a_file = getattr(error, "errno", None) in (errno.EIO, errno.EACCES)
+            if isinstance(error, OSError | MemoryError) and not is_of_a_file:
+                raise
+            if isinstance(error, StoreError | OSError):
+                return fields, found, failure or str(error)
+            failure = failure_of(f"Computing {remaining.pop(0).name}", error)
+    return fields, found, failure
 
 
 def _common_fields(signal: SegmentSignal) -> dict[str, Any]:
@@ -91,7 +116,7 @@ def _write_files(
 ) -> None:
     """Write the segment's file of each kind, copying the rows of subjects that were not recomputed."""
     work, kinds, prefix = outcome.work, analysis.segment_files(), analysis.prefix
-    keys = (key for key in work.subjects if key.startswith(prefix))
+    keys = (row["subject"] for row in outcome.rows if row["subject"].startswith(prefix))
     redone = {key.removeprefix(prefix): found.get(key) for key in keys}
     if not (redone and kinds):
         return
@@ -115,7 +140,7 @@ def _write_files(
 
 def stage_results(store: Store, batch: Sequence[Analysed]) -> None:
     """Enter the results and files of a batch as staged, and take its segments off the stale list."""
-    done = [outcome for outcome in batch if outcome.failure is None]
+    done = [outcome for outcome in batch if outcome.rows]
     rows = [row for outcome in done for row in outcome.rows]
     if not rows:
         return

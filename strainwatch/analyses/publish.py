@@ -1,11 +1,13 @@
 """Making the staged results the current ones, in one transaction with all that follows from them."""
 
 import time
+from collections.abc import Sequence
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Row, func, select
 
+from strainwatch.analyses.failures import SubjectsFailed, blaming
 from strainwatch.analyses.flags import list_flags
 from strainwatch.analyses.plan import Plan, SiteData
 from strainwatch.analyses.staleness import blocked_sources
@@ -21,13 +23,39 @@ from strainwatch.store.files import find_files, set_state
 from strainwatch.store.schema import days, results, staged, subjects
 
 
-def publish(data: SiteData) -> dict[str, int]:
-    """Publish and fold what is staged. Returns, by key, the time from which results are new.
+class Published(NamedTuple):
+    # By key of a subject or a dam: the time from which its results are new.
+    changed_from_ns: dict[str, int]
+    # The sources that keep their old results.
+    blocked: set[str]
+    failures: list[str]
 
-    A source that still has stale segments keeps its old results; the others go ahead.
+
+def publish(data: SiteData) -> Published:
+    """Publish and fold what is staged.
+
+    A source that still has stale segments, or a subject that fails, keeps its old results; the
+    others go ahead.
     """
+    failed: set[str] = set()
+    failures: list[str] = []
+    while True:
+        blocked = blocked_sources(data.connection, failed)
+        try:
+            with data.connection.begin_nested():
+                return Published(publish_sources(data, blocked), blocked, failures)
+        except SubjectsFailed as error:
+            failed |= {each.source for each in error.subjects}
+            if failed <= blocked:
+                raise
+            failures.append(str(error))
+
+
+def publish_sources(
+    data: SiteData, blocked: set[str], unfolded: Sequence[Subject] = ()
+) -> dict[str, int]:
+    """Publish all but the blocked sources, and fold all their subjects but some."""
     connection, plan = data.connection, data.plan
-    blocked = blocked_sources(connection)
     rows = [row for row in connection.execute(select(subjects)) if row.source not in blocked]
     revisions = {row.subject: reason for row in rows if (reason := _revision(plan, row))}
     replaced = [each for analysis in plan.analyses for each in analysis.history(data, revisions)]
@@ -46,12 +74,16 @@ def publish(data: SiteData) -> dict[str, int]:
             changed_from_ns[key] = EARLIEST_NS
             change["published_fingerprint"] = row.fingerprint
             change["published_settings"] = subject.all_settings()
-        if key in changed_from_ns:
-            _fold(data, subject, day_of(changed_from_ns[key]))
+        if key in changed_from_ns and subject not in unfolded:
+            with blaming(f"Joining the results of {subject.name}", [subject]):
+                _fold(data, subject, day_of(changed_from_ns[key]))
         if key in changed_from_ns or key in revisions:
             connection.execute(subjects.update().where(subjects.c.subject == key).values(change))
     for analysis in plan.analyses:
-        changed_from_ns |= analysis.combine(data, changed_from_ns, blocked)
+        own = [each for key, each in plan.subjects.items() if key.startswith(analysis.prefix)]
+        waiting = blocked | {each.source for each in unfolded if each in own}
+        with blaming(f"Judging the {analysis.name}", own):
+            changed_from_ns |= analysis.combine(data, changed_from_ns, waiting)
     connection.execute(schema.header.update().values(last_run_ns=time.time_ns()))
     # What a revision takes away may have been the ground of an alert that began long before.
     return changed_from_ns | dict.fromkeys(revisions, EARLIEST_NS)

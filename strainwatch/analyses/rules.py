@@ -1,5 +1,6 @@
 """What a kind of alert rule is given to look at, and what it reports back."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -9,6 +10,35 @@ from strainwatch.analyses.stored import load_timeline
 from strainwatch.record.extent import Extent
 from strainwatch.schemas.alert import AlertRule, RuleKeys
 from strainwatch.schemas.times import EARLIEST_NS
+
+
+class Scale(NamedTuple):
+    """When a figure is materially worse than one that was told."""
+
+    # A quarter more stress range does about twice the damage.
+    factor: float = 1.25
+    # It is measured from here.
+    origin: float = 0.0
+    # It is worse the smaller it is, as a life is.
+    is_falling: bool = False
+    # A rise by more than this is material whatever the factor, and none to less than `least` is.
+    step: float = math.inf
+    least: float = 0.0
+
+    def size(self, value: float | None) -> float:
+        if self.is_falling:
+            return 1 / value if value and value > 0 else math.inf
+        return abs((value or 0.0) - self.origin)
+
+    def is_worse(self, value: float | None, told: float | None) -> bool:
+        if value is None or told is None:
+            return False
+        before = self.size(told)
+        return self.size(value) > max(min(before * self.factor, before + self.step), self.least)
+
+
+# A count is worse once it has doubled.
+COUNT = Scale(factor=1.999)
 
 
 @dataclass(frozen=True)
@@ -33,12 +63,27 @@ class Finding:
     weight: float | None = None
     # Critical, unless the rule states its own severity.
     is_grave: bool = False
+    # An alert is told again when its value gets worse on this scale, or it gains a cause.
+    scale: Scale = field(default_factory=Scale)
+    causes: tuple[str, ...] = ()
+    # It is also held against its own earlier value, as it may be the lesser of its alert's findings.
+    may_grow: bool = False
+    # When it had its value, if that was not at `time_ns`.
+    worst_ns: int | None = None
+
+    @property
+    def worst_at_ns(self) -> int:
+        return self.time_ns if self.worst_ns is None else self.worst_ns
 
 
 class Found(NamedTuple):
     findings: list[Finding]
     # They are complete from this time on, so a later alert without one no longer holds.
     since_ns: int = EARLIEST_NS
+    # Some of the data could not be used, so no alert is resolved, and new ones are provisional.
+    is_partial: bool = False
+    # What is wrong with the stored files that could not be read, by path.
+    faults: Mapping[str, str] = {}
 
 
 @dataclass
@@ -48,6 +93,8 @@ class Review(SiteData):
     # By key of a subject or a dam: the time from which its results are new.
     changed_from_ns: Mapping[str, int] = field(default_factory=dict)
     failure: str | None = None
+    # The sources whose new results could not be published.
+    blocked: set[str] = field(default_factory=set)
     # For what several rules read, such as a detail's state.
     loaded: dict[str, Any] = field(default_factory=dict)
 
@@ -64,6 +111,8 @@ class Watch:
     subject: str
     # A new or edited rule looks at all of history.
     is_new: bool
+    # It does so because it could not see all of it before, and not because anything was revised.
+    is_resumed: bool = False
 
     def since_ns(self, review: Review, *keys: str) -> int | None:
         """The time from which it must look at these results again, or None if they are unchanged."""
@@ -79,3 +128,5 @@ class RuleKind(NamedTuple):
     find: Callable[[Review, Watch], Found | None]
     # If given, a rule of this name watches whatever the site file's rules of this kind do not.
     standing_name: str | None = None
+    # It tells of a state and not of events, so its end is told as an all-clear.
+    is_state: bool = False

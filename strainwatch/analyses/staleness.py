@@ -131,9 +131,9 @@ def give_reason(connection: Connection, keys: Iterable[str], reason: str) -> Non
     connection.execute(subjects.update().where(chosen).values(revision_reason=reason))
 
 
-def blocked_sources(connection: Connection) -> set[str]:
-    """The sources whose new results must wait, as some of their segments could not be computed."""
-    blocked = set(connection.scalars(select(stale.c.source).distinct()))
+def blocked_sources(connection: Connection, failed: Iterable[str] = ()) -> set[str]:
+    """The sources whose new results must wait: those that failed, and those with segments to compute."""
+    blocked = {*failed, *connection.scalars(select(stale.c.source).distinct())}
     blocked |= set(connection.scalars(select(segments.c.source).where(segments.c.needs_merge)))
     if not blocked:
         return blocked

@@ -39,6 +39,9 @@ def list_alerts(connection: Connection, *conditions: ColumnElement[bool]) -> lis
             "note": row.note,
             "resolved": row.resolved_ns is not None,
             "resolved_at": iso_or_none(row.resolved_ns),
+            "was": row.was,
+            "followed_by": row.followed_by,
+            "provisional": row.provisional_times is not None,
         }
         for row in connection.execute(query)
     ]
@@ -58,6 +61,7 @@ def alert_table(data: SiteData, query: Query) -> "pl.LazyFrame":
     kinds: dict[str, Any] = dict.fromkeys(texts, pl.String)
     kinds |= dict.fromkeys(("value", "threshold", "coverage"), pl.Float64)
     kinds |= dict.fromkeys(("suspect", "delivered", "acknowledged", "resolved"), pl.Boolean)
+    kinds |= {"was": pl.String, "followed_by": pl.String, "provisional": pl.Boolean}
     times = ("time", "raised", "acknowledged_at", "resolved_at")
     listed = list_alerts(data.connection, query.period.holds(alerts.c.time_ns))
     table = pl.LazyFrame(listed, kinds | dict.fromkeys(times, pl.String))

@@ -26,18 +26,29 @@ alerts = Table(
     Column("spans", Json),
     *columns_of(Double, "value threshold coverage"),
     *columns_of(Boolean, "is_suspect is_grave has_targets is_delivered is_announced"),
-    # Its value when it was last sent or acknowledged, against which it may get worse.
-    Column("told_value", Double),
+    # The figures and causes that were last told, against which it may get worse.
+    Column("told", Json),
+    # The summary before it got worse, and the later alert that has taken over its findings.
+    *columns_of(Text, "was followed_by"),
+    # The times of the findings that rest on part of the data, until all of it can be read.
+    Column("provisional_times", Json),
+    # Its state has ended, and not all who were told of it know that yet.
+    Column("needs_all_clear", Boolean),
     Index("alerts_by_watch", "rule", "subject", "end_ns"),
 )
 
-# When an alert last reached a target, which is known by a digest as its URL is a secret.
+# When an alert last reached a recipient, which is known by a digest as its URL is a secret.
 deliveries = Table(
     "deliveries",
     metadata,
     key_column("alert_id"),
     key_column("target"),
     Column("sent_ns", BigInteger),
+    # Whether that message said that it no longer holds.
+    Column("is_over", Boolean),
+    # The attempts that have failed since, and the last one's time, error and URL.
+    *columns_of(BigInteger, "failures failed_ns"),
+    *columns_of(Text, "error url_digest"),
 )
 
 # What cannot be made again from the samples.

@@ -28,13 +28,14 @@ def mark_for_reprocessing(store: Store, scope: Scope) -> None:
 
 
 @task(lambda plan: f"publish {plan.site.name}")
-def publish_results(store: Store, plan: Plan) -> None:
-    """Fold the staged results and make them current, with the alerts that follow from them."""
+def publish_results(store: Store, plan: Plan) -> list[str]:
+    """Make the staged results current, with the alerts that follow. Returns what failed in that."""
     with store.writing() as connection:
         data = SiteData(connection, store.folder, plan)
-        changed_from_ns = publish(data)
-        move_alerts(data)
-        review_alerts(Review(connection, store.folder, plan, changed_from_ns))
+        changed_from_ns, blocked, failures = publish(data)
+        move_alerts(data, blocked)
+        review = Review(connection, store.folder, plan, changed_from_ns, blocked=blocked)
+        return failures + review_alerts(review)
 
 
 @task(lambda failure: f"record a {'failed' if failure else 'good'} run")
@@ -46,7 +47,7 @@ def record_run(store: Store, plan: Plan, failure: str | None) -> None:
 
 @task(lambda site: f"deliver alerts of {site.name}")
 def deliver_alerts(store: Store, site: Site) -> list[str]:
-    """Send the alerts that are due, and return why some did not arrive."""
+    """Send the alerts that are due, and return why some have not arrived."""
     return deliver_due(store, site)
 
 

@@ -4,14 +4,8 @@ import numpy as np
 import pytest
 
 from strainwatch.schemas.errors import StoreError
-from tests.receivers import mailbox, webhook
+from tests.receivers import mailbox
 from tests.servers import free_port
-
-
-@pytest.fixture
-def hook():
-    with webhook() as inbox:
-        yield inbox
 
 
 def watch(site, *urls, more=""):

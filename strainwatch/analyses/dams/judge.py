@@ -9,6 +9,7 @@ from strainwatch.analyses.dams.checks import settings_fault
 from strainwatch.analyses.dams.deaths import lively_from_ns
 from strainwatch.analyses.dams.state import dam_fingerprint, point_subjects
 from strainwatch.analyses.dams.subject import PointSubject
+from strainwatch.analyses.failures import blaming
 from strainwatch.analyses.plan import Plan
 from strainwatch.analyses.protocol import SegmentResult
 from strainwatch.analyses.stored import load_timeline
@@ -71,12 +72,13 @@ def judge_dams(
             upsert_rows(connection, dams, [{"dam": name, "pending": changes or None}])
             continue
         from_ns = EARLIEST_NS if is_edited else _restart_ns(connection, name, subjects, changes)
-        histories = {
-            point: _history(connection, plan, dam.points[point], subject, from_ns)
-            for point, subject in subjects.items()
-        }
         limits = Limits.of(dam)
-        _replace(connection, name, from_ns, find_episodes(histories, limits, from_ns), limits)
+        with blaming(f"Judging the dam {name}", subjects.values()):
+            histories = {
+                point: _history(connection, plan, dam.points[point], subject, from_ns)
+                for point, subject in subjects.items()
+            }
+            _replace(connection, name, from_ns, find_episodes(histories, limits, from_ns), limits)
         judged = {"dam": name, "fingerprint": wanted, "limits": limits.as_json(), "pending": None}
         upsert_rows(connection, dams, [judged])
         renewed[name] = from_ns

@@ -61,7 +61,8 @@ def _from_season_start(connection: Connection, dam: str, since_ns: int) -> tuple
 def _alerted_ns(connection: Connection, watch: Watch) -> Sequence[int]:
     own = alerts.c.rule == watch.name, alerts.c.subject == watch.subject
     times = select(alerts.c.time_ns).where(*own, alerts.c.kind == watch.rule.on)
-    return sorted(connection.scalars(times.where(alerts.c.key == _SUSTAINED_KEY)))
+    times = times.where(alerts.c.key == _SUSTAINED_KEY, alerts.c.followed_by.is_(None))
+    return sorted(connection.scalars(times))
 
 
 def _is_wanted(event: Entry, rule: AlertRule) -> bool:
@@ -101,7 +102,9 @@ def _finding(
     summary += f"peak {peak}; {extent}."
     if name in dam.points and dam.points[name].static_stress_mpa is None:
         summary += " No static stress is given."
-    return Finding(summary, start_ns, end_ns, start_ns, key, *facts, is_grave=is_grave)
+    found, failing = (summary, start_ns, end_ns, start_ns, key), (each["failed"] for each in events)
+    causes = tuple(criterion for some in failing for criterion in some)
+    return Finding(*found, *facts, is_grave=is_grave, causes=causes, worst_ns=event["start_ns"])
 
 
 def dead_gauge(review: Review, subject: Subject) -> Iterator[Finding]:

@@ -12,6 +12,7 @@ from strainwatch.analyses.details.subject import DETAIL
 from strainwatch.analyses.plan import SiteData
 from strainwatch.analyses.segment_files import live_files, subject_frame
 from strainwatch.fatigue.tally import CYCLE, Records, ranges_and_means
+from strainwatch.schemas.errors import StoreError
 from strainwatch.schemas.period import Period
 from strainwatch.schemas.tables import CYCLES
 from strainwatch.schemas.times import EARLIEST_NS, day_of
@@ -20,6 +21,7 @@ from strainwatch.store.schema import folds, results
 
 # The fields of a CYCLE that a file has, in the order of its columns.
 _FIELDS = ("start_ns", "end_ns", "start_mpa", "end_mpa", "damage", "is_suspect")
+_LARGEST = ("source", "segment_ns", "max_range_mpa", "max_range_end_ns", "suspect_damage")
 _START, _END = pl.col("start_stress_mpa"), pl.col("end_stress_mpa")
 # The table that users see.
 COLUMNS = (
@@ -60,19 +62,33 @@ def filed_cycles(frame: pl.DataFrame, detail: str) -> Records:
     return cycles
 
 
-def cycles_above(data: SiteData, detail: str, range_mpa: float, since_ns: int) -> Records:
-    """The larger cycles closed since the start of a day. Only files that hold one are read."""
+def cycles_above(
+    data: SiteData, detail: str, range_mpa: float, since_ns: int
+) -> tuple[Records, dict[str, str]]:
+    """The larger cycles closed since the start of a day, and the faults of files that cannot be read.
+
+    Only files that hold one are read. For a faulty one, the catalog gives its largest range and its end.
+    """
     folder, connection = data.folder, data.connection
-    holding = select(results.c.source, results.c.segment_ns).where(
+    holding = select(*results.c[_LARGEST]).where(
         results.c.subject == DETAIL + detail,
         results.c.segment_ns >= since_ns,
         results.c.max_range_mpa > range_mpa,
     )
-    places = connection.execute(holding).all()
-    files = (file for place in places for file in files_of_segment(connection, ["cycles"], *place))
-    filed = (filed_cycles(read_file(folder, f), detail) for f in files if f.state == "live")
-    parts = chain([border_cycles(connection, detail, since_ns)], filed)
-    return np.concatenate([part[ranges_and_means(part)[0] > range_mpa] for part in parts])
+    border, faults = border_cycles(connection, detail, since_ns), {}
+    parts = [border[ranges_and_means(border)[0] > range_mpa]]
+    for row in connection.execute(holding).all():
+        files = files_of_segment(connection, ["cycles"], row.source, row.segment_ns)
+        for file in (each for each in files if each.state == "live"):
+            try:
+                cycles = filed_cycles(read_file(folder, file), detail)
+            except (StoreError, OSError) as error:
+                faults[file.path] = str(error)
+                cycles = np.zeros(1, CYCLE)
+                cycles["start_ns"] = cycles["end_ns"] = row.max_range_end_ns
+                cycles["end_mpa"], cycles["is_suspect"] = row.max_range_mpa, row.suspect_damage > 0
+            parts.append(cycles[ranges_and_means(cycles)[0] > range_mpa])
+    return np.concatenate(parts), faults
 
 
 def catalog_cycles(connection: Connection, states: Sequence[DetailState]) -> pl.DataFrame:

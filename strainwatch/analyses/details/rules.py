@@ -1,12 +1,13 @@
 """The alert rules on details: damage, its rate, the remaining life, and large ranges."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 from strainwatch.analyses.details.judgement import Judgement, judge_details
 from strainwatch.analyses.details.state import DetailState
 from strainwatch.analyses.details.subject import DETAIL
-from strainwatch.analyses.rules import Finding, Found, Review, RuleKind, Watch
+from strainwatch.analyses.rules import Finding, Found, Review, RuleKind, Scale, Watch
 from strainwatch.analyses.subject import Subject
 from strainwatch.fatigue.life import YEAR_S, Life
 from strainwatch.fatigue.tally import ranges_and_means
@@ -31,15 +32,20 @@ def _doubt(life: Life) -> str:
 
 
 def _state_of(
-    state: DetailState, holds: bool, summary: str, value: float | None, threshold: float | None
+    state: DetailState,
+    holds: bool,
+    summary: str,
+    value: float | None,
+    threshold: float | None,
+    is_falling: bool = False,
 ) -> Found | None:
     """Report a lasting condition of a detail. Without data, its alerts stay as they are."""
     at_ns, total = state.extent.last_valid_ns, state.total
     if at_ns is None:
         return None
     coverage, is_suspect = state.extent.coverage, total.suspect_damage > 0
-    facts = value, threshold, coverage, is_suspect
-    finding = Finding(summary, at_ns, at_ns, at_ns, "", *facts, lasts=True)
+    facts, scale = (value, threshold, coverage, is_suspect), Scale(is_falling=is_falling)
+    finding = Finding(summary, at_ns, at_ns, at_ns, "", *facts, lasts=True, scale=scale)
     return Found([finding] if holds else [])
 
 
@@ -89,7 +95,9 @@ def remaining_life(review: Review, watch: Watch) -> Found | None:
         f"Remaining life is {figure(years)} years, below {limit:g}, going by "
         f"{figure(life.covered_days)} days of data."
     )
-    return _state_of(judgement.state, is_short, summary + _doubt(life), years, limit)
+    return _state_of(
+        judgement.state, is_short, summary + _doubt(life), years, limit, is_falling=True
+    )
 
 
 def stress_range(review: Review, watch: Watch) -> Found | None:
@@ -100,20 +108,22 @@ def stress_range(review: Review, watch: Watch) -> Found | None:
 
     state, limit_mpa = _detail(review, watch.subject), watch.rule.above or 0.0
     since_ns = day_of(since_ns)
-    closed = cycles_above(review, watch.subject, limit_mpa, since_ns)
+    closed, faults = cycles_above(review, watch.subject, limit_mpa, since_ns)
     halves = state.residue_cycles("half")
     still_open = halves[ranges_and_means(halves)[0] > limit_mpa]
     # A swing is known by the point where it starts, which stays put however far it still goes.
-    swings = [(cycle, "start_ns") for cycle in (*closed, *still_open)]
-    swings += [(cycle, "end_ns") for cycle in closed if cycle["count"] == 1]
-    findings = []
-    for cycle, point in swings:
+    swings = [(cycle, "start_ns", False) for cycle in closed]
+    swings += [(cycle, "start_ns", True) for cycle in still_open]
+    swings += [(cycle, "end_ns", False) for cycle in closed if cycle["count"] == 1]
+    # Going further by as much as the limit is an overload in itself.
+    findings, scale = [], Scale(step=limit_mpa if limit_mpa > 0 else math.inf)
+    for cycle, point, may_grow in swings:
         range_mpa, at_ns = float(abs(cycle["end_mpa"] - cycle["start_mpa"])), int(cycle[point])
         summary = f"A stress range of {figure(range_mpa)} MPa, above {limit_mpa:g} MPa."
         facts = range_mpa, limit_mpa, state.extent.coverage, bool(cycle["is_suspect"])
-        end_ns = int(cycle["end_ns"])
-        findings.append(Finding(summary, at_ns, at_ns, end_ns, "", *facts, weight=range_mpa))
-    return Found(findings, since_ns)
+        found = summary, at_ns, at_ns, int(cycle["end_ns"]), "", *facts
+        findings.append(Finding(*found, weight=range_mpa, scale=scale, may_grow=may_grow))
+    return Found(findings, since_ns, bool(faults), faults)
 
 
 def beyond_yield(review: Review, subject: Subject) -> Iterator[Finding]:
@@ -145,8 +155,10 @@ def lost_response(review: Review, subject: Subject) -> Iterator[Finding]:
 
 
 DETAIL_RULES = {
-    "damage": RuleKind(RuleKeys("detail", ("above",)), damage),
-    "damage-rate": RuleKind(RuleKeys("detail", ("above",), ("window_days",)), damage_rate),
-    "remaining-life": RuleKind(RuleKeys("detail", ("below",)), remaining_life),
+    "damage": RuleKind(RuleKeys("detail", ("above",)), damage, is_state=True),
+    "damage-rate": RuleKind(
+        RuleKeys("detail", ("above",), ("window_days",)), damage_rate, is_state=True
+    ),
+    "remaining-life": RuleKind(RuleKeys("detail", ("below",)), remaining_life, is_state=True),
     "stress-range": RuleKind(RuleKeys("detail", ("above",)), stress_range),
 }

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, ClassVar
 
 from strainwatch.analyses.levels.stretches import joined_stretches, last_valid_before, scan_level
 from strainwatch.analyses.protocol import Analysis, KeyPath, SegmentResult
-from strainwatch.analyses.rules import Finding, Found, Review, RuleKind, Watch
+from strainwatch.analyses.rules import Finding, Found, Review, RuleKind, Scale, Watch
 from strainwatch.analyses.subject import Subject
+from strainwatch.record.extent import Extent
 from strainwatch.schemas.alert import RuleKeys
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.times import EARLIEST_NS, MINUTE_NS
@@ -40,13 +41,25 @@ def _find_stretches(review: Review, watch: Watch) -> Found | None:
         found = summary, each.joined_from_ns, until_ns, each.start_ns, "", value, limit
         weight = abs(value - (limit or 0.0))
         finding = Finding(*found, extent.coverage, each.is_suspect, weight=weight)
+        scale = Scale(origin=_origin(extent, limit or 0.0, 1 if is_above else -1))
+        finding = replace(finding, scale=scale, causes=(side,), worst_ns=each.furthest_ns)
         findings.append(replace(finding, is_over=until_ns < (extent.last_valid_ns or 0)))
     return Found(findings, since_ns)
 
 
+def _origin(extent: Extent, limit: float, sign: int) -> float:
+    """Where a level is measured from: zero or the channel's other extreme, whichever is nearer.
+
+    A reservoir's level would never rise by a quarter of its height above the sea.
+    """
+    other = extent.lowest if sign > 0 else extent.highest
+    inside = [each for each in (0.0, other) if each is not None and sign * each < sign * limit]
+    return min(inside, key=lambda each: abs(each - limit), default=limit)
+
+
 class Levels(Analysis):
     name, prefix = "levels", LEVEL
-    rules: ClassVar = {"level": RuleKind(_RULE_KEYS, _find_stretches)}
+    rules: ClassVar = {"level": RuleKind(_RULE_KEYS, _find_stretches, is_state=True)}
 
     def places(self, site: Site) -> Iterable[KeyPath]:
         return [("alerts", name) for name, rule in site.alerts.items() if rule.on == "level"]

@@ -26,25 +26,30 @@ class Stretch(NamedTuple):
     start_ns: int
     end_ns: int
     furthest_value: float
+    furthest_ns: int
     is_suspect: bool
 
 
 def scan_level(signal: "SegmentSignal") -> SegmentResult:
-    """List each stretch of a segment: its first time, its last, its value furthest out, and
-    whether it begins with the first valid sample."""
+    """List each stretch of a segment: its first time, its last, its value furthest out,
+    whether it begins with the first valid sample, and the time of that value."""
     (time_ns, values), limits = signal.samples(), signal.subject.settings
     if signal.stress.masked:
         time_ns, values = time_ns[~np.isnan(values)], values[~np.isnan(values)]
     excess = np.maximum(values - limits.get("above", np.inf), limits.get("below", -np.inf) - values)
-    edges = np.flatnonzero(np.diff(excess > 0, prepend=False, append=False))
-    starts, stops = edges[::2], edges[1::2]
+    # A jump from one side to the other ends a stretch too.
+    sides = (excess > 0).view(np.int8) + (values > limits.get("above", np.inf))
+    edges = np.flatnonzero(np.diff(sides, prepend=np.int8(0), append=np.int8(0)))
+    is_outside = sides[edges[:-1]] > 0
+    starts, stops = edges[:-1][is_outside], edges[1:][is_outside]
     if len(starts) > MOST_STRETCHES:
         widest = np.sort(np.argsort(starts[1:] - stops[:-1], kind="stable")[1 - MOST_STRETCHES :])
         starts, stops = starts[np.r_[0, widest + 1]], stops[np.r_[widest, -1]]
     stretches = []
     for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
-        furthest = float(values[start + excess[start:stop].argmax()])
-        stretches.append([int(time_ns[start]), int(time_ns[stop - 1]), furthest, start == 0])
+        at = start + excess[start:stop].argmax()
+        first_ns, last_ns, at_ns = time_ns[[start, stop - 1, at]].tolist()
+        stretches.append([first_ns, last_ns, float(values[at]), start == 0, at_ns])
     return SegmentResult({"fold_input": json.dumps(stretches).encode() if stretches else None})
 
 
@@ -70,11 +75,12 @@ def joined_stretches(connection: Connection, key: str, since_ns: int) -> Iterato
     beyond_until_ns = None
     for listed, last_ns, segment_ns in connection.execute(later.order_by(results.c.segment_ns)):
         stretches = json.loads(listed or "[]")
-        for start_ns, end_ns, value, is_first in stretches:
+        # Format 0001 has no time for the value.
+        for start_ns, end_ns, value, is_first, *at_ns in stretches:
             is_suspect = any(
                 flag.start_ns <= end_ns and start_ns <= flag.end_ns
                 for flag in flagged.get(segment_ns, ())
             )
             from_ns = beyond_until_ns if is_first and beyond_until_ns else start_ns
-            yield Stretch(from_ns, start_ns, end_ns, value, is_suspect)
+            yield Stretch(from_ns, start_ns, end_ns, value, max([start_ns, *at_ns]), is_suspect)
         beyond_until_ns = last_ns if stretches and stretches[-1][1] == last_ns else None

@@ -1,0 +1,79 @@
+"""Whether an alert has got materially worse than what was last told of it.
+
+What was told is kept as JSON: `figures` by the limit that each passed, `growing` by the start of each
+finding that may still grow, and `causes`.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import Row
+
+from strainwatch.analyses.rules import Finding
+
+Told = dict[str, Any]
+
+
+def last_told(row: Row, findings: Sequence[Finding]) -> Told:
+    """What was last told of an alert. One of format 0001 has only its figure on record."""
+    if row.told is not None:
+        return row.told
+    figures = {} if row.value is None else {_limit(row): row.value}
+    return {"figures": figures, "growing": {}, "causes": _causes(findings)}
+
+
+def is_worse(finding: Finding, told: Told, row: Row) -> bool:
+    if (finding.is_grave and not row.is_grave) or not {*finding.causes} <= {*told["causes"]}:
+        return True
+    before = told["figures"].get(_limit(finding)), told["growing"].get(str(finding.start_ns))
+    return any(finding.scale.is_worse(finding.value, each) for each in before)
+
+
+def note_told(
+    told: Told | None, findings: Sequence[Finding], is_told: bool, is_whole: bool
+) -> Told:
+    """Bring what was told up to date with an alert's findings.
+
+    `is_told` says that they are being told now, and `is_whole` that the alert has no others.
+    """
+    told = told or {"figures": {}, "growing": {}, "causes": []}
+
+    def measure(finding: Finding, before: float | None) -> float | None:
+        scale, value = finding.scale, finding.value
+        if before is None or (is_told and scale.size(value) > scale.size(before)):
+            return value
+        # Or one false reading, once it is mended, would hide every true one below it.
+        return value if is_whole and scale.size(value) <= scale.size(before) / 2 else before
+
+    measured = [each for each in findings if each.value is not None]
+    by_size = sorted(measured, key=lambda each: each.scale.size(each.value))
+    worst = {_limit(each): each for each in by_size}
+    growing = {str(each.start_ns): each for each in measured if each.may_grow}
+    figures = {name: measure(each, told["figures"].get(name)) for name, each in worst.items()}
+    return {
+        "figures": told["figures"] | figures,
+        "growing": {at: measure(each, told["growing"].get(at)) for at, each in growing.items()},
+        "causes": sorted({*told["causes"], *_causes(findings)}),
+    }
+
+
+def as_acknowledged(row: Row) -> Told | None:
+    """What was told, with the figure that the alert shows in place of the one that was last sent."""
+    if row.told is None or row.value is None:
+        return row.told
+    figures, growing = row.told["figures"], row.told["growing"]
+    sent = figures.get(_limit(row))
+    if sent is not None and abs(row.value - (row.threshold or 0)) < abs(
+        sent - (row.threshold or 0)
+    ):
+        return row.told
+    growing = {at: row.value if each == sent else each for at, each in growing.items()}
+    return row.told | {"figures": figures | {_limit(row): row.value}, "growing": growing}
+
+
+def _limit(told: Finding | Row) -> str:
+    return "" if told.threshold is None else f"{told.threshold:g}"
+
+
+def _causes(findings: Sequence[Finding]) -> list[str]:
+    return sorted({cause for each in findings for cause in each.causes})
