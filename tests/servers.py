@@ -63,11 +63,12 @@ def running(*arguments, **options):
 
 @contextmanager
 def serving(site, env, *options):
-    """Yields the process, and a function that waits for a text in its log."""
-    path = site.folder / "serve.log"
+    """Serve a site or a folder of them. Yields the process, and a function that waits for a text in its log."""
+    named = getattr(site, "path", site)
+    path = getattr(site, "folder", site) / "serve.log"
     with (
         path.open("w") as log,
-        running("strainwatch", "serve", site.path, *options, env=env, stdout=log, stderr=log) as it,
+        running("strainwatch", "serve", named, *options, env=env, stdout=log, stderr=log) as it,
     ):
 
         def told(text, times=1):

@@ -127,6 +127,10 @@ class Analysis(ABC):
         """Its part of `status --json`."""
         return None
 
+    def headline(self, status: Entry) -> Entry:
+        """The few figures of its status that stand for a site in a list of sites."""
+        return {}
+
     def summaries(self, status: Entry) -> Iterable[Summary]:
         """Its part of the status as short tables, for the terminal, Prefect and the report."""
         return ()

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from strainwatch.cli.output import tell
+from strainwatch.cli.output import print_to_file, tell
 from strainwatch.schemas.errors import StrainwatchError
 from strainwatch.schemas.version import __version__
 
@@ -22,18 +22,19 @@ COMMANDS = {
     "count": "count cycles and damage straight from files",
     "curves": "list the S-N curves and the orthotropic deck details",
     "demo": "simulate a site and monitor it",
+    "deploy": "write the files that run sites as a service",
     "export": "write a table as Parquet or CSV",
     "init": "write a site file from what logger files hold",
     "inputs": "list what has been read, with ids, periods, rows and states",
     "ledger": "damage and equivalent ranges for any period",
-    "listen": "receive a site's MQTT messages",
+    "listen": "receive the sites' MQTT messages",
     "manifest": "list the store's files for DuckDB or pandas",
     "repair": "make damaged or missing parts of the store again",
     "report": "write the report as one HTML file",
     "reprocess": "recompute history from the stored samples",
     "restore": "put a backup into the store that the site file names",
     "run": "take a site's new files and update its results",
-    "serve": "monitor a site on a schedule until stopped",
+    "serve": "monitor sites on a schedule until stopped",
     "status": "show where everything stands",
     "verify": "check the store's files and recount against the ledger",
     "withdraw": "take a file's samples out of the results",
@@ -114,6 +115,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     _show_own_logs()
     try:
         arguments = _parse(argv)
+        if getattr(arguments, "log", None):
+            print_to_file(arguments.log)
         return int(arguments.run(arguments))
     except StrainwatchError as error:
         tell(f"strainwatch: {error}")

@@ -2,12 +2,16 @@
 
 import json
 import math
+import os
 import re
 import sys
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 PIPE_COLUMNS = 100
+LONGEST_LOG_BYTES = 10_000_000
 _NARROWEST_TEXT = 12
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\udc80-\udcff]")
 
@@ -85,3 +89,15 @@ def _widths(header: list[str], rows: list[list[str]], text_columns: int, screen:
 
 def tell(message: str) -> None:
     print(visible(message), file=sys.stderr, flush=True)
+
+
+def print_to_file(path: Path) -> None:
+    """Append all that this process and its children print to a file, after setting a long one aside."""
+    with suppress(OSError):
+        if path.stat().st_size > LONGEST_LOG_BYTES:
+            path.replace(path.with_name(f"{path.name}.old"))
+    with path.open("ab") as log:
+        os.dup2(log.fileno(), 1)
+        os.dup2(log.fileno(), 2)
+    # The streams of a Windows console cannot write to a file.
+    sys.stdout = sys.stderr = os.fdopen(2, "w", 1, "utf-8", "replace", closefd=False)

@@ -1,17 +1,47 @@
 """What the commands that work on a site share: their arguments, and the printed status."""
 
 import argparse
-from typing import TYPE_CHECKING
+import re
+from datetime import timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from strainwatch.analyses.plan import Plan
 from strainwatch.cli.output import print_table, tell, visible
 from strainwatch.report.summary import status_remarks, status_tables
 from strainwatch.results.status import read_status
+from strainwatch.schemas.errors import UsageError
 from strainwatch.schemas.words import plural, when
 
 if TYPE_CHECKING:
     # It loads Polars, which `status` does without.
     from strainwatch.flows.supervision import Outcome
+
+
+UNITS_S = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
+
+
+def add_sites(parser: argparse.ArgumentParser) -> None:
+    meaning = "a site file, its folder, or a folder of sites"
+    parser.add_argument("sites", nargs="+", metavar="SITE", help=meaning)
+    parser.set_defaults(late_names=[])
+
+
+def add_log(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--log", type=Path, metavar="FILE", help="append the output to this file")
+
+
+def site_names(arguments: argparse.Namespace) -> list[str]:
+    return [*arguments.sites, *arguments.late_names]
+
+
+def duration(flag: str, text: str) -> tuple[timedelta, str]:
+    """Read a time such as 10m, and give it in words too."""
+    match = re.fullmatch(r"(\d+(?:\.\d+)?) ?([a-z]*)", text.strip())
+    seconds = float(match[1]) * UNITS_S.get(match[2], 0) if match else 0
+    if not match or not 1 <= seconds <= 366 * UNITS_S["d"]:
+        raise UsageError(f"{flag} {text}: write a time from 1s to 366d, such as 10m or 6h")
+    return timedelta(seconds=seconds), f"{match[1]} {match[2] or 's'}"
 
 
 def add_site(parser: argparse.ArgumentParser) -> None:
@@ -29,8 +59,8 @@ def add_period(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--to", dest="end", metavar="TIME", help="the end, which is not included")
 
 
-def print_status(plan: Plan) -> None:
-    status = read_status(plan)
+def print_status(plan: Plan, status: dict[str, Any] | None = None) -> None:
+    status = status or read_status(plan)
     ingested = plural(status["files"]["ingested"], "file")
     last_run = f", last run {when(status['last_run'])} UTC" if status["last_run"] else ""
     print(f"{visible(status['site'])}: {ingested} ingested{last_run}\n")

@@ -11,6 +11,8 @@ DEFAULTS = {
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
     "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
     "PREFECT_WORKER_WEBSERVER_HOST": "127.0.0.1",
+    # By default any web page that the user opens may call a server on loopback. No page has this origin.
+    "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": "none",
     "PREFECT_SERVER_EPHEMERAL_ENABLED": "true",
     # Prefect's 20 s is about what a first start takes on a small machine.
     "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "180",

@@ -10,7 +10,7 @@ from strainwatch.flows.environment import loading_prefect
 from strainwatch.flows.pipeline import monitor_site
 from strainwatch.flows.reprocessing import reprocess_site
 from strainwatch.flows.runner import direct_runner
-from strainwatch.flows.supervision import Outcome
+from strainwatch.flows.supervision import Outcome, report_failure
 
 log = logging.getLogger(__name__)
 
@@ -18,7 +18,11 @@ log = logging.getLogger(__name__)
 def run_monitor(plan: Plan, is_direct: bool) -> Outcome:
     if is_direct:
         return monitor_site(plan, direct_runner(plan.site))
-    return _through_prefect("monitor", site=str(plan.site.path))
+    try:
+        return _through_prefect("monitor", site=str(plan.site.path))
+    except Exception as error:
+        report_failure(plan, error)
+        raise
 
 
 def run_reprocess(

@@ -4,11 +4,12 @@ from collections.abc import Iterator, Sequence
 
 from strainwatch.analyses.plan import Plan
 from strainwatch.analyses.staleness import stale_work
+from strainwatch.connectors.heartbeat import send_heartbeat
 from strainwatch.flows.batches import BATCH_BYTES, BATCH_ITEMS, in_batches, work_batches
 from strainwatch.flows.compaction import back_up_when_due, compact_when_due
 from strainwatch.flows.progress import progress
 from strainwatch.flows.runner import Runner
-from strainwatch.flows.supervision import Outcome, supervised
+from strainwatch.flows.supervision import Outcome, conclude_run, guarded, send_alerts
 from strainwatch.record.discover import Arrival
 from strainwatch.record.earlier_readings import misread_inputs, screen_earlier_readings
 from strainwatch.record.earlier_stores import missing_stores, note_older_catalog, note_store
@@ -24,15 +25,21 @@ from strainwatch.tasks.results import follow_edits, publish_results, refresh_rep
 
 
 def monitor_site(plan: Plan, runner: Runner) -> Outcome:
-    """Take a site's new files, update its results, and send its alerts."""
-    with supervised(plan, runner) as (store, outcome):
+    """Take a site's new files, update its results, send its alerts, and call its heartbeat."""
+    with guarded(plan) as (store, outcome):
         take_new_files(store, plan, runner, outcome)
         check_next_files(store)
         bring_up_to_date(store, plan, runner, outcome)
+        # Before the upkeep, which may take long or hang.
+        outcome.undelivered = send_alerts(store, plan, runner)
         outcome.failures += compact_when_due(store, plan, runner)
         outcome.failures += back_up_when_due(store, plan, runner)
-    if plan.site.report_path:
-        outcome.failures += runner.call(refresh_report, plan)
+        outcome.failures += runner.call(refresh_report, plan) if plan.site.report_path else []
+        if conclude_run(store, plan, runner, outcome) and plan.site.report_path:
+            # To show the alert on this run, or its end.
+            runner.call(refresh_report, plan)
+    if outcome.is_good:
+        outcome.notes += send_heartbeat(plan.site)
     return outcome
 
 

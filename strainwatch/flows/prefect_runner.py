@@ -15,7 +15,7 @@ from prefect.events import emit_event
 from prefect.task_engine import run_task_sync
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
-from strainwatch.flows.runner import RETRY_DELAYS_S, in_order, is_passing, worker_count
+from strainwatch.flows.runner import RETRY_DELAYS_S, finished, in_order, is_passing, worker_count
 from strainwatch.schemas.site import Site
 from strainwatch.tasks.naming import NAMINGS
 
@@ -93,7 +93,7 @@ class PrefectRunner:
     def call(self, step: Callable[..., T], *arguments: Any) -> T:
         run_id, inputs = uuid.uuid4(), _inputs(step, arguments, self._latest)
         self._latest = {run_id}
-        return cast(T, run_task_sync(self._task(step), run_id, **inputs))
+        return finished(cast(T, run_task_sync(self._task(step), run_id, **inputs)))
 
     def map(self, step: Callable[..., T], common: Any, batches: Iterable[Any]) -> Iterator[T]:
         before, ends = self._latest, set[uuid.UUID]()

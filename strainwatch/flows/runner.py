@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol, TypeVar
 
+from strainwatch.flows.time_limit import step_done
 from strainwatch.schemas.site import Site
 
 T = TypeVar("T")
@@ -42,6 +43,12 @@ def is_passing(error: BaseException) -> bool:
     return isinstance(error, OSError) and error.errno not in lasting
 
 
+def finished(result: T) -> T:
+    """Hand on a step's result, and start the time limit anew."""
+    step_done()
+    return result
+
+
 def in_order(
     submit: Callable[[Any], Callable[[], T]], batches: Iterable[Any], ahead: int
 ) -> Iterator[T]:
@@ -53,9 +60,9 @@ def in_order(
     for batch in batches:
         waits.append(submit(batch))
         if len(waits) > ahead:
-            yield waits.popleft()()
+            yield finished(waits.popleft()())
     while waits:
-        yield waits.popleft()()
+        yield finished(waits.popleft()())
 
 
 class DirectRunner:
@@ -68,13 +75,13 @@ class DirectRunner:
     def call(self, step: Callable[..., T], *arguments: Any) -> T:
         for delay_s in RETRY_DELAYS_S:
             try:
-                return step(*arguments)
+                return finished(step(*arguments))
             except OSError as error:
                 if not is_passing(error):
                     raise
                 log.warning("Trying again in %g s: %s", delay_s, error)
                 time.sleep(delay_s)
-        return step(*arguments)
+        return finished(step(*arguments))
 
     def map(self, step: Callable[..., T], common: Any, batches: Iterable[Any]) -> Iterator[T]:
         pool = ThreadPoolExecutor(self.workers)

@@ -1,79 +1,87 @@
-"""Monitoring on a schedule. Prefect keeps the schedule; this loop makes one due run at a time.
+"""Monitoring on a schedule. Prefect keeps the schedules; this loop makes the runs that are due.
 
 Prefect's own runner either queues the runs that it cannot start or cancels them by a slot on the
 server, which a killed run keeps.
 """
 
+import contextvars
 import logging
 import signal
-import subprocess
-import sys
+import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack, contextmanager, suppress
-from datetime import UTC, datetime
-from uuid import UUID
+from typing import Any, NamedTuple, TypeVar
 
-from filelock import FileLock, Timeout
 from prefect.client.orchestration import get_client
+from prefect.client.schemas.filters import DeploymentFilter
 from prefect.settings import get_current_settings, temporary_settings
-from prefect.states import Cancelled, Crashed
 
-from strainwatch.alerts.outbox import send_unrecorded
-from strainwatch.analyses.registry import load_plan
 from strainwatch.flows import prefect_server
-from strainwatch.flows.deployment import Deployment, Schedule, deployment_name
+from strainwatch.flows.deployment import Deployment, Schedule
+from strainwatch.flows.flow_runs import LONG_LIST, due_runs
 from strainwatch.flows.prefect_server import ServerUnavailable, server_explained
-from strainwatch.schemas.errors import UsageError
-from strainwatch.schemas.site import Site
+from strainwatch.flows.roster import Roster
+from strainwatch.flows.run_process import RunProcess
+from strainwatch.flows.served_site import POLL_S, ServedSite, tell
+from strainwatch.schemas.words import plural
 
-POLL_S = 1.0
-STOP_WAIT_S = 10
+T = TypeVar("T")
+
+# How often the folders of sites and the deployments are looked at.
+REVIEW_S = 3.0
+# How often a stoppage that reached nobody is tried again.
+RETELL_S = 600.0
+STOP_WAIT_S = 20.0
 # A server on SQLite answers 503 now and then while its database is busy, which is no outage.
-FAILURES_UNTIL_AWAY = 2
+AWAY_AFTER_S = 10.0
+# Runs take turns in one process, to spare memory. Beside one that takes longer, the next starts anyway.
+PATIENCE_S = 5.0
+# A run with no step for this long is waiting for something, and does not count as a job.
+STALLED_S = 30.0
+# A process is kept for this long after a quick run, and for this many.
+IDLE_S, RUNS_A_PROCESS = 10.0, 100
 
 log = logging.getLogger(__name__)
 
 
-def serve_site(site: Site, schedule: Schedule, described: str, port: int) -> None:
-    """Monitor a site on a schedule, until SIGTERM or Ctrl-C comes."""
+def serve_sites(roster: Roster, schedule: Schedule, described: str, port: int, jobs: int) -> None:
+    """Monitor sites on a schedule, until SIGTERM or Ctrl-C comes."""
     with ExitStack() as stack:
-        stack.enter_context(_served_once(site))
+        stack.callback(roster.release)
+        roster.update()
         signals = stack.enter_context(_noting_signals())
-        if not get_current_settings().api.url:
-            listener = prefect_server.listen(port)
-            log.info("No Prefect server is configured: starting one, which takes some seconds.")
-            stack.enter_context(prefect_server.local_server(listener))
-        # The loop tries again by itself, and a request that Prefect repeats would hold up a stop.
-        stack.enter_context(temporary_settings({"client.max_retries": 1}))
-        with server_explained("Start it, or correct PREFECT_API_URL."):
-            service = _Service(site, schedule, signals)
+        try:
+            if not get_current_settings().api.url:
+                listener = prefect_server.listen(port)
+                log.info("No Prefect server is configured: starting one, which takes some seconds.")
+                stack.enter_context(prefect_server.local_server(listener))
+            # The loop tries again by itself, and a request that Prefect repeats would hold up a stop.
+            stack.enter_context(temporary_settings({"client.max_retries": 1}))
+            with server_explained("Start it, or correct PREFECT_API_URL."):
+                service = _Service(roster, schedule, signals, jobs)
+        except ServerUnavailable as error:
+            for each in roster.sites.values():
+                each.tell_stoppage(str(error))
+            raise
         address = prefect_server.without_login(get_current_settings().ui_url or "")
-        print(f"Monitoring {site.name} {described}. Prefect's UI: {address}", flush=True)
+        names = [each.site.name for each in roster.sites.values()]
+        what = plural(len(names), "site") if roster.is_of_many else names[0]
+        print(f"Monitoring {what} {described}. Prefect's UI: {address}", flush=True)
+        stack.callback(service.stop)
         service.run_until_stopped()
-    _tell("Stopped.")
-
-
-@contextmanager
-def _served_once(site: Site) -> Iterator[None]:
-    lock = FileLock(get_current_settings().home / f"serve-{deployment_name(site)}.lock")
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise UsageError(f"{site.path} is being served already, by another process.") from None
-    try:
-        yield
-    finally:
-        lock.release()
+    tell("Stopped.")
 
 
 @contextmanager
 def _noting_signals() -> Iterator[list[int]]:
     # Not an Event: a handler that takes a lock may interrupt the very code that holds it.
     signals: list[int] = []
+    numbers = [getattr(signal, name, None) for name in ("SIGINT", "SIGTERM", "SIGBREAK")]
     before = {
         number: signal.signal(number, lambda number, _: signals.append(number))
-        for number in (signal.SIGINT, signal.SIGTERM)
+        for number in filter(None, numbers)
     }
     try:
         yield signals
@@ -82,83 +90,147 @@ def _noting_signals() -> Iterator[list[int]]:
             signal.signal(number, handler)
 
 
-def _tell(message: str) -> None:
-    log.info("%s UTC  %s", f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S}", message)
+def _beside(work: Callable[..., T], *arguments: Any) -> "Future[T]":
+    """Do something on a thread that cannot keep the process alive, should a disk or a server hang."""
+    future: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work(*arguments))
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=contextvars.copy_context().run, args=(run,), daemon=True).start()
+    return future
+
+
+class _Run(NamedTuple):
+    process: RunProcess
+    followed: "Future[None]"
 
 
 class _Service:
-    def __init__(self, site: Site, schedule: Schedule, signals: list[int]) -> None:
-        self._site, self._signals = site, signals
-        self._deployment = Deployment(get_client(sync_client=True), site, schedule)
-        # What keeps runs from being made, or from reporting their own failure.
-        self._trouble: str | None = None
+    def __init__(self, roster: Roster, schedule: Schedule, signals: list[int], jobs: int) -> None:
+        self._roster, self._schedule, self._signals, self._jobs = roster, schedule, signals, jobs
+        self._client = get_client(sync_client=True)
+        self._runs: dict[ServedSite, _Run] = {}
+        self._idle: RunProcess | None = None
+        self._update: Future[list[ServedSite]] | None = None
+        self._is_stopping = False
+        # Those whose run's end may not have reached the server.
+        self._unsettled: set[ServedSite] = set()
+        # On the monotonic clock: since when the server has been away, and when that was last told.
+        self._away_s: float | None = None
+        self._told_s: float | None = None
+        self._review()
 
     def run_until_stopped(self) -> None:
-        failures = 0
         while not self._signals:
             try:
                 with server_explained("No run is made until it is back."):
-                    if failures or not self._deployment.exists():
-                        self._deployment.register()
-                        failures = 0
-                    if run_id := self._deployment.claim():
-                        self._run(run_id)
-                        continue
+                    self._collect()
+                    if self._away_s or time.monotonic() - self._reviewed_s > REVIEW_S:
+                        self._review()
+                    self._start_next()
+                self._away_s = self._told_s = None
             except ServerUnavailable as error:
-                failures += 1
-                if failures == FAILURES_UNTIL_AWAY:
-                    _tell(f"Waiting: {error}")
-                    self._notify(str(error))
-            time.sleep(POLL_S)
-        with suppress(ServerUnavailable), server_explained(""):
-            self._deployment.pause()
-
-    def _run(self, run_id: UUID) -> None:
-        trouble = None
-        try:
-            self._site = load_plan(self._site.path).site
-        except UsageError as error:
-            # The run fails on it too, but has no rules to tell anyone by.
-            trouble = str(error)
-        exit_status = self._execute(run_id)
-        state = self._deployment.state(run_id)
-        if state is None or not (state.is_completed() or state.is_failed()):
-            if exit_status is None:
-                state = Cancelled(message="The next run goes on from here.")
+                self._tell_away(str(error))
+            if self._runs:
+                wait([run.followed for run in self._runs.values()], POLL_S, FIRST_COMPLETED)
             else:
-                trouble = f"the run's process ended early, with status {exit_status}."
-                state = Crashed(message=trouble)
-            self._deployment.end(run_id, state)
-        _tell(f"{'' if state.is_completed() else f'{state.name}: '}{state.message}")
-        self._notify(trouble)
+                time.sleep(POLL_S)
 
-    def _execute(self, run_id: UUID) -> int | None:
-        """The exit status of the run's process, or None where it had to be stopped."""
-        # -P: a folder of the user's must not stand in for a package. The new session keeps Ctrl-C
-        # from the run, which is stopped from here.
-        command = [sys.executable, "-P", "-m", "strainwatch.flows.scheduled_run", str(run_id)]
-        process = subprocess.Popen(command, start_new_session=True)
-        try:
-            while not self._signals and not self._is_cancelled(run_id):
-                with suppress(subprocess.TimeoutExpired):
-                    return process.wait(POLL_S)
-            process.terminate()
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(STOP_WAIT_S)
-            return None
-        finally:
+    def stop(self) -> None:
+        self._is_stopping = True
+        ends = [run.followed for run in self._runs.values()]
+        wait([*ends, *([_beside(self._idle.dismiss)] if self._idle else [])], STOP_WAIT_S)
+        for process in filter(None, [self._idle, *(run.process for run in self._runs.values())]):
             process.kill()
-            process.wait()
-
-    def _is_cancelled(self, run_id: UUID) -> bool:
         with suppress(ServerUnavailable), server_explained(""):
-            state = self._deployment.state(run_id)
-            return state is None or state.is_cancelling() or state.is_cancelled()
-        return False
+            for each in self._roster.sites.values():
+                if each.deployment:
+                    each.deployment.pause()
 
-    def _notify(self, trouble: str | None) -> None:
-        """Tell the rules on failed runs, once for as long as the trouble stays the same."""
-        if trouble not in (None, self._trouble):
-            for problem in send_unrecorded(self._site, str(trouble)):
-                _tell(f"Alert not delivered: {problem}")
-        self._trouble = trouble
+    def _tell_away(self, reason: str) -> None:
+        now_s = time.monotonic()
+        self._away_s = self._away_s or now_s
+        self._unsettled |= {*self._roster.sites.values()}
+        if now_s - self._away_s < AWAY_AFTER_S or now_s - (self._told_s or -RETELL_S) < RETELL_S:
+            return
+        if self._told_s is None:
+            tell(f"Waiting: {reason}")
+        self._told_s = now_s
+        for each in self._roster.sites.values():
+            _beside(each.tell_stoppage, reason)
+
+    def _review(self) -> None:
+        """Follow the folders of sites, and see that each site has its deployment."""
+        if self._update and self._update.done():
+            gone, self._update = self._update.result(), None
+            for deployment in filter(None, (each.deployment for each in gone)):
+                deployment.pause()
+        if self._roster.is_of_many:
+            self._update = self._update or _beside(self._roster.update)
+        sites = [each for each in self._roster.sites.values() if each not in self._runs]
+        paused = self._paused([each.deployment.id for each in sites if each.deployment])
+        for each in sites:
+            if each.deployment is None or each.deployment.id not in paused:
+                each.deployment = Deployment(self._client, each.site, self._schedule)
+            elif each in self._unsettled:
+                each.deployment.close_unfinished()
+                # After an outage, a run shows that all is well again.
+                if self._told_s and not paused[each.deployment.id]:
+                    each.deployment.ask_for_run()
+            self._unsettled.discard(each)
+            if each.is_paused != (is_paused := paused.get(each.deployment.id, False)):
+                each.tell("Paused in Prefect: not monitored." if is_paused else "Resumed.")
+                each.is_paused = is_paused
+        self._reviewed_s = time.monotonic()
+
+    def _paused(self, ids: list[Any]) -> dict[Any, bool]:
+        """Whether each of these deployments is paused. One that was deleted is left out."""
+        found = {}
+        for at in range(0, len(ids), LONG_LIST):
+            some = DeploymentFilter.model_validate({"id": {"any_": ids[at : at + LONG_LIST]}})
+            listed = self._client.read_deployments(deployment_filter=some)
+            found |= {each.id: bool(each.paused) for each in listed}
+        return found
+
+    def _collect(self) -> None:
+        """Take in the runs that have ended, and keep at most one process for the next."""
+        if self._idle and time.monotonic() - self._idle.stepped_s > IDLE_S:
+            _beside(self._idle.dismiss)
+            self._idle = None
+        for each in [each for each, run in self._runs.items() if run.followed.done()]:
+            process, followed = self._runs.pop(each)
+            # A long run leaves its process large.
+            is_fresh = process.runs < RUNS_A_PROCESS and not _is_slow(process, STALLED_S)
+            if self._idle is None and is_fresh and process.is_alive:
+                self._idle = process
+            else:
+                _beside(process.dismiss)
+            followed.result()
+
+    def _start_next(self) -> None:
+        busy = [run.process for run in self._runs.values()]
+        jobs = sum(time.monotonic() - process.stepped_s < STALLED_S for process in busy)
+        if jobs >= self._jobs or not all(_is_slow(process, PATIENCE_S) for process in busy):
+            return
+        free = (each for each in self._roster.sites.values() if each not in self._runs)
+        by_id = {each.deployment.id: each for each in free if each.deployment}
+        due = due_runs(self._client, list(by_id))
+        for run in sorted(due, key=lambda run: by_id[run.deployment_id].turn_s):
+            served = by_id[run.deployment_id]
+            if served.deployment and served.deployment.claim(run.id):
+                process = self._idle if self._idle and self._idle.is_alive else RunProcess()
+                self._idle, served.turn_s = None, time.monotonic()
+                process.start(run.id)
+                followed = _beside(served.follow, run.id, process, lambda: self._is_stopping)
+                self._runs[served] = _Run(process, followed)
+                return
+
+
+def _is_slow(process: RunProcess, limit_s: float) -> bool:
+    """Whether its run has taken longer than this, not counting the loading of libraries."""
+    begun_s = process.begun_s or process.stepped_s + STALLED_S
+    return time.monotonic() - begun_s > limit_s

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 
-from strainwatch.alerts.outbox import announce_alerts, send_unrecorded
+from strainwatch.alerts.outbox import announce_alerts
+from strainwatch.alerts.stoppages import tell_recovery, tell_stoppage
 from strainwatch.analyses.plan import Plan
 from strainwatch.flows.runner import Runner
+from strainwatch.record.runs import clear_stoppage, note_run
 from strainwatch.record.state import refuse_wrong_units
 from strainwatch.schemas.errors import StrainwatchError
 from strainwatch.schemas.words import plural
@@ -39,6 +41,15 @@ class Outcome:
     def exit_status(self) -> int:
         return 1 if self.refused or self.failures else 0
 
+    @property
+    def is_good(self) -> bool:
+        """Whether nothing in it needs a person, so that the heartbeat may say so."""
+        return not (self.exit_status or self.warnings or self.undelivered)
+
+    @property
+    def has_done_work(self) -> bool:
+        return bool(self.files or self.refused or self.segments)
+
     def __str__(self) -> str:
         rows, files = plural(self.rows, "row"), plural(self.files, "file")
         done = [f"took {rows} from {files}"] * bool(self.files)
@@ -51,43 +62,76 @@ class Outcome:
 def supervised(
     plan: Plan, runner: Runner, store: Store | None = None
 ) -> Iterator[tuple[Store, Outcome]]:
-    """Run under the store's lock, which is taken here unless the caller has the store."""
-    outcome = Outcome()
+    """Run a command that changes history, and send the alerts that follow.
+
+    It may record a failure, but only a monitoring run can show that monitoring works again.
+    """
+    with guarded(plan, store) as (store, outcome):
+        yield store, outcome
+        if failure := failure_of(outcome):
+            note_run(store, failure)
+            runner.call(record_run, store, plan, failure)
+        outcome.undelivered = send_alerts(store, plan, runner)
+
+
+@contextmanager
+def guarded(plan: Plan, store: Store | None = None) -> Iterator[tuple[Store, Outcome]]:
+    """Hold the store's lock, unless the caller has the store, and tell of an error."""
     with ExitStack() as stack:
         try:
             store = store or stack.enter_context(lock_store(plan.site))
             with store.reading() as connection:
                 refuse_wrong_units(connection, plan.site)
-            yield store, outcome
-            outcome.refused = list(dict.fromkeys(outcome.refused))
-            outcome.failures = list(dict.fromkeys(outcome.failures))
-            runner.call(
-                record_run,
-                store,
-                plan,
-                " ".join([*outcome.warnings, *outcome.failures][:3]) or None,
-            )
-            outcome.undelivered = send_alerts(store, plan, runner)
+            yield store, Outcome()
         except Exception as error:
-            _report_failure(store, plan, runner, error)
+            report_failure(plan, error, store)
             raise
 
 
+def failure_of(outcome: Outcome) -> str | None:
+    """Drop an outcome's repeats, and return what the `failed-run` rules are told."""
+    outcome.refused = list(dict.fromkeys(outcome.refused))
+    outcome.failures = list(dict.fromkeys(outcome.failures))
+    return " ".join([*outcome.warnings, *outcome.failures][:3]) or None
+
+
+def conclude_run(store: Store, plan: Plan, runner: Runner, outcome: Outcome) -> bool:
+    """Record how a monitoring run ended, and tell of it. Returns whether that is news."""
+    failure = failure_of(outcome)
+    is_news = note_run(store, failure)
+    runner.call(record_run, store, plan, failure)
+    if failure or is_news:
+        outcome.undelivered = send_alerts(store, plan, runner)
+    if failure:
+        # The alert on record takes its place, and has its own all-clear.
+        clear_stoppage(plan.site)
+    else:
+        outcome.undelivered += tell_recovery(plan.site)
+    return is_news
+
+
 def send_alerts(store: Store, plan: Plan, runner: Runner) -> list[str]:
+    undelivered = runner.call(deliver_alerts, store, plan.site)
     if runner.announce is not None:
         announce_alerts(store, runner.announce)
-    return runner.call(deliver_alerts, store, plan.site)
+    return undelivered
 
 
-def _report_failure(store: Store | None, plan: Plan, runner: Runner, error: Exception) -> None:
+def report_failure(plan: Plan, error: Exception, store: Store | None = None) -> None:
+    """Tell the `failed-run` rules of an error once: through the store if it can be written."""
+    if vars(error).get("is_reported"):
+        return
+    vars(error)["is_reported"] = True
     # Only our own messages and the system's are known to hold no secret.
     reason = str(error) if isinstance(error, StrainwatchError | OSError) else type(error).__name__
     try:
         if store is None:
             raise error
+        note_run(store, reason)
         record_run(store, plan, reason)
-        undelivered = send_alerts(store, plan, runner)
+        undelivered = deliver_alerts(store, plan.site)
+        clear_stoppage(plan.site)
     except Exception:
-        undelivered = send_unrecorded(plan.site, reason)
+        undelivered = tell_stoppage(plan.site, reason)
     for problem in undelivered:
         log.warning("Alert not delivered: %s", problem)

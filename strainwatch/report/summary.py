@@ -22,12 +22,17 @@ def status_tables(plan: Plan, status: Entry) -> Iterator[Summary]:
 
 def status_remarks(plan: Plan, status: Entry) -> Iterator[str]:
     """Everything that qualifies the figures, the gravest first."""
+    failure = status["last_failure"] or ""
+    for problem in status["problems"]:
+        failure = failure.replace(problem, "").strip()
+    if failure:
+        yield f"The last run failed: {failure}"
     yield from (f"Problem: {problem}" for problem in status["problems"])
     files = status["files"]
     yield from _some([f"Refused: {each['path']}: {each['reason']}" for each in files["refused"]])
     yield from _some([_held(each) for each in files["held"]])
     errors = dict.fromkeys(filter(None, (alert["delivery_error"] for alert in status["alerts"])))
-    yield from (f"Alert not delivered, and tried again on every run: {error}" for error in errors)
+    yield from (f"Alert not delivered, and to be tried again: {error}" for error in errors)
     for analysis in reversed(plan.analyses):
         if own := status.get(analysis.name):
             yield from analysis.remarks(own)

@@ -12,6 +12,7 @@ from strainwatch.record.discover import reread_sources
 from strainwatch.record.earlier_readings import misread_inputs
 from strainwatch.record.identity import known_id
 from strainwatch.record.losses import losses
+from strainwatch.record.runs import last_failure
 from strainwatch.results.alerts import list_alerts
 from strainwatch.schemas.section import fingerprint
 from strainwatch.schemas.times import iso_or_none
@@ -39,6 +40,7 @@ def read_status(plan: Plan) -> dict[str, Any]:
             "site": site.name,
             "version": __version__,
             "last_run": iso_or_none(last_run_ns(connection)),
+            "last_failure": last_failure(connection, site),
             **{name: part for name, part in parts.items() if part is not None},
             "sources": {name: _source(connection, name, units) for name in site.sources},
             "files": record.file_status(connection, site),
@@ -52,7 +54,15 @@ def read_status(plan: Plan) -> dict[str, Any]:
 
 def _source(connection: Connection, name: str, units: dict[str, Any]) -> dict[str, Any]:
     last_ns = record.last_row_ns(connection, name)
-    return {"last_row": iso_or_none(last_ns), "columns": units.get(name, {})}
+    # By id, which an index finds at once.
+    newest = (
+        select(inputs.c.ingested_ns).where(inputs.c.source == name).order_by(inputs.c.id.desc())
+    )
+    return {
+        "last_row": iso_or_none(last_ns),
+        "last_arrival": iso_or_none(connection.scalar(newest.limit(1))),
+        "columns": units.get(name, {}),
+    }
 
 
 def last_run_ns(connection: Connection) -> int | None:

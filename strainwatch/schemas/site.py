@@ -35,6 +35,9 @@ class SiteHeader(Section):
     report: Text | None = None
     backup: Text | None = None
     backup_every_hours: float = Field(24.0, ge=0, le=1e6)
+    heartbeat: SecretStr | None = None
+    time_limit_minutes: float = Field(60.0, gt=0, le=1e6)
+    keep_runs_days: float = Field(14.0, gt=0, le=1e5)
 
     @field_validator("report")
     @classmethod

@@ -18,6 +18,7 @@ from strainwatch.schemas.site import Site
 from strainwatch.schemas.version import __version__
 
 DEFAULT_NAME = "site.toml"
+BACKUP_MANIFEST = "backup.json"
 
 _PLAIN_WORDS = {
     "missing": "this key is required",
@@ -88,10 +89,35 @@ def site_paths(names: Sequence[str | os.PathLike[str]]) -> list[Path]:
             found = [path / DEFAULT_NAME]
             if not os.path.lexists(found[0]):
                 inside = sorted([*path.glob("*.toml"), *path.glob(f"*/{DEFAULT_NAME}")])
-                found = [p for p in inside if p.relative_to(path).parts[0][0] != "."] or found
+                found = [each for each in inside if _is_site_in(path, each)] or found
         for each in found:
             paths.setdefault(each.resolve(), each)
     return list(paths.values())
+
+
+def _is_site_in(folder: Path, path: Path) -> bool:
+    """A backup holds a copy of its site file, which is no site to run."""
+    is_backup = path.name == DEFAULT_NAME and os.path.lexists(path.with_name(BACKUP_MANIFEST))
+    return not is_backup and not path.relative_to(folder).parts[0].startswith(".")
+
+
+def names_one_site(names: Sequence[str | os.PathLike[str]]) -> bool:
+    """Whether these are one site file or its folder, and not several or a folder of sites."""
+    first = Path(names[0]).absolute()
+    return len(names) == 1 and site_paths(names) in ([first], [first / DEFAULT_NAME])
+
+
+def salvage_site(path: Path) -> Site | None:
+    """Read only the name and the `failed-run` rules of a site file that has a mistake elsewhere."""
+    try:
+        document = tomllib.loads(re.sub("\r\n?", "\n", _decode(path.read_bytes())))
+        rules = {key: own for key, own in document["alerts"].items() if own["on"] == "failed-run"}
+        kept = {"site": {"name": document["site"]["name"]}, "alerts": rules}
+        site = Site.model_validate(kept, context=RECORD_RULE_KEYS)
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        return None
+    site._path = path
+    return site
 
 
 def _entries(name: str, section: Any, document: dict[str, Any]) -> dict[str, Any]:

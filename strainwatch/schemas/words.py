@@ -1,6 +1,7 @@
 """Figures and times as people read them."""
 
 import math
+import re
 from collections.abc import Sequence
 
 from strainwatch.schemas.times import to_datetime
@@ -42,3 +43,8 @@ def some(names: Sequence[str]) -> str:
 
 def when(iso: str | None) -> str:
     return iso[:19].replace("T", " ") if iso else "-"
+
+
+def slug(name: str) -> str:
+    """A name in the few characters that Prefect, a URL and a file name all take."""
+    return re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-") or "site"

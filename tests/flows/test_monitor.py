@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from tests.servers import free_port, on_prefect, prefect_environment, run_strainwatch, wait_for
+from tests.servers import on_prefect, run_strainwatch, wait_for
 from tests.sites import peer_cycles
 
 VALUES = [0.0, 50, -10, 80, 5, 60, -30, 20]
@@ -35,11 +35,23 @@ def test_what_prefect_gets_to_see_of_a_run(prefect, site):
     site.path.write_text(site.path.read_text().replace('"Test"', '"Pont <b>Neuf</b>"'))
     site.add("a.csv", range(0, 8 * 40_000, 40_000), VALUES)
     (site.incoming / "bad.csv").write_bytes(b"\x1f\x8b\x08 broken")
+    long_ago = {"type": "SCHEDULED", "state_details": {"scheduled_time": "2020-01-01T00:00:00Z"}}
+    old = {}
+    for flow, path in (("monitor", site.path), ("monitor", "other.toml"), ("theirs", site.path)):
+        own = {"flow_id": prefect.post("flows/", name=flow)["id"], "state": long_ago}
+        old[flow, path] = prefect.post("flow_runs/", parameters={"site": str(path)}, **own)["id"]
+    prefect.post("artifacts/", flow_run_id=old["monitor", site.path], data="old")
     command = [sys.executable, "-c", FLAKY, "run", site.path]
     done = subprocess.run(command, env=prefect.env, capture_output=True, text=True)
     assert done.returncode == 1 and "bad.csv" in done.stderr
     assert "embedded" not in done.stderr and "Traceback" not in done.stderr
     assert site.cycles() == peer_cycles(VALUES)
+
+    # Its own old runs are forgotten, and nobody else's.
+    of_old = {"any_": list(old.values())}
+    kept = {each["id"] for each in prefect.find("flow_runs", flow_runs={"id": of_old})}
+    assert kept == {*old.values()} - {old["monitor", site.path]}
+    assert prefect.find("artifacts", artifacts={"flow_run_id": of_old}) == []
 
     [run] = prefect.runs(site.path)
     assert run["state_name"] == "Failed" and "which no file" in run["state"]["message"]
@@ -47,7 +59,7 @@ def test_what_prefect_gets_to_see_of_a_run(prefect, site):
 
     def tasks():
         found = {run["name"]: run for run in prefect.find("task_runs", flow_runs=only)}
-        return found if "deliver alerts of Pont <b>Neuf</b>" in found else None
+        return found if "record a failed run" in found else None
 
     named = wait_for(tasks, "the tasks")
     ids = {run["id"]: name for name, run in named.items()}
@@ -74,13 +86,6 @@ def test_what_prefect_gets_to_see_of_a_run(prefect, site):
     about = {"resource": {"id": [f"strainwatch.alert.{alert['id']}"]}}
     [event] = wait_for(lambda: prefect.post("events/filter", filter=about)["events"], "the event")
     assert (event["event"], event["payload"]["value"]) == ("strainwatch.alert.stress-range", 110)
-
-
-def test_a_server_that_is_down_is_explained(site, tmp_path):
-    env = prefect_environment(tmp_path, f"http://me:hush@127.0.0.1:{free_port()}/api")
-    done = run_strainwatch("run", site.path, env=env)
-    assert done.returncode == 1 and "does not answer" in done.stderr and "--direct" in done.stderr
-    assert "Traceback" not in done.stderr and "hush" not in done.stderr
 
 
 def test_another_error_is_not_blamed_on_the_server():

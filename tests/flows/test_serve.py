@@ -13,7 +13,8 @@ from filelock import FileLock
 
 from tests.receivers import webhook
 from tests.servers import free_port, on_prefect, serving, wait_for
-from tests.sites import peer_cycles
+from tests.sites import Site, peer_cycles
+from tests.switches import switch
 
 VALUES = [0.0, 50, -10, 80, 5, 60, -30, 20]
 needs_signals = pytest.mark.skipif(os.name == "nt", reason="Windows cannot send a process a signal")
@@ -74,6 +75,43 @@ def test_killed_in_mid_run_restarted_and_edited(prefect, site):
     assert deployment["paused"]
 
 
+@on_prefect
+@needs_signals
+def test_a_folder_of_sites_of_which_some_hang_break_come_and_go(prefect, tmp_path):
+    with webhook() as hook, switch() as pings:
+
+        def add(name, more="", header="", **settings):
+            down = f'[alerts.down]\non = "failed-run"\nnotify = "{hook.url}"\n'
+            header += f'\nheartbeat = "{pings.url}/{name}"'
+            site = Site(tmp_path / ".new", site=header, more=down + more, **settings)
+            site.path.write_text(site.path.read_text().replace('"Test"', f'"{name}"'))
+            site.add("a.csv", range(8), VALUES)
+            return site.folder.rename(tmp_path / name)
+
+        def told_of(name):
+            return [each["message"] for each in hook.messages if name in each["title"]]
+
+        stuck = add("Ams", header="time_limit_minutes = 0.15")
+        add("Bern", curve="EN1993:17")
+        add("Cork")
+        add("Graz", '[alerts.high]\non = "stress-range"\nabove = 9\nnotify = "http://127.0.0.1:9"')
+        lock = FileLock(stuck / "store" / "writer.lock")
+        with lock, serving(tmp_path, prefect.env, "--interval", "1d") as (_, told):
+            log = told("Cork: Took 8 rows")
+            assert "Monitoring 3 sites" in log and "Graz: Warning: " in log and "json://" in log
+            told("Graz: Undelivered: Took 8 rows from 1 file, computed 1 segment. Raised 1 alert.")
+            add("Delft")
+            told("Delft: Took 8 rows")
+            (tmp_path / "Cork" / "site.toml").unlink()
+            told("Ams: TimedOut: ")
+            wait_for(lambda: told_of("Cork") and told_of("Ams"), "the messages")
+    assert sorted(pings.calls) == ["/Cork", "/Delft"]
+    for name, said in (("Ams", "time limit"), ("Bern", "EN1993:17"), ("Cork", "not monitored")):
+        assert [said in each for each in told_of(name)] == [True]
+    deployed = [each for each in prefect.find("deployments") if str(tmp_path) in str(each)]
+    assert sorted(each["name"][:-7] for each in deployed) == ["ams", "cork", "delft", "graz"]
+
+
 @needs_signals
 @pytest.mark.xdist_group("no-server")
 def test_its_own_server_a_cron_line_and_ctrl_c_in_mid_run(site, no_server):
@@ -87,6 +125,10 @@ def test_its_own_server_a_cron_line_and_ctrl_c_in_mid_run(site, no_server):
         [deployment] = httpx.post(f"http://127.0.0.1:{port}/api/deployments/filter").json()
         schedule = deployment["schedules"][0]["schedule"]
         assert (schedule["cron"], schedule["timezone"]) == ("0 3 * * *", "Europe/Oslo")
+        foreign = httpx.get(
+            f"http://127.0.0.1:{port}/api/health", headers={"Origin": "https://a.b"}
+        )
+        assert "access-control-allow-origin" not in foreign.headers
         service = psutil.Process(process.pid)
         assert {each.laddr.ip for each in service.net_connections()} == {"127.0.0.1"}
         children = service.children(recursive=True)

@@ -9,7 +9,7 @@ from strainwatch.analyses import protocol
 from strainwatch.analyses.dams.rules import DAM_RULES, dead_gauge
 from strainwatch.analyses.dams.state import dam_status, replaced_events
 from strainwatch.analyses.dams.subject import DAM, DAM_POINT, point_subject
-from strainwatch.analyses.dams.summary import dam_remarks, dam_summaries
+from strainwatch.analyses.dams.summary import dam_headline, dam_remarks, dam_summaries
 from strainwatch.analyses.plan import SiteData
 from strainwatch.analyses.protocol import Analysis, Entry, Replaced, SegmentResult
 from strainwatch.analyses.rules import Finding, Review
@@ -50,6 +50,9 @@ class Dams(Analysis):
 
     def status(self, data: SiteData) -> Entry:
         return dam_status(data.connection, data.plan)
+
+    def headline(self, status: Entry) -> Entry:
+        return dam_headline(status)
 
     def summaries(self, status: Entry) -> Iterable[Summary]:
         return dam_summaries(status)

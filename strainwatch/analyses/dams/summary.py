@@ -27,6 +27,17 @@ def dam_summaries(status: Entry) -> Iterator[Summary]:
             yield event_summary(title, events, "Start, UTC", lambda event: when(event["start"]))
 
 
+def dam_headline(status: Entry) -> Entry:
+    """The verdict on the latest event: of several dams, the gravest one's."""
+    if latest := [dam["events"][-1] for dam in status.values() if dam["events"]]:
+        event = max(latest, key=gravity)
+        return {"dam_verdict": event["verdict"], "dam_event": event["start"]}
+    points = [point for dam in status.values() for point in dam["points"].values()]
+    is_blind = any(failures(point) or not point["samples"] for point in points)
+    verdict = NOT_JUDGED if is_blind else "no-event"
+    return {"dam_verdict": verdict if status else None, "dam_event": None}
+
+
 def _unjudged_rows(events: list[Entry]) -> list[list[str]]:
     return [[when(event["start"]), reason] for event in events for reason in event["reasons"]]
 

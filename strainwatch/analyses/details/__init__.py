@@ -8,7 +8,12 @@ from typing import TYPE_CHECKING, cast
 from strainwatch.analyses import protocol
 from strainwatch.analyses.details.rules import DETAIL_RULES, beyond_yield, lost_response
 from strainwatch.analyses.details.state import load_detail
-from strainwatch.analyses.details.status import detail_remarks, detail_status, detail_summaries
+from strainwatch.analyses.details.status import (
+    detail_headline,
+    detail_remarks,
+    detail_status,
+    detail_summaries,
+)
 from strainwatch.analyses.details.subject import DETAIL, DetailSubject, make_detail_subject
 from strainwatch.analyses.plan import SiteData
 from strainwatch.analyses.protocol import Analysis, Day, Entry, Replaced, SegmentFile, SegmentResult
@@ -64,6 +69,9 @@ class Details(Analysis):
 
     def status(self, data: SiteData) -> Entry:
         return detail_status(data.connection, data.plan)
+
+    def headline(self, status: Entry) -> Entry:
+        return detail_headline(status)
 
     def summaries(self, status: Entry) -> Iterable[Summary]:
         return detail_summaries(status)

@@ -1,6 +1,7 @@
 """The details' part of the status, as JSON and in words."""
 
 import json
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -43,6 +44,33 @@ def _entry(connection: Connection, judgement: Judgement) -> Entry:
     entry["shear_detail"] = partner
     entry["damage_with_shear"] = None if None in parts else sum(filter(None, parts), 0.0)
     return entry
+
+
+def detail_headline(details: Entry) -> Entry:
+    """The shortest life among the details that are judged, and how many are not."""
+    lives = {name: each["life"] for name, each in details.items()}
+    unjudged = [
+        name
+        for name, life in lives.items()
+        if life["verdict"] == NOT_JUDGED or details[name]["damage"] is None
+    ]
+    years = {
+        name: life["remaining_years"]
+        for name, life in lives.items()
+        if name not in unjudged and life["remaining_years"] is not None
+    }
+    shortest = min(years, key=years.__getitem__, default=None)
+    words = [] if len(unjudged) == len(lives) else ["no limit"]
+    if shortest is not None and math.isfinite(years[shortest]):
+        words = [f"{figure(years[shortest], 2)} years"]
+    if unjudged:
+        words.append(f"{len(unjudged)} not judged" if words else "not judged")
+    return {
+        "shortest_life_years": None if shortest is None else years[shortest],
+        "shortest_life_detail": shortest,
+        "details_not_judged": len(unjudged),
+        "life": ", ".join(words) or None,
+    }
 
 
 def detail_summaries(details: Entry) -> Iterator[Summary]:

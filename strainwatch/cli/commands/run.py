@@ -1,8 +1,10 @@
 import argparse
 
+from strainwatch.alerts.outbox import check_targets
 from strainwatch.analyses.registry import load_plan
 from strainwatch.cli.site_output import add_direct, add_site, finish_run
 from strainwatch.flows.launch import run_monitor
+from strainwatch.flows.time_limit import time_limited
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,4 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     plan = load_plan(arguments.site)
-    return finish_run(plan, run_monitor(plan, arguments.direct))
+    with time_limited(plan.site):
+        outcome = run_monitor(plan, arguments.direct)
+    outcome.notes += [] if outcome.undelivered else check_targets(plan.site)
+    return finish_run(plan, outcome)

@@ -1,25 +1,29 @@
 import argparse
 import asyncio
-import re
-from datetime import timedelta
 from typing import TYPE_CHECKING
 
 from pydantic import ValidationError
 
 from strainwatch.analyses.registry import load_plan
-from strainwatch.cli.site_output import add_site
+from strainwatch.cli.site_output import add_log, add_sites, duration, site_names
 from strainwatch.flows.environment import loading_prefect
 from strainwatch.schemas.errors import UsageError
+from strainwatch.schemas.site_file import names_one_site
 
 if TYPE_CHECKING:
     from strainwatch.flows.deployment import Schedule
 
 DEFAULT_INTERVAL = "10m"
-UNITS_S = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
+DEFAULT_JOBS = 4
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_site(parser)
+    add_sites(parser)
+    add_service_flags(parser)
+    add_log(parser)
+
+
+def add_service_flags(parser: argparse.ArgumentParser) -> None:
     when = parser.add_mutually_exclusive_group()
     forms = f"such as 30s, 10m, 6h or 1d; a bare number is seconds ({DEFAULT_INTERVAL})"
     when.add_argument("--interval", default=DEFAULT_INTERVAL, metavar="TIME", help=forms)
@@ -27,34 +31,38 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--timezone", metavar="ZONE", help="of the cron line (UTC)")
     whose = "of the Prefect server that is started where none is configured (4200)"
     parser.add_argument("--port", type=int, default=4200, help=whose)
+    most = f"the most sites that compute at once, where their runs are long ({DEFAULT_JOBS})"
+    parser.add_argument("--jobs", type=int, metavar="N", help=most)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if not 1 <= arguments.port <= 65_535:
-        raise UsageError("--port must be between 1 and 65535")
-    if arguments.timezone and arguments.cron is None:
-        raise UsageError("--timezone goes with --cron")
-    site = load_plan(arguments.site).site
+    names = site_names(arguments)
+    if names_one_site(names):
+        # Before Prefect is loaded, so that a slip is told at once.
+        load_plan(names[0])
     with loading_prefect():
-        from strainwatch.flows.serving import serve_site
+        from strainwatch.flows.roster import Roster
+        from strainwatch.flows.serving import serve_sites
 
-    if arguments.cron is None:
-        schedule, described = _interval(arguments.interval)
-    else:
-        schedule, described = _cron(arguments.cron, arguments.timezone or "UTC")
-    serve_site(site, schedule, described, arguments.port)
+    schedule, described = checked_schedule(arguments)
+    serve_sites(Roster(names), schedule, described, arguments.port, arguments.jobs or DEFAULT_JOBS)
     return 0
 
 
-def _interval(text: str) -> tuple["Schedule", str]:
+def checked_schedule(arguments: argparse.Namespace) -> tuple["Schedule", str]:
+    """Check the flags of the service. Returns the schedule that they give, and the same in words."""
     from prefect.client.schemas.schedules import IntervalSchedule
 
-    match = re.fullmatch(r"(\d+(?:\.\d+)?) ?([a-z]*)", text.strip())
-    seconds = float(match[1]) * UNITS_S.get(match[2], 0) if match else 0
-    if not match or not 1 <= seconds <= 366 * UNITS_S["d"]:
-        raise UsageError(f"--interval {text}: write a time from 1s to 366d, such as 10m or 6h")
-    schedule = IntervalSchedule(interval=timedelta(seconds=seconds), timezone="UTC")
-    return schedule, f"every {match[1]} {match[2] or 's'}"
+    if not 1 <= arguments.port <= 65_535:
+        raise UsageError("--port must be between 1 and 65535")
+    if arguments.jobs is not None and arguments.jobs < 1:
+        raise UsageError("--jobs must be 1 or more")
+    if arguments.cron is not None:
+        return _cron(arguments.cron, arguments.timezone or "UTC")
+    if arguments.timezone:
+        raise UsageError("--timezone goes with --cron")
+    interval, words = duration("--interval", arguments.interval)
+    return IntervalSchedule(interval=interval, timezone="UTC"), f"every {words}"
 
 
 def _cron(line: str, zone: str) -> tuple["Schedule", str]:

@@ -1,0 +1,1 @@
+"""The files that run sites as a service, for each kind of machine."""
