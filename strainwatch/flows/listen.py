@@ -1,125 +1,187 @@
-"""Listening: from each source's broker to its inbox, where the monitor flow finds the journals.
+"""Listening: a listener for each stream of some sites, kept in step with their site files.
 
 The store is never opened here, so a run and a listener do not wait for each other.
 """
 
 import logging
+import os
 import threading
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import ExitStack, closing
+import time
+from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 
-from strainwatch.connectors.streams.broker import Connection, Disconnected, Refused, prepare_access
-from strainwatch.connectors.streams.inbox import Inbox, Message
+from strainwatch.analyses.registry import load_plan
+from strainwatch.connectors.streams.listener import Listener
 from strainwatch.schemas.errors import StrainwatchError, UsageError, chosen
 from strainwatch.schemas.site import Site
-from strainwatch.schemas.site_file import key_path
-from strainwatch.schemas.words import plural
+from strainwatch.schemas.site_file import DEFAULT_NAME, key_path, site_paths
 
-FIRST_RETRY_S = 0.25
-LONGEST_RETRY_S = 10.0
+REVIEW_S = 2.0
 
 log = logging.getLogger(__name__)
 
 
 def listen(site: Site, source: str | None, stop: threading.Event) -> None:
-    """Listen to one source, or to all that have a stream, until `stop` is set or one fails."""
+    """Listen to one source, or to all that have a stream, until `stop` is set or one cannot start."""
     names = [name for name in chosen("source", source, site.sources) if site.sources[name].mqtt]
     if not names:
         table = key_path("sources", source or "NAME", "mqtt")
         raise UsageError(
             f"{site.path}: nothing to listen to. Add [{table}] with broker and topics."
         )
-    listeners = [_Listener(site, name, stop) for name in names]
-    with ExitStack() as stack:
-        for listener in listeners:
-            stack.enter_context(listener.inbox.locked())
-        pool = stack.enter_context(ThreadPoolExecutor(len(listeners)))
-        stack.callback(stop.set)
-        running = [pool.submit(listener.run) for listener in listeners]
-        # Windows delivers Ctrl-C only between waits.
-        while not wait(running, 0.2, "FIRST_COMPLETED").done:
-            pass
-    for each in running:
-        each.result()
+    listeners = {name: Listener(site, name, must_start=True) for name in names}
+    for listener in listeners.values():
+        listener.prepare()
+    streams = _SiteStreams(site.path, source, names_site=False)
+    streams.threads = {name: _ListenerThread(each) for name, each in listeners.items()}
+    _supervise([site.path], source, stop, {site.path: streams})
 
 
-class _Listener:
-    def __init__(self, site: Site, name: str, stop: threading.Event) -> None:
-        source, key = site.sources[name], f"{site.path}: {key_path('sources', name)}"
-        assert source.mqtt is not None
-        if source.format is not None:
-            raise UsageError(f"{key}.format: would also apply to the stream's journals. Remove it.")
-        self.inbox = Inbox(name, source, site.folder / Path(source.mqtt.inbox).expanduser())
-        self._name, self._mqtt, self._stop = name, source.mqtt, stop
-        self._access = prepare_access(source.mqtt, site.folder, f"{key}.mqtt")
-        self._has_connected = False
-        self._last_warning = ""
+def listen_to_sites(names: Sequence[str], source: str | None, stop: threading.Event) -> None:
+    """Listen for the sites that some files and folders name, until `stop` is set."""
+    is_folder_of_sites = Path(names[0]).is_dir() and not os.path.lexists(
+        Path(names[0], DEFAULT_NAME)
+    )
+    if len(names) == 1 and not is_folder_of_sites:
+        listen(load_plan(names[0]).site, source, stop)
+    else:
+        _supervise(names, source, stop, {})
+
+
+class _ListenerThread(threading.Thread):
+    """Starts at once, and keeps the error that ended it."""
+
+    def __init__(self, listener: Listener) -> None:
+        super().__init__()
+        self.listener = listener
+        self.error: Exception | None = None
+        self.start()
 
     def run(self) -> None:
-        session = self.inbox.read_session()
-        retry_s = FIRST_RETRY_S
-        while not self._stop.is_set():
-            taken = self.inbox.taken
-            try:
-                self._listen(session["client_id"], session["filters"])
-            except Disconnected as error:
-                # A refusal at the start is the user's to mend; a later one may be the broker's.
-                if isinstance(error, Refused) and not self._has_connected:
-                    raise StrainwatchError(f"{self._name}: {self._mqtt.broker}: {error}") from None
-                self._warn(f"{self._mqtt.broker}: {error} Trying again.")
-            is_fresh = self.inbox.taken > taken
-            retry_s = FIRST_RETRY_S if is_fresh else min(2 * retry_s, LONGEST_RETRY_S)
-            self._stop.wait(retry_s)
-        self.inbox.report()
-        took, set_aside = plural(self.inbox.taken, "message"), self.inbox.set_aside
-        log.info("%s: stopped. Took %s, set aside %d.", self._name, took, set_aside)
-
-    def _listen(self, own_id: str, earlier_filters: list[str]) -> None:
-        filters = self._mqtt.filters
-        with closing(Connection(self._access, self._mqtt.client_id or own_id)) as connection:
-            connection.open([each for each in earlier_filters if each not in filters])
-            if not self._has_connected and earlier_filters != filters:
-                self.inbox.write_session(own_id, filters)
-            if not connection.had_session and (self._has_connected or earlier_filters):
-                self._warn(
-                    "the broker has no session for this listener, so what was published while it "
-                    "was away is lost. Turn on the broker's persistence."
-                )
-            self._has_connected, self._last_warning = True, ""
-            log.info("%s: listening to %s on %s", self._name, ", ".join(filters), self._mqtt.broker)
-            unwritten = self._relay(connection)
-        # Off the broker meanwhile, which queues. What QoS 0 brought exists only here.
-        while unwritten is not None and not self._stop.wait(1.0):
-            if self._keep(unwritten):
-                log.info("%s: the inbox can be written again.", self._name)
-                return
-
-    def _relay(self, connection: Connection) -> list[Message] | None:
-        """Keep messages until stopped, or until a batch cannot be written, which is returned."""
-        while not self._stop.is_set():
-            messages = connection.receive()
-            if not self._keep(messages):
-                return messages
-            connection.acknowledge()
-            if connection.has_seen_qos_0:
-                self._warn(
-                    "messages come at QoS 0, which loses them in any outage. Publish at QoS 1."
-                )
-        return None
-
-    def _keep(self, messages: list[Message]) -> bool:
         try:
-            self.inbox.keep(messages)
-        except OSError as error:
-            self._warn(
-                f"cannot write to {self.inbox.folder}: {error.strerror}. Nothing is acknowledged "
-                "until it can; the broker holds the messages as far as its queue allows."
-            )
-            return False
-        return True
+            self.listener.run()
+        except Exception as error:
+            self.error = error
 
-    def _warn(self, text: str) -> None:
-        if text != self._last_warning:
-            self._last_warning = text
-            log.warning("%s: %s", self._name, text)
+
+class _SiteStreams:
+    """The listeners of one site file. While the file is broken they go on as they were."""
+
+    def __init__(self, path: Path, source: str | None, names_site: bool) -> None:
+        self.threads: dict[str, _ListenerThread] = {}
+        self._path, self._source, self._names_site = path, source, names_site
+        self._text: bytes | None = None
+        self._site: Site | None = None
+        self._fault = ""
+
+    def review(self) -> None:
+        self._read()
+        if self._site is None:
+            return
+        prefix = f"{self._site.name}: " if self._names_site else ""
+        wanted = {
+            name: Listener(self._site, name, prefix)
+            for name, source in self._site.sources.items()
+            if source.mqtt and self._source in (None, name)
+        }
+        outdated = {
+            name: thread
+            for name, thread in self.threads.items()
+            if name not in wanted
+            or wanted[name].settings != thread.listener.settings
+            or thread.listener.stop.is_set()
+        }
+        for thread in outdated.values():
+            thread.listener.stop.set()
+        # A successor needs their inbox and their session.
+        if any(thread.is_alive() for thread in outdated.values()):
+            return
+        for name, thread in outdated.items():
+            del self.threads[name]
+            if name in wanted:
+                wanted[name].follow(thread.listener)
+        for name in wanted.keys() - self.threads:
+            self.threads[name] = _ListenerThread(wanted[name])
+
+    def stop(self) -> bool:
+        """Ask the listeners to stop, and tell whether they all have."""
+        for thread in self.threads.values():
+            thread.listener.stop.set()
+        return not any(thread.is_alive() for thread in self.threads.values())
+
+    def _read(self) -> None:
+        try:
+            text = self._path.read_bytes()
+        except OSError:
+            text = None
+        if text is not None and text == self._text:
+            return
+        try:
+            self._site, self._text, self._fault = load_plan(self._path).site, text, ""
+        # One site's file must not stop the others, whatever it does to the loader.
+        except Exception as error:
+            fault = (
+                str(error) if isinstance(error, StrainwatchError) else f"{self._path}: {error!r}"
+            )
+            if fault != self._fault:
+                then = "Its streams go on as they were." if self.threads else "Trying again."
+                log.warning("%s. %s", fault.rstrip("."), then)
+            self._text, self._fault = None, fault
+
+
+def _supervise(
+    names: Sequence[str | Path],
+    source: str | None,
+    stop: threading.Event,
+    sites: dict[Path, _SiteStreams],
+) -> None:
+    review_s, was_idle = 0.0, False
+    try:
+        while not stop.is_set():
+            if time.monotonic() >= review_s:
+                _review(names, source, sites)
+                review_s = time.monotonic() + REVIEW_S
+                is_idle = not any(each.threads for each in sites.values())
+                if is_idle and not was_idle:
+                    log.info("No stream in %s. Waiting for one.", ", ".join(map(str, names)))
+                was_idle = is_idle
+            for thread in _threads(sites):
+                if thread.error:
+                    raise thread.error
+            # Not `stop.wait`: a signal's handler sets it in this thread, and could find it locked.
+            time.sleep(min(0.2, REVIEW_S))
+    finally:
+        for each in sites.values():
+            each.stop()
+        for thread in _threads(sites):
+            thread.join()
+
+
+def _threads(sites: dict[Path, _SiteStreams]) -> list[_ListenerThread]:
+    return [thread for each in sites.values() for thread in each.threads.values()]
+
+
+def _review(
+    names: Sequence[str | Path], source: str | None, sites: dict[Path, _SiteStreams]
+) -> None:
+    try:
+        paths = site_paths(names)
+    except (OSError, RuntimeError) as error:
+        _tell_unlisted(str(error))
+        paths = list(sites)
+    # An empty folder is listed as the site.toml that it lacks.
+    folders = {Path(name).absolute() for name in names}
+    paths = [each for each in paths if each.parent not in folders or os.path.lexists(each)]
+    for path in sites.keys() - paths:
+        if sites[path].stop():
+            del sites[path]
+    for path in paths:
+        if path not in sites:
+            sites[path] = _SiteStreams(path, source, names_site=True)
+        sites[path].review()
+
+
+@lru_cache(1)
+def _tell_unlisted(reason: str) -> None:
+    log.warning("Cannot list the sites: %s. Those that are known go on.", reason)

@@ -100,16 +100,20 @@ class Mqtt(Section):
         return list(dict.fromkeys(topic.replace(CHANNEL_LEVEL, "+") for topic in self.topics))
 
 
+def default_inbox(source_name: str) -> str:
+    return f"inbox/{quote(source_name, safe='')}"
+
+
 def with_inbox(name: str, source: Any) -> Any:
     """A source's table, with the journals of its inbox among its paths if it has a stream."""
     if not isinstance(source, dict) or not isinstance(source.get("mqtt"), dict):
         return source
-    mqtt = {"inbox": f"inbox/{quote(name, safe='')}", **source["mqtt"]}
+    mqtt = {"inbox": default_inbox(name), **source["mqtt"]}
     paths = as_list(source.get("path", []))
     if isinstance(paths, list):
         inboxes = [mqtt["inbox"]]
         # Messages may still wait in the inbox that an earlier name had.
         if "inbox" not in source["mqtt"] and isinstance(was := as_list(source.get("was")), list):
-            inboxes += [f"inbox/{quote(str(each), safe='')}" for each in was]
+            inboxes += [default_inbox(str(each)) for each in was]
         paths = [*paths, *(f"{glob.escape(str(each))}/*{JOURNAL_SUFFIX}" for each in inboxes)]
     return {**source, "mqtt": mqtt, "path": paths}

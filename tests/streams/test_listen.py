@@ -13,6 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from strainwatch.connectors.streams.listener import log as listener_log
 from strainwatch.connectors.streams.messages import MESSAGE_BYTES
 from strainwatch.flows import listen as listen_flow
 from strainwatch.schemas.site_file import load_site
@@ -163,7 +164,7 @@ def test_a_full_disk_stops_acknowledgements(site, address, start, monkeypatch, i
     stream(site, f"mqtt://{address}")
     said, stop = [], threading.Event()
     for level in ("info", "warning"):
-        monkeypatch.setattr(listen_flow.log, level, lambda text, *args: said.append(text % args))
+        monkeypatch.setattr(listener_log, level, lambda text, *args: said.append(text % args))
     with ThreadPoolExecutor() as pool:
         running = pool.submit(listen_flow.listen, load_site(site.path), None, stop)
         try:

@@ -2,28 +2,28 @@ import argparse
 import signal
 import threading
 
-from strainwatch.analyses.registry import load_plan
-from strainwatch.cli.site_output import add_site
-from strainwatch.flows.listen import listen
+from strainwatch.flows.listen import listen_to_sites
+
+# Windows has no SIGTERM to send. A service manager there sends SIGBREAK.
+STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.description = (
-        "Keep the messages of a site's MQTT sources on disk, until stopped. "
+        "Keep the messages of the sites' MQTT sources on disk, until stopped. "
         "`run` and `serve` take them from there."
     )
-    add_site(parser)
+    meaning = "a site file, the folder of a site.toml, or a folder of sites"
+    parser.add_argument("sites", metavar="SITE", nargs="+", help=meaning)
     parser.add_argument("--source", metavar="NAME", help="only this source (default: all)")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    site, stop = load_plan(arguments.site).site, threading.Event()
-    handlers = {
-        number: signal.signal(number, lambda *_: stop.set())
-        for number in (signal.SIGINT, signal.SIGTERM)
-    }
+    stop = threading.Event()
+    numbers = [getattr(signal, name) for name in STOP_SIGNALS if hasattr(signal, name)]
+    handlers = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
     try:
-        listen(site, arguments.source, stop)
+        listen_to_sites(arguments.sites, arguments.source, stop)
     finally:
         for number, handler in handlers.items():
             signal.signal(number, handler)

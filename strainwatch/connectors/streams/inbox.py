@@ -2,23 +2,29 @@
 
 import json
 import logging
+import os
 import time
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from filelock import FileLock, Timeout
 
+from strainwatch.connectors.streams.incidents import note_incident
 from strainwatch.connectors.streams.journal import Journal, append_durably, to_line
 from strainwatch.connectors.streams.messages import parse_message
 from strainwatch.schemas.errors import InputError, StrainwatchError
 from strainwatch.schemas.site import Source
+from strainwatch.schemas.stream import JOURNAL_SUFFIX
 from strainwatch.schemas.times import to_iso
 from strainwatch.schemas.words import plural
 from strainwatch.store.folder import write_durably
 
+LOCK_NAME = "listener.lock"
+SESSION_NAME = "session.json"
 SET_ASIDE_NAME = "set-aside.jsonl"
 SET_ASIDE_BYTES = 16 << 20
 KEPT_PAYLOAD_BYTES = 64 << 10
@@ -34,7 +40,9 @@ class Message(NamedTuple):
 
 
 class Inbox:
-    def __init__(self, name: str, source: Source, folder: Path) -> None:
+    """`prefix` begins each line of the log."""
+
+    def __init__(self, name: str, source: Source, folder: Path, prefix: str = "") -> None:
         self.folder = folder
         self.taken = self.set_aside = 0
         self._name, self._source = name, source
@@ -42,27 +50,40 @@ class Inbox:
         self._reported = 0
         self._reported_s = -REPORT_EVERY_S
         self._last_reason = ""
+        self._prefix = prefix
+        self._lock_stat: os.stat_result | None = None
 
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Hold the inbox's lock, which ends with its process at the latest."""
+        path = self.folder / LOCK_NAME
         if not self.folder.is_dir():
-            write_durably(self.folder / "listener.lock", b"")
+            write_durably(path, b"")
         try:
-            held = FileLock(self.folder / "listener.lock").acquire(blocking=False)
+            held = FileLock(path).acquire(blocking=False)
         except Timeout:
             raise StrainwatchError(
-                f"source {self._name!r}: another listener is using {self.folder}. Stop that one first."
+                f"source {self._name!r}: another listener is using {self.folder}. Stop that one "
+                "first. If it is another site's, give each site an mqtt.inbox of its own."
             ) from None
         with held:
+            self._lock_stat = path.stat()
             yield
+
+    def is_in_place(self) -> bool:
+        """Tell whether the folder is still the one that was locked."""
+        try:
+            now = (self.folder / LOCK_NAME).stat()
+        except FileNotFoundError:
+            return False
+        return self._lock_stat is not None and os.path.samestat(now, self._lock_stat)
 
     def read_session(self) -> dict[str, Any]:
         """Read the session's client id and filters, making the session if there is none.
 
         The id is random, so that the site file on a second machine does not take these messages.
         """
-        path = self.folder / "session.json"
+        path = self.folder / SESSION_NAME
         if not path.exists():
             self.write_session(f"strainwatch{uuid.uuid4().hex[:12]}", [])
         try:
@@ -75,17 +96,19 @@ class Inbox:
 
     def write_session(self, client_id: str, filters: list[str]) -> None:
         session = {"client_id": client_id, "filters": filters}
-        write_durably(self.folder / "session.json", json.dumps(session).encode())
+        write_durably(self.folder / SESSION_NAME, json.dumps(session).encode())
 
     def keep(self, messages: Sequence[Message]) -> None:
         """Put each message on disk, in the journal or set aside, before returning."""
         lines, refused = [], []
         for topic, payload in messages:
             try:
-                lines.append(to_line(parse_message(topic, payload, self._source)))
-            except InputError as error:
-                refused.append(_set_aside_line(topic, payload, str(error)))
-                self._last_reason = f"on topic {topic[:200]!r}: {error}"
+                lines.append(to_line(parse_message(topic, payload, self._source, self._on_text)))
+            # Whatever one message does to the parser, those behind it must get through.
+            except Exception as error:
+                reason = str(error) if isinstance(error, InputError) else f"it gave {error!r}."
+                refused.append(_set_aside_line(topic, payload, reason))
+                self._last_reason = f"on topic {topic[:200]!r}: {reason}"
         # The bounded file first, as a failure has the whole batch written again.
         if refused:
             self._put_aside(refused)
@@ -97,19 +120,33 @@ class Inbox:
             self.report()
 
     def report(self) -> None:
-        """Tell the log, and through the journal `status`, what has been set aside."""
+        """Tell the log, the journal and the inbox's incidents what has been set aside."""
         if count := self.set_aside - self._reported:
+            note_incident(self.folder, "set-aside", count=count)
             record = {"set_aside": count, "time_ns": time.time_ns(), "last": self._last_reason}
             self._journal.append(to_line(record))
             self._reported, self._reported_s = self.set_aside, time.monotonic()
             aside = f"{plural(count, 'message')} in {self.folder / SET_ASIDE_NAME}"
-            log.warning("%s: set aside %s, the last %s", self._name, aside, self._last_reason)
+            label = self._prefix + self._name
+            log.warning("%s: set aside %s, the last %s", label, aside, self._last_reason)
+
+    def _on_text(self, topic: str, key: str) -> None:
+        _tell_left_out(self._prefix, topic, key)
 
     def _put_aside(self, lines: list[bytes]) -> None:
         path = self.folder / SET_ASIDE_NAME
         if path.exists() and path.stat().st_size > SET_ASIDE_BYTES:
             path.replace(path.with_suffix(".old.jsonl"))
         (append_durably if path.exists() else write_durably)(path, b"".join(lines))
+
+
+def has_journals(folder: Path) -> bool:
+    return any(folder.glob(f"*{JOURNAL_SUFFIX}"))
+
+
+@lru_cache(10_000)
+def _tell_left_out(prefix: str, topic: str, key: str) -> None:
+    log.warning("%s%r on %r holds text, which is left out.", prefix, key, topic)
 
 
 def _set_aside_line(topic: str, payload: bytes, reason: str) -> bytes:

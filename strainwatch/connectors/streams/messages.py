@@ -1,12 +1,11 @@
 """What a message may say. Anything else raises InputError with the reason."""
 
 import json
-import logging
 import math
 import re
+from collections.abc import Callable
 from datetime import UTC, datetime
 from decimal import Decimal
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 from strainwatch.connectors import limits
@@ -41,7 +40,10 @@ class Samples(NamedTuple):
     channels: dict[str, list[float | None]]
 
 
-def parse_message(topic: str, payload: bytes, source: Source) -> Samples:
+def parse_message(
+    topic: str, payload: bytes, source: Source, on_text: Callable[[str, str], None] | None = None
+) -> Samples:
+    """Read one message. `on_text` gets the topic and each key that is left out as words."""
     assert source.mqtt is not None
     mqtt = source.mqtt
     sensor = _sensor_in(topic, mqtt)
@@ -56,7 +58,11 @@ def parse_message(topic: str, payload: bytes, source: Source) -> Samples:
             "a block 'start' and 'sample_rate_hz'."
         )
     start_ns = _time_ns(fields.pop(time_key), source)
-    named = _by_channel(_without_text(fields, topic), topic, sensor)
+    numbers = _without_text(fields)
+    if on_text and len(numbers) < len(fields):
+        for key in sorted(fields.keys() - numbers):
+            on_text(topic, key[:NAME_LENGTH])
+    named = _by_channel(numbers, topic, sensor)
     channels = {name: _values(name, value, rate_hz is not None) for name, value in named.items()}
     lengths = {len(values) for values in channels.values()}
     if len(lengths) > 1:
@@ -166,7 +172,7 @@ def _unix_ns(stamp: float, unit: str | None) -> int:
     )
 
 
-def _without_text(fields: dict[str, Any], topic: str) -> dict[str, Any]:
+def _without_text(fields: dict[str, Any]) -> dict[str, Any]:
     """Leave out keys that hold words, such as a unit or a status, unless they may name the sensor."""
     has_value = "value" in fields or "values" in fields
     kept = {}
@@ -175,18 +181,11 @@ def _without_text(fields: dict[str, Any], topic: str) -> dict[str, Any]:
             r"[-+\d.,eE ]*\d[-+\d.,eE ]*", value[:100]
         )
         is_label = _SENSOR_KEY.fullmatch(key) or (has_value and _LABEL_KEY.fullmatch(key[:100]))
-        if is_words and not is_label and key not in ("value", "values"):
-            _tell_left_out(topic, key[:NAME_LENGTH])
-        else:
+        if not is_words or is_label or key in ("value", "values"):
             kept[key] = value
     if fields and not kept:
         raise InputError("it has only text beside its time, and not a number.")
     return kept
-
-
-@lru_cache(1000)
-def _tell_left_out(topic: str, key: str) -> None:
-    logging.getLogger(__name__).warning("%r on %r holds text, which is left out.", key, topic)
 
 
 def _by_channel(fields: dict[str, Any], topic: str, sensor: str) -> dict[str, Any]:
