@@ -5,9 +5,12 @@ import json
 import os
 import shutil
 import socket
+import socketserver
 import subprocess
 import sys
-from contextlib import suppress
+import threading
+import time
+from contextlib import contextmanager, suppress
 
 import pytest
 
@@ -45,6 +48,42 @@ class Mosquitto:
     def stop(self):
         self._process.terminate()
         self._process.wait(20)
+
+
+@contextmanager
+def serving(answer):
+    """Give a port on loopback that calls `answer` with each connection, and then hangs up."""
+
+    class Handler(socketserver.BaseRequestHandler):
+        def handle(self):
+            with suppress(OSError):
+                answer(self.request)
+
+    with socketserver.TCPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        try:
+            yield server.server_address[1]
+        finally:
+            server.shutdown()
+
+
+def slow_link(port, bytes_a_second):
+    """Give a port that leads to a broker's, and is slow on the way back."""
+
+    def carry(source, target, byte_s):
+        with suppress(OSError):
+            while data := source.recv(4096):
+                target.sendall(data)
+                time.sleep(len(data) * byte_s)
+        with suppress(OSError):
+            target.shutdown(socket.SHUT_RDWR)
+
+    def answer(client):
+        with socket.create_connection(("127.0.0.1", port)) as broker:
+            threading.Thread(target=carry, args=(client, broker, 0), daemon=True).start()
+            carry(broker, client, 1 / bytes_a_second)
+
+    return serving(answer)
 
 
 def publish(address, messages, qos=1, prepare=None):

@@ -2,6 +2,7 @@
 
 import glob
 import re
+from pathlib import Path
 from typing import Any, NamedTuple, Self
 from urllib.parse import quote
 
@@ -66,8 +67,12 @@ class Mqtt(Section):
     @field_validator("inbox")
     @classmethod
     def _check_inbox(cls, inbox: str) -> str:
-        if "://" in inbox:
+        if "://" in inbox or "\0" in inbox:
             raise ValueError("must be a folder on a local disk")
+        try:
+            Path(inbox).expanduser()
+        except RuntimeError:
+            raise ValueError("~ names no user's home here. Write the whole path") from None
         return inbox
 
     @field_validator("password")

@@ -15,6 +15,7 @@ import pytest
 
 from strainwatch.connectors.streams.listener import log as listener_log
 from strainwatch.connectors.streams.messages import MESSAGE_BYTES
+from strainwatch.connectors.streams.troubles import stream_troubles
 from strainwatch.flows import listen as listen_flow
 from strainwatch.schemas.site_file import load_site
 from tests.brokers import Listener, Mosquitto, program, publish
@@ -26,13 +27,6 @@ pytest.importorskip("paho.mqtt")
 START_MS = 1714521600000
 SECRET = "s3cret p@ss"
 TOPIC = f"test-{uuid.uuid4().hex}"
-
-
-@pytest.fixture
-def mosquitto(tmp_path):
-    broker = Mosquitto(tmp_path)
-    yield broker
-    broker.stop()
 
 
 @pytest.fixture
@@ -110,6 +104,7 @@ def test_nothing_is_lost_or_doubled_by_a_kill_and_a_broker_restart(site, mosquit
     assert site.cycles() == peer_cycles(values)
     assert site.status()["files"]["held"] == []
     assert "no session" not in listener.log
+    assert stream_troubles(load_site(site.path)) == []
 
 
 def test_it_subscribes_again_and_warns_when_the_broker_forgot_it(site, mosquitto, start, tmp_path):
@@ -123,6 +118,7 @@ def test_it_subscribes_again_and_warns_when_the_broker_forgot_it(site, mosquitto
     publish(address, readings([1]), qos=0)
     listener.says("QoS 0")
     assert journaled(site) == 1
+    assert [each.kind for each in stream_troubles(load_site(site.path))] == ["lost-session"]
 
 
 @pytest.mark.skipif(os.name == "nt", reason="sends signals")
@@ -174,11 +170,14 @@ def test_a_full_disk_stops_acknowledgements(site, address, start, monkeypatch, i
                 publish(address, readings([1, 2, 3]))
                 wait_for(lambda: "No space left" in said[-1], "the warning", 20)
                 assert journaled(site) == 0
+                (trouble,) = stream_troubles(load_site(site.path))
+                assert (trouble.lasts, "No space left" in trouble.sentence) == (True, True)
                 if not is_freed_in_time:
                     stop.set()
                     running.result()
                     start()
             await_journaled(site, 3)
+            wait_for(lambda: not stream_troubles(load_site(site.path)), "the all-clear", 20)
         finally:
             stop.set()
     site.run()
@@ -268,6 +267,8 @@ def test_a_refusal_says_what_to_check(site, guarded, start, fault, words):
     listener = start(MQTT_PASSWORD=SECRET + "!" * (fault == "password")).says(words)
     if fault in ("password", "authority", "host"):
         assert listener.process.wait(20) == 1
+        (trouble,) = stream_troubles(load_site(site.path))
+        assert (words in trouble.sentence, SECRET in trouble.sentence) == (True, False)
     assert SECRET not in listener.log
     assert "Traceback" not in listener.log
 
@@ -279,6 +280,7 @@ def test_a_refusal_says_what_to_check(site, guarded, start, fault, words):
         ({"username": "me", "password": SECRET}, "environment variable that holds it"),
         ({"username": "me", "password": "${NOT_SET_HERE}"}, "variable NOT_SET_HERE"),
         ({"topics": "a/#/b"}, "fill a level"),
+        ({"inbox": "~nobody-of-this-name/inbox"}, "whole path"),
         ({"ca_file": "ca.pem"}, "certificates need TLS"),
         ({"broker": "mqtts://127.0.0.1:1", "ca_file": "ca.pem"}, "does not name a file"),
         ({"broker": "mqtts://127.0.0.1:1", "ca_file": "site.toml"}, "PEM"),

@@ -78,24 +78,32 @@ class Inbox:
             return False
         return self._lock_stat is not None and os.path.samestat(now, self._lock_stat)
 
-    def read_session(self) -> dict[str, Any]:
-        """Read the session's client id and filters, making the session if there is none.
+    def read_session(self, earlier_folders: Sequence[Path] = ()) -> dict[str, Any]:
+        """Read the session's client id and filters. With none, take an earlier inbox's, or make one.
 
         The id is random, so that the site file on a second machine does not take these messages.
         """
-        path = self.folder / SESSION_NAME
-        if not path.exists():
-            self.write_session(f"strainwatch{uuid.uuid4().hex[:12]}", [])
+        paths = (folder / SESSION_NAME for folder in (self.folder, *earlier_folders))
+        path = next(filter(Path.exists, paths), None)
         try:
-            session = json.loads(path.read_bytes())
-            return {key: session[key] for key in ("client_id", "filters")}
+            saved = json.loads(path.read_bytes()) if path else _new_session()
+            session = {"client_id": str(saved["client_id"]), "filters": list(saved["filters"])}
+            home = Path(saved.get("inbox", ""))
         except (ValueError, KeyError, TypeError):
             raise StrainwatchError(
                 f"{path} is damaged. Restore it, or delete it to start a new session at the broker."
             ) from None
+        if home != self.folder.absolute():
+            if path == self.folder / SESSION_NAME and _is_copy(path, home / SESSION_NAME):
+                raise StrainwatchError(
+                    f"{path} is a copy of {home / SESSION_NAME}, and would take that inbox's "
+                    "messages. Delete the copy, or the other if the site has moved."
+                )
+            self.write_session(session["client_id"], session["filters"])
+        return session
 
     def write_session(self, client_id: str, filters: list[str]) -> None:
-        session = {"client_id": client_id, "filters": filters}
+        session = {"client_id": client_id, "filters": filters, "inbox": str(self.folder.absolute())}
         write_durably(self.folder / SESSION_NAME, json.dumps(session).encode())
 
     def keep(self, messages: Sequence[Message]) -> None:
@@ -138,6 +146,18 @@ class Inbox:
         if path.exists() and path.stat().st_size > SET_ASIDE_BYTES:
             path.replace(path.with_suffix(".old.jsonl"))
         (append_durably if path.exists() else write_durably)(path, b"".join(lines))
+
+
+def _new_session() -> dict[str, Any]:
+    return {"client_id": f"strainwatch{uuid.uuid4().hex[:12]}", "filters": []}
+
+
+def _is_copy(path: Path, original: Path) -> bool:
+    try:
+        ids = {json.loads(each.read_bytes())["client_id"] for each in (path, original)}
+        return original.is_absolute() and len(ids) == 1 and not path.samefile(original)
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
 
 
 def has_journals(folder: Path) -> bool:

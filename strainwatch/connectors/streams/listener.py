@@ -3,9 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
-from pathlib import Path
+from contextlib import ExitStack, closing, suppress
 from typing import Any
 
 from strainwatch.connectors.streams.broker import (
@@ -25,7 +23,6 @@ from strainwatch.schemas.site_file import key_path
 from strainwatch.schemas.stream import Address
 from strainwatch.schemas.times import MINUTE_NS
 from strainwatch.schemas.words import plural
-from strainwatch.store.folder import write_durably
 
 FIRST_RETRY_S = 0.25
 LONGEST_RETRY_S = 10.0
@@ -37,12 +34,19 @@ QOS_0_GAP_NS = MINUTE_NS
 
 log = logging.getLogger(__name__)
 
-# The inbox for which this process uses each session at a broker.
-_sessions: dict[tuple[Address, str], Path] = {}
+# Who in this process uses each session at a broker.
+_sessions: dict[tuple[Address, str], "Listener"] = {}
 
 
 class _InboxGoneError(Exception):
     """The folder was deleted or moved, so what is written to its path may never be read."""
+
+
+def _general_mend(error: Exception) -> str:
+    if isinstance(error, OSError):
+        return " Free some space, or give the listener's user access."
+    is_away = type(error) is Disconnected and "Check" not in str(error)
+    return " See that the broker runs and can be reached." if is_away else ""
 
 
 class Listener:
@@ -63,6 +67,7 @@ class Listener:
         self._session: dict[str, Any] = {}
         self._unnoted: dict[Cause, int | None] = {}
         self._unwritten: list[Message] = []
+        self._claims = ExitStack()
         self._breaks = 0
         self._last_warning = ""
 
@@ -88,7 +93,11 @@ class Listener:
                 self._run_in_inbox()
             except _InboxGoneError:
                 self._warn(f"{self.inbox.folder} was deleted or moved.")
-            except (StrainwatchError, OSError) as error:
+                # Whoever is moving or deleting the whole site has time to finish.
+                self.stop.wait(LONGEST_RETRY_S)
+                if self._site.path.exists() and not (self.inbox.folder / SESSION_NAME).exists():
+                    self._unnoted["inbox-gone"] = None
+            except Exception as error:
                 if self._must_start:
                     raise
                 self._warn(f"{self._explain(error)} Trying again.")
@@ -100,7 +109,7 @@ class Listener:
         # The folder of a site that has left must not be made again, to take messages for nobody.
         if not self._site.path.exists():
             raise StrainwatchError(f"{self._site.path} is gone.")
-        with self.inbox.locked():
+        with self.inbox.locked(), self._claims:
             heart = Heartbeat(self.inbox.folder, self._site.path.name, stream_name(self._mqtt))
             retry_s = FIRST_RETRY_S
             while not self.stop.is_set():
@@ -128,7 +137,7 @@ class Listener:
             may_pass = isinstance(error, Disconnected) and not isinstance(error, Refused)
             self._breaks = self._breaks if may_pass else 0
             fault = self._explain(error)
-            heart.fail(fault, needs_person=not may_pass)
+            heart.fail(fault + _general_mend(error), needs_person=not may_pass)
             if self._must_start and isinstance(error, StrainwatchError) and not may_pass:
                 if isinstance(error, Refused):
                     raise StrainwatchError(f"{self._name}: {fault}") from None
@@ -150,14 +159,15 @@ class Listener:
                 f"cannot write to {self.inbox.folder}: {error.strerror}. Nothing is acknowledged "
                 "until it can; the broker holds the messages as far as its queue allows."
             )
-        return f"the listener failed ({type(error).__name__}). Check that the port is a broker's."
+        return f"the listener failed ({type(error).__name__}). Check broker and inbox."
 
     def _listen(self, heart: Heartbeat) -> None:
         breaks, self._breaks = self._breaks, 0
         access = self.prepare()
         self._load_session()
         client_id = self._mqtt.client_id or self._session["client_id"]
-        with self._claimed(client_id), closing(Connection(access, client_id)) as connection:
+        self._claim(client_id)
+        with closing(Connection(access, client_id)) as connection:
             connection.open()
             # At once: on the next connection the broker would have a session, an empty one.
             self._note_losses(connection, heart)
@@ -168,29 +178,20 @@ class Listener:
             self._relay(connection, heart)
 
     def _load_session(self) -> None:
-        """Read the session, or bring it from wherever it was, so that its queue is not abandoned."""
-        path = self.inbox.folder / SESSION_NAME
-        if not path.exists():
-            earlier = (folder / SESSION_NAME for folder in self._earlier_folders)
-            if self._session:
-                self._unnoted["inbox-gone"] = None
-                self.inbox.write_session(**self._session)
-            elif found := next(filter(Path.exists, earlier), None):
-                write_durably(path, found.read_bytes())
-        self._session = self.inbox.read_session()
+        if self._session and not (self.inbox.folder / SESSION_NAME).exists():
+            self.inbox.write_session(**self._session)
+        self._session = self.inbox.read_session(self._earlier_folders)
 
-    @contextmanager
-    def _claimed(self, client_id: str) -> Iterator[None]:
+    def _claim(self, client_id: str) -> None:
         key = (self._mqtt.address, client_id)
-        if (holder := _sessions.setdefault(key, self.inbox.folder)) is not self.inbox.folder:
+        if _sessions.get(key) is self:
+            return
+        if (holder := _sessions.setdefault(key, self)) is not self:
             raise StrainwatchError(
-                f"{self.inbox.folder} has the same client id as {holder}, and would take its "
-                f"messages. Change client_id, or delete {SESSION_NAME} in the one that is a copy."
+                f"the listener of {holder.inbox.folder} has the same client id. Give each source "
+                "a client_id of its own."
             )
-        try:
-            yield
-        finally:
-            del _sessions[key]
+        self._claims.callback(_sessions.pop, key)
 
     def _note_losses(self, connection: Connection, heart: Heartbeat) -> None:
         since_ns = heart.beat.since_ns
