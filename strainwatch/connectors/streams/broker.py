@@ -76,7 +76,6 @@ def prepare_access(mqtt: Mqtt, base: Path, key: str) -> Access:
         # Python 3.13 sets this, and then refuses an authority with no keyUsage, such as the one in
         # Mosquitto's manual. The chain, the dates and the host name are verified without it.
         tls.verify_flags &= ~ssl.VERIFY_X509_STRICT
-        tls.sslsocket_class = _ClosingSocket
         try:
             if cert_file := file("cert_file"):
                 # An empty password keeps OpenSSL from prompting for one.
@@ -87,17 +86,6 @@ def prepare_access(mqtt: Mqtt, base: Path, key: str) -> Access:
                 "key, with no passphrase"
             ) from None
     return Access(paho, mqtt, setting("username"), setting("password"), tls)
-
-
-class _ClosingSocket(ssl.SSLSocket):
-    """Paho leaves the socket of a failed handshake to the garbage collector."""
-
-    def do_handshake(self, block: bool = False) -> None:
-        try:
-            super().do_handshake(block)
-        except OSError:
-            self.close()
-            raise
 
 
 class _LastError(logging.Handler):

@@ -87,7 +87,7 @@ class Inbox:
         path = next(filter(Path.exists, paths), None)
         try:
             saved = json.loads(path.read_bytes()) if path else _new_session()
-            session = {"client_id": str(saved["client_id"]), "filters": list(saved["filters"])}
+            client_id, filters = str(saved["client_id"]), list(saved["filters"])
             home = Path(saved.get("inbox", ""))
         except (ValueError, KeyError, TypeError):
             raise StrainwatchError(
@@ -99,8 +99,8 @@ class Inbox:
                     f"{path} is a copy of {home / SESSION_NAME}, and would take that inbox's "
                     "messages. Delete the copy, or the other if the site has moved."
                 )
-            self.write_session(session["client_id"], session["filters"])
-        return session
+            self.write_session(client_id, filters)
+        return {"client_id": client_id, "filters": filters}
 
     def write_session(self, client_id: str, filters: list[str]) -> None:
         session = {"client_id": client_id, "filters": filters, "inbox": str(self.folder.absolute())}
