@@ -63,6 +63,8 @@ def review_alerts(review: Review, only: Collection[str] | None = None) -> list[s
     }
     failures: list[str] = []
     ahead = _find_ahead(review, kinds, watching, failures)
+    # A subject that reads a blocked source beside its own may have been published all the same.
+    is_passed_by = bool(review.changed_from_ns.keys() & review.plan.keys_on(review.blocked))
     edited = []
     # Lost history comes last, as the other rules may come upon damaged files.
     for key, watch in sorted(watching.items(), key=lambda item: item[0][2] == "lost-history"):
@@ -76,7 +78,8 @@ def review_alerts(review: Review, only: Collection[str] | None = None) -> list[s
             may_resolve = is_sure and not found.is_partial
             Reconciler(connection, site.name, watch, found, may_resolve, kind.is_state).reconcile()
         # Blocked results tell when they change; a rule that failed has missed that.
-        is_unfinished = watch.is_new if key in ahead else bool(found and found.is_partial)
+        is_partial = bool(found and found.is_partial)
+        is_unfinished = (watch.is_new or is_passed_by) if key in ahead else is_partial
         if (mark := marks[key] + _UNFINISHED * is_unfinished) != known.get(key):
             edited.append({"rule": key[0], "subject": key[1], "kind": key[2], "fingerprint": mark})
     upsert_rows(connection, watches, edited)
@@ -110,6 +113,8 @@ def _find_ahead(
         except Exception as error:
             failures.append(failure_of("Looking for alerts in the results that wait", error))
             return dict.fromkeys(own)
+        for key, from_ns in review.changed_from_ns.items():
+            changed_from_ns[key] = min(from_ns, changed_from_ns.get(key, from_ns))
         ahead = Review(review.connection, review.folder, review.plan, changed_from_ns)
         every = {key: _find(ahead, kinds[key[2]], each, failures) for key, each in own.items()}
     settled_ns = settled_from_ns(review)

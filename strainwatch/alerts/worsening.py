@@ -1,7 +1,7 @@
 """Whether an alert has got materially worse than what was last told of it.
 
 What was told is kept as JSON: `figures` by the limit that each passed, `growing` by the start of each
-finding that may still grow, and `causes`.
+finding that may still grow, `causes`, and `until_ns`, the time of the latest finding.
 """
 
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ from typing import Any
 from sqlalchemy import Row
 
 from strainwatch.analyses.rules import Finding
+from strainwatch.schemas.times import LATEST_NS
 
 Told = dict[str, Any]
 
@@ -24,6 +25,9 @@ def last_told(row: Row, findings: Sequence[Finding]) -> Told:
 
 def is_worse(finding: Finding, told: Told, row: Row) -> bool:
     if (finding.is_grave and not row.is_grave) or not {*finding.causes} <= {*told["causes"]}:
+        return True
+    # A swing that was taken out of the results may come again from the same point, on newer data.
+    if row.resolved_ns and finding.may_grow and finding.time_ns > told.get("until_ns", LATEST_NS):
         return True
     before = told["figures"].get(_limit(finding)), told["growing"].get(str(finding.start_ns))
     return any(finding.scale.is_worse(finding.value, each) for each in before)
@@ -54,6 +58,7 @@ def note_told(
         "figures": told["figures"] | figures,
         "growing": {at: measure(each, told["growing"].get(at)) for at, each in growing.items()},
         "causes": sorted({*told["causes"], *_causes(findings)}),
+        "until_ns": max(each.time_ns for each in findings),
     }
 
 

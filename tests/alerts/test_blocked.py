@@ -90,6 +90,20 @@ def test_an_earthquake_beside_a_damaged_file(site, hook, start_s):
     assert (len(site.status()["dams"]["main"]["events"]), len(hook.messages)) == (1, 1)
 
 
+def test_a_detail_that_reads_a_blocked_source_beside_its_own(site):
+    both = '[details.sum]\nchannels = { s = 1, t = 1 }\ncurve = "EN1993:71"\n'
+    site.edit(more=OTHER + both + rule("stress-range", "above = 80", 'detail = "sum"'))
+    for start_s in (0, 10 * DAY_S):
+        add_other(site, start_s, [0, 1, 0])
+        if not start_s:
+            feed(site, 0, [0, 10, 0])
+            damage(site, "samples", "other")
+    site.edit(more=site._settings["more"].replace('"EN1993:71"', '"EN1993:80"', 1))
+    site.add("new.csv", 10 * DAY_S + np.arange(3), [0, 120, 0.0])
+    assert site.run().exit_status == 1
+    assert [each["value"] for each in alerts(site)] == [121]
+
+
 def test_a_damaged_cycles_file_and_a_new_rule(site, hook):
     site.edit(more=OTHER)
     add_other(site, 0, [0, 10, 0])

@@ -106,6 +106,15 @@ def test_a_false_reading_once_mended_hides_nothing(site, hook):
     assert "reached 350" in hook.messages[-1]["message"]
 
 
+def test_a_withdrawn_swing_hides_no_true_one(site, hook, cli):
+    watch(site, hook, "stress-range", "above = 80")
+    feed(site, 0, [5, 0, 1])
+    feed(site, 10, [1, 350, 349])
+    cli("withdraw", site.path, "incoming/10.csv")
+    feed(site, 20, [1, 340, 339])
+    assert "340 MPa" in hook.messages[-1]["message"]
+
+
 def test_a_dam_event_with_a_higher_peak(site, hook, cli):
     watch(site, hook, "excursion", more=DAM)
     feed(site, 0, burst(6.5, 2), step_s=0.005)
