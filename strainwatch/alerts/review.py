@@ -113,8 +113,8 @@ def _find_ahead(
         except Exception as error:
             failures.append(failure_of("Looking for alerts in the results that wait", error))
             return dict.fromkeys(own)
-        for key, from_ns in review.changed_from_ns.items():
-            changed_from_ns[key] = min(from_ns, changed_from_ns.get(key, from_ns))
+        for name, at_ns in review.changed_from_ns.items():
+            changed_from_ns[name] = min(at_ns, changed_from_ns.get(name, at_ns))
         ahead = Review(review.connection, review.folder, review.plan, changed_from_ns)
         every = {key: _find(ahead, kinds[key[2]], each, failures) for key, each in own.items()}
     settled_ns = settled_from_ns(review)

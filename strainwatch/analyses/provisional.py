@@ -155,7 +155,7 @@ def _earlier_results(
     connection: Connection, source: str, segment_ns: int, subjects: list[Subject]
 ) -> list[Row]:
     """The results on record for a segment, if every subject has one that follows its settings."""
-    length_ns, rows = segment_lengths_ns(connection)[source], {}
+    length_ns, rows = segment_lengths_ns(connection)[source], dict[str, Row]()
     for table in (results, staged):
         here = table.c.source == source, table.c.segment_ns == segment_ns
         rows |= {row.subject: row for row in connection.execute(select(table).where(*here))}

@@ -127,7 +127,9 @@ def burst(peak_mpa, cycles):
 
 
 def test_dam_events_are_alerts_with_no_rule_and_verdicts_with_one(site):
-    site.edit(more=DAM + rule("dam-verdict", 'severity = "critical"'))
+    # The first burst's record ends a second after it, which would leave it not judged.
+    dam = DAM.replace("= 3.0", '= 3.0\noverrule = "recording"')
+    site.edit(more=dam + rule("dam-verdict", 'severity = "critical"'))
     feed(site, 0, burst(3.3, 2), step_s=0.005)
     large = burst(5.9, 10)
     for start, part in ((0, large[:310]), (310, large[310:])):
@@ -140,7 +142,7 @@ def test_dam_events_are_alerts_with_no_rule_and_verdicts_with_one(site):
     [verdict] = alerts(site)
     assert "fails on duration" in verdict["summary"]
     assert verdict["value"] == pytest.approx(5.9, abs=0.02)
-    site.edit(more=DAM.replace("3.0", "3.5") + rule("dam-verdict"))
+    site.edit(more=dam.replace("3.0", "3.5") + rule("dam-verdict"))
     site.run()
     assert states(site, "dam-exceedance") == ["resolved", "open"]
 
