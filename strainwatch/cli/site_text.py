@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from strainwatch.connectors.names import spelled
+from strainwatch.connectors.readers.meanings import is_gauge_name
 from strainwatch.record.bare.survey import Survey
 from strainwatch.schemas.columns import find_column, split_unit
 from strainwatch.schemas.errors import UsageError, suggest
@@ -90,7 +91,14 @@ class SiteText:
         by_column = {column: name for name, (_, column, _) in reversed(channels.items())}
         if self.column is None:
             gauges = [name for name, role in roles.items() if role == "gauge"]
-            gauges.sort(key=lambda name: quantity_of(channels[name][2] or "") is None)
+            quantities = {name: quantity_of(channels[name][2] or "") for name in gauges}
+            # A stress's unit alone says least: a jack's oil has it too.
+            gauges.sort(
+                key=lambda name: (
+                    not (quantities[name] == "strain" or is_gauge_name(name)),
+                    quantities[name] is None,
+                )
+            )
             readings = [name for name, role in roles.items() if role == "reading"]
             sources = [channels[name][0] for name in readings]
             alone = [name for name in readings if sources.count(channels[name][0]) == 1]

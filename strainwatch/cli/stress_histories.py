@@ -13,7 +13,7 @@ from strainwatch.cli.input_flags import as_advice
 from strainwatch.cli.output import tell
 from strainwatch.cli.small_table import read_whole
 from strainwatch.connectors.inputs import read_input
-from strainwatch.connectors.readers.sense import is_counter_name, is_id_name
+from strainwatch.connectors.readers.meanings import is_counter_name, is_id_name
 from strainwatch.connectors.readers.table import is_channel_name
 from strainwatch.connectors.readers.time.columns import is_time_name
 from strainwatch.connectors.readers.time.parts import find_parts

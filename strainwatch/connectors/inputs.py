@@ -13,6 +13,7 @@ from strainwatch.connectors import formats, limits
 from strainwatch.connectors.files import InputFile, plain_file, unpack
 from strainwatch.connectors.names import in_natural_order
 from strainwatch.connectors.readers import sense
+from strainwatch.connectors.readers.meanings import is_counter_name
 from strainwatch.connectors.readers.text import typed_table
 from strainwatch.connectors.readers.time.clock import Clock
 from strainwatch.connectors.readers.tracks import join_tracks
@@ -57,8 +58,9 @@ def read_input(
         else Reading.of("zip", _read_members, members, settings)
     )
     if left_out:
-        names = ", ".join(map(repr, left_out[:8])) + ", ..." * (len(left_out) > 8)
-        reading.note(f"Left out of the archive: {names}. To read one of them, set member.")
+        reading.note(
+            f"Left out of the archive: {_some(left_out)}. To read one of them, set member."
+        )
     return reading
 
 
@@ -158,9 +160,12 @@ def _read_members(members: list[_Member], settings: ReadSettings, whole: Reading
     # The last two rows so far, and their file.
     tail, tail_name = None, ""
     by_name = sorted(members, key=lambda member: in_natural_order(member[0].name))
+    columns: list[tuple[str, dict[str, None]]] = []
     for file, format in sorted(by_name, key=start_ns):
         before, before_name = tail, tail_name
+        columns.append((file.name, {}))
         for rows in batches(file, format):
+            columns[-1][1].update(dict.fromkeys(rows.columns.columns))
             if not rows.held and rows.time_ns is not None and not whole.is_relative:
                 if before and _repeats_last_row(before, rows):
                     whole.note(
@@ -176,6 +181,23 @@ def _read_members(members: list[_Member], settings: ReadSettings, whole: Reading
                     continue
                 tail, tail_name = rows.take(slice(-2, None)), file.name
             yield rows
+    _note_lacking(columns, whole)
+
+
+def _note_lacking(columns: list[tuple[str, dict[str, None]]], whole: Reading) -> None:
+    """Name the files of an archive that lack columns of the others, and so leave a gap in them."""
+    every = dict.fromkeys(name for _, own in columns for name in own)
+    lacking: dict[str, list[str]] = {}
+    for file_name, own in columns:
+        if names := [name for name in every if name not in own]:
+            lack = f"no column {_some(names)}, which other files in the archive have"
+            lacking.setdefault(lack if own else "no rows of samples", []).append(file_name)
+    for lack, file_names in lacking.items():
+        whole.note(f"{_some(file_names)} {'has' if len(file_names) == 1 else 'have'} {lack}.")
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(map(repr, names[:8])) + f" and {len(names) - 8:,} more" * (len(names) > 8)
 
 
 def _repeats_last_row(before: Rows, rows: Rows) -> bool:
@@ -184,5 +206,5 @@ def _repeats_last_row(before: Rows, rows: Rows) -> bool:
     is_shared = before.times[-1] == rows.times[0] and stamps.count(rows.times[0]) == 2
     if not is_shared or set(before.columns.columns) != set(rows.columns.columns):
         return False
-    names = [name for name in rows.columns.columns if not sense.is_counter_name(name)]
+    names = [name for name in rows.columns.columns if not is_counter_name(name)]
     return before.columns[names][-1].equals(rows.columns[names][0])

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from strainwatch.connectors.readers import sense
+from strainwatch.connectors.readers import labels, sense
 from strainwatch.connectors.readers.time.stamps import RANGE_US
 from strainwatch.connectors.reading import Rows, Times
 from strainwatch.schemas.times import DAY_NS
@@ -20,7 +20,7 @@ def suspect_reading(format: str, time_ns: Times, columns: pl.DataFrame) -> str |
     """
     if format not in _TABLES or not len(time_ns):
         return None
-    shared = sense.shared_share(time_ns)
+    shared = labels.shared_share(time_ns)
     name, part = sense.unused_time_part(columns.head(1000)) or ("", "")
     is_dates = not (time_ns % DAY_NS).any()
     floats = (cells.abs() for cells in columns if cells.dtype.is_float())
@@ -30,8 +30,8 @@ def suspect_reading(format: str, time_ns: Times, columns: pl.DataFrame) -> str |
         return f"column {name!r} is a part of the time, and was not used"
     if is_dates and shared > 0.3:
         return "its stamps are dates only, while rows share them"
-    if label := sense.find_cycling_id(Rows(columns, time_ns), columns.columns):
-        return f"its rows take turns by {label!r}, and were taken as one gauge"
+    if (found := labels.find_gauge_id(Rows(columns, time_ns), columns.columns)) and found.is_sure:
+        return f"its rows {found.how} by {found.name!r}, and were taken as one gauge"
     if format == "hdf5" and any(cells.is_between(_NETCDF_FILL, 1e37).any() for cells in floats):
         return "netCDF's fill value was taken as a reading"
     if format == "zip" and 0 < np.count_nonzero(np.diff(time_ns) == 0) < 0.3 * len(time_ns):

@@ -1,15 +1,17 @@
 """The check after every reader: do these rows make sense as a record?"""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
 
 from strainwatch.connectors.files import InputFile
+from strainwatch.connectors.readers.labels import Blocks, check_labels, shared_share
+from strainwatch.connectors.readers.meanings import is_counter_name, is_id_name
 from strainwatch.connectors.readers.time.columns import is_time_name
 from strainwatch.connectors.readers.time.parts import parts_named, spelled_part
-from strainwatch.connectors.reading import CannotResume, NeedsSetting, Reading, Rows, Times
+from strainwatch.connectors.reading import CannotResume, NeedsSetting, Reading, Rows
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.times import DAY_NS, to_iso
 
@@ -17,23 +19,7 @@ _JUDGED_ROWS = 20_000
 _SHORT_FILE_ROWS = 50
 # Fewer rows rise by chance.
 _RISING_ROWS = 5
-_COUNTER = re.compile(
-    r"(?i)(sub ?)?(record|line|index|idx|row|sample|scan|tick|seq(uence)?|count(er)?|n|i|no\.?|nr\.?|#)s?"
-    r"([ _]?(no|nr|number|index|id))?|unnamed: 0"
-)
-_ID = re.compile(
-    r"(?i)(.*[ _.-])?(id|node|device|station|logger|joint|element|knoten|capteur|location|address)"
-    r"([ _.-]?(id|no|nr|name|number)\.?)?|(?-i:.*[a-z]I[dD])"
-)
 _DATE_ROLES = {"date", "year", "month", "day", "day of year"}
-
-
-def is_counter_name(name: str) -> bool:
-    return bool(_COUNTER.fullmatch(name))
-
-
-def is_id_name(name: str) -> bool:
-    return len(name) < 60 and bool(_ID.fullmatch(name)) and not is_counter_name(name)
 
 
 def checked(
@@ -42,29 +28,43 @@ def checked(
     """Pass rows on as logged, unless they show that the file was misunderstood."""
     # For each column its latest value and its number of rows, or None once it has not risen.
     rises: dict[str, tuple[float, int] | None] = {}
-    is_first = True
+    is_first, blocks = True, None
     for rows in filter(len, batches):
         if is_first and reading.time_columns is not None:
             head = rows.take(slice(_JUDGED_ROWS))
             if settings.channel_column is None and not reading.long_columns:
-                refuse_cycling_id(head, head.columns.columns, reading)
+                check_labels(head, head.columns.columns, reading)
+                blocks = Blocks(head, reading)
             if head.time_ns is not None:
                 _check_seam(head, file)
                 _check_time(head, file, settings, reading)
         is_first = False
         _follow_rises(rows, rises)
+        if blocks:
+            blocks.add(rows)
         if reading.time_columns and rows.time_ns is not None:
             count = file.state.get("judged", (0, 0))[0] + len(rows)
             file.state["judged"] = [count, int(rows.times[-1])]
+            file.state["ids"] = _ids(rows, -1)
         yield rows
+    if blocks:
+        blocks.check()
     reading.rising = {name for name, rise in rises.items() if rise and rise[1] >= _RISING_ROWS}
 
 
 def _check_seam(rows: Rows, file: InputFile) -> None:
-    """Have a short file judged whole once its stamps repeat, which one row at a time would hide."""
+    """Have a short file judged whole once its stamps repeat or an id changes, which one row at a
+    time would hide."""
     count, last_ns = file.state.get("judged", (0, None))
-    if count < _SHORT_FILE_ROWS and rows.times[0] == last_ns:
+    if 0 < count < _SHORT_FILE_ROWS and (
+        rows.times[0] == last_ns or file.state.get("ids") != _ids(rows, 0)
+    ):
         raise CannotResume
+
+
+def _ids(rows: Rows, index: int) -> list[str]:
+    names = filter(is_id_name, rows.columns.columns[:20])
+    return [str(rows.columns[name][index]) for name in names]
 
 
 def _follow_rises(rows: Rows, rises: dict[str, tuple[float, int] | None]) -> None:
@@ -79,66 +79,6 @@ def _follow_rises(rows: Rows, rises: dict[str, tuple[float, int] | None]) -> Non
             values = cells.to_numpy()
             if values[0] > rise[0] and (values[1:] > values[:-1]).all():
                 rises[name] = float(values[-1]), rise[1] + len(values)
-
-
-def shared_share(time_ns: Times) -> float:
-    """The share of the rows that repeat an earlier row's stamp."""
-    if len(time_ns) < 2 or (np.diff(time_ns) > 0).all():
-        return 0.0
-    return 1 - pl.Series(time_ns).n_unique() / len(time_ns)
-
-
-def find_cycling_id(rows: Rows, names: Sequence[str]) -> str | None:
-    """A column whose few labels take turns, so that the rows are those of several gauges."""
-    shared = 0.0 if rows.time_ns is None else shared_share(rows.time_ns)
-    for name in names if rows.columns.width > 1 else ():
-        is_named = is_id_name(name) or _is_rotation(rows.columns[name])
-        if not (is_named or shared > 0.3) or is_counter_name(name) or is_time_name(name):
-            continue
-        cells = rows.columns[name]
-        if cells.has_nulls() or (cells.dtype.is_float() and not (cells % 1 == 0).all()):
-            continue
-        labels = cells.n_unique()
-        if not 1 < labels <= 0.6 * len(rows) or (parts_named(name) and cells.dtype.is_numeric()):
-            continue
-        if shared > 0.3:
-            pairs = pl.DataFrame({"time": rows.times, "label": cells}).n_unique()
-            stamps = (1 - shared) * len(rows)
-            is_key = pairs >= 0.98 * len(rows) and labels * stamps <= 1.5 * len(rows)
-            if is_key and (is_named or not _counts_from_zero(cells)):
-                return name
-        if is_named and (cells != cells.shift()).sum() > max(len(rows) / 3, labels):
-            return name
-    return None
-
-
-def _is_rotation(cells: pl.Series) -> bool:
-    """Whether words come in strict turns, as A, B, A, B, A, B."""
-    if cells.dtype != pl.String or not 1 < (count := cells.head(1000).n_unique()) <= len(cells) / 3:
-        return False
-    return cells[count:].equals(cells[:-count]) and not spelled_part(cells)
-
-
-def _counts_from_zero(cells: pl.Series) -> bool:
-    """Whether a column numbers ten or more rows of each stamp from 0, as a fast logger does."""
-    labels = cells.unique().sort().to_list()
-    return len(labels) > 9 and labels == list(range(len(labels)))
-
-
-def refuse_cycling_id(rows: Rows, names: Sequence[str], reading: Reading, mend: str = "") -> None:
-    name = find_cycling_id(
-        rows, [n for n in names if reading.units.get(n, "text").lower() == "text"]
-    )
-    if name is None:
-        return
-    labels = rows.columns[name].unique(maintain_order=True).head(3).cast(pl.String)
-    shown = ", ".join(label.removesuffix(".0")[:20] for label in labels)
-    raise NeedsSetting(
-        f"its rows take turns by {name!r} ({shown}), so it seems to hold several gauges. "
-        + (mend or f'Set channel_column = "{name}", or channel_column = "" if it holds no labels.'),
-        "channel_column",
-        () if mend else (name,),
-    )
 
 
 def unused_time_part(columns: pl.DataFrame) -> tuple[str, str] | None:

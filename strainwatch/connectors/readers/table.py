@@ -13,7 +13,7 @@ import polars as pl
 
 from strainwatch.connectors import limits
 from strainwatch.connectors.files import InputFile
-from strainwatch.connectors.readers.sense import refuse_cycling_id
+from strainwatch.connectors.readers.labels import check_labels
 from strainwatch.connectors.readers.text.cells import ColumnTypes
 from strainwatch.connectors.readers.text.header import Cells, find_layout
 from strainwatch.connectors.readers.text.summaries import without_summaries
@@ -235,4 +235,4 @@ def _check_others(
         reading.note(f"Left out of the long table: {', '.join(map(repr, others[:8]))}.")
         mend = f"Join it with {channel!r} into one column, and set channel_column to that."
         own = rows.take(np.flatnonzero((labels == labels[0]).to_numpy())[:_TRACK_ROWS])
-        refuse_cycling_id(own, others, reading, mend)
+        check_labels(own, others, reading, mend)

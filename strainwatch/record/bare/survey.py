@@ -1,6 +1,5 @@
 """What a logger's files hold, and what they cannot tell."""
 
-import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -9,23 +8,18 @@ import numpy as np
 import polars as pl
 
 from strainwatch.connectors.inputs import read_input
-from strainwatch.connectors.readers.sense import is_counter_name, is_id_name
+from strainwatch.connectors.readers import meanings
 from strainwatch.connectors.readers.time.columns import is_time_name
 from strainwatch.connectors.reading import NeedsSetting, Rows
 from strainwatch.record.bare.count import MISSING_CODES
 from strainwatch.schemas.reading import ReadSettings, parse_zone
 from strainwatch.schemas.times import EARLIEST_NS, LATEST_NS, SECOND_NS
-from strainwatch.schemas.units import quantity_of
+from strainwatch.schemas.units import quantity_of, stress_per_unit_mpa
 from strainwatch.signals.sampling import spread_stamps, typical_step_ns
 
 # Stand-ins that let the survey go on. They are never written, and no figure shown rests on them.
 _STAND_INS: dict[str, Any] = {"timezone": "UTC", "start_time": "2000-01-01", "sample_rate_hz": 1}
 _SHOWN_ROWS = 3
-_GAUGE = re.compile(
-    r"(?i)strain|stress|dehnung|d[eé]formation|contrainte|gauge|gage|jauge|sigma|[σε]"
-    r"|(?<![a-z])(sg|dms|eps|rek|mpa)(?![a-z])"
-)
-_OTHER = re.compile(r"(?i)temp|batt|volt|humid|feuchte|wind|status|error|quality|flag|accel")
 
 
 @dataclass
@@ -88,15 +82,21 @@ class Survey:
         quantity = quantity_of(column.unit or "")
         if not column.has_readings:
             return "text" if column.is_text else "empty"
-        if quantity in ("strain", "stress"):
+        if meanings.is_pressure_name(f"{name} {column.unit or ''}") and quantity != "strain":
+            return "pressure"
+        # Barometers and piezometers log in these too, so the name has to tell.
+        is_small = quantity == "stress" and stress_per_unit_mpa(column.unit or "") < 0.01
+        if quantity in ("strain", "stress") and not is_small:
             return "only rises" if column.is_rising else "gauge"
-        if is_counter_name(name) or is_id_name(name):
+        if meanings.is_counter_name(name) or meanings.is_id_name(name):
             return "counter or label"
         if column.is_rising or is_time_name(name):
             return "only rises" if column.is_rising else "unused time"
-        if quantity or _OTHER.search(name):
-            return quantity or "other reading"
-        return "gauge" if _GAUGE.search(name) else "reading"
+        if quantity and not is_small:
+            return quantity
+        if meanings.is_other_name(name):
+            return "other reading"
+        return "gauge" if meanings.is_gauge_name(name) else "reading"
 
     def join(self, other: "Survey") -> None:
         """Take in another file of the same logger."""

@@ -31,16 +31,23 @@ def read(file: InputFile, settings: ReadSettings) -> Reading:
 
 
 def _batches(file: InputFile, settings: ReadSettings, reading: Reading) -> Iterator[Rows]:
-    tables = {}
+    tables, left_out = {}, []
     with on_disk(file) as path:
         for item in decoded(read_sheets, path, settings.sheet, size=file.size):
             if not isinstance(item, Sheet):
                 _check_named(settings.sheet, item)
-            elif settings.sheet or item.is_visible:
+            elif not (settings.sheet or item.is_visible):
+                left_out.append(f"{item.name!r} (hidden)")
+            else:
                 cells = _cells(item, settings.decimal or ".")
                 if settings.sheet or _is_table(cells):
                     tables[item.name] = cells
                     reading.serial_shift_days = _DAYS_1904 * item.is_1904
+                else:
+                    left_out.append(f"{item.name!r} (no table)")
+    if left_out:
+        names = ", ".join(left_out[:8]) + ", ..." * (len(left_out) > 8)
+        reading.note(f"Sheets left out: {names}. To read one of them, set sheet.")
     if len(tables) > 1:
         fault = f"it has tables on several sheets. Set sheet to one of {listed(list(tables))}."
         raise NeedsSetting(fault, "sheet", tuple(tables))

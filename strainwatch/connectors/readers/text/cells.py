@@ -19,7 +19,7 @@ Kind = Literal["missing", "number", "stamp", "text"]
 
 MISSING = frozenset(
     {"", "-", "--", "---", "–", "—", "?", "na", "n/a", "n.a.", "#n/a", "#nv", "null", "none"}
-    | {"nan", "+nan", "-nan", "nat", "1.#qnan", "-1.#ind", "-nan(ind)", "\\n"}
+    | {"nan", "+nan", "-nan", "nat", "1.#qnan", "-1.#ind", "-nan(ind)", "\\n", "novalue"}
 )
 TRIM = " \t\r\"'\u00a0\u202f"
 _SPACES = " '’\u00a0\u202f"
