@@ -13,9 +13,9 @@ from strainwatch.cli.input_flags import as_advice
 from strainwatch.cli.output import tell
 from strainwatch.cli.small_table import read_whole
 from strainwatch.connectors.inputs import read_input
-from strainwatch.connectors.readers.meanings import is_counter_name, is_id_name
+from strainwatch.connectors.readers.meanings import is_counter_name, is_id_name, is_place_name
 from strainwatch.connectors.readers.table import is_channel_name
-from strainwatch.connectors.readers.time.columns import is_time_name
+from strainwatch.connectors.readers.time.columns import is_time_name, time_unit
 from strainwatch.connectors.readers.time.parts import find_parts
 from strainwatch.schemas.errors import InputError, UsageError, suggest
 from strainwatch.schemas.reading import ReadSettings
@@ -50,13 +50,14 @@ def read_histories(
         )
     for note in reading.notes:
         tell(f"Note: {note}")
+    title_unit = reading.title_unit.unit if reading.title_unit else None
     is_history = "StepNum" in table and "StepType" in table and (table["StepType"] == "Time").all()
     if is_history and settings.time_column is None:
         # SAP2000 lists the seconds of a time history as its step number.
         settings = settings.model_copy(update={"time_column": ("StepNum",)})
     clock = _find_seconds(path, table, settings)
     if clock is None:
-        histories = _as_a_run_reads(path, settings)
+        histories = _as_a_run_reads(path, settings, reading.notes)
     else:
         time_s = _seconds(path, table[clock], reading.units.get(clock), settings)
         histories = [_History(c, reading.units.get(c.name), time_s) for c in table.drop(clock)]
@@ -69,6 +70,11 @@ def read_histories(
     wanted = [_chosen(path, name, named) for name in columns] or _points(path, named)
     if not wanted:
         raise InputError(f"{path}: no column beside the time holds stresses")
+    if reading.title_unit and unit and units_contradict(reading.title_unit.unit, unit):
+        raise InputError(
+            f"{path}: the title {reading.title_unit.text[:60]!r} contradicts --unit {unit}. Leave "
+            "out --unit, or give --header-line to pass over the title"
+        )
     time_s = named[wanted[0]].time_s
     if other := next(
         (n for n in wanted if not np.array_equal(named[n].time_s, time_s, equal_nan=True)), None
@@ -78,7 +84,8 @@ def read_histories(
             "theirs with --column"
         )
     return time_s, {
-        name: _stress_mpa(path, named[name].cells, named[name].unit, unit) for name in wanted
+        name: _stress_mpa(path, named[name].cells, named[name].unit or title_unit, unit)
+        for name in wanted
     }
 
 
@@ -110,7 +117,9 @@ def _find_seconds(path: Path, table: pl.DataFrame, settings: ReadSettings) -> st
 
 
 def _seconds(path: Path, cells: pl.Series, stated: str | None, settings: ReadSettings) -> Values:
-    unit = settings.time_unit or stated or _split(cells.name)[1] or "s"
+    stated = stated or _split(cells.name)[1]
+    known = time_unit(cells.name, {cells.name: stated} if stated else {})
+    unit = settings.time_unit or known or stated or "s"
     per_unit_s = (
         _SECONDS_PER | {"unitless": 1.0} | (_OTHER_SECONDS_PER if settings.time_unit else {})
     )
@@ -121,7 +130,7 @@ def _seconds(path: Path, cells: pl.Series, stated: str | None, settings: ReadSet
     return _numbers(path, cells) * per_unit_s[unit.casefold()]
 
 
-def _as_a_run_reads(path: Path, settings: ReadSettings) -> list[_History]:
+def _as_a_run_reads(path: Path, settings: ReadSettings, told: list[str]) -> list[_History]:
     """Read stamps, a rate, a long table or a time for each point. Stamps count from the first."""
     pieces: dict[str, list[tuple[pl.Series, NDArray[np.int64]]]] = {}
     try:
@@ -133,6 +142,9 @@ def _as_a_run_reads(path: Path, settings: ReadSettings) -> list[_History]:
                 pieces.setdefault(cells.name, []).append((cells, rows.times))
     except InputError as error:
         raise InputError(as_advice(f"{path}: {error}", path)) from None
+    for note in (as_advice(f"{path}: {note}", path) for note in reading.notes):
+        if note not in told:
+            tell(f"Note: {note}")
     first_ns = (
         0 if reading.is_relative else min((own[0][1][0] for own in pieces.values()), default=0)
     )
@@ -163,7 +175,7 @@ def _split(header: str) -> tuple[str, str | None]:
         unit = find_unit(found[2])
         if _TIME_NAME.fullmatch(found[1]) or unit:
             return found[1], found[2]
-    if found := re.fullmatch(r"(.*?\S)[ _,/]+(\w+)", header):
+    if found := re.fullmatch(r"(.*?\S)(?: in)?[ _,/]+(\w+)", header):
         unit = find_unit(found[2])
         is_time = _TIME_NAME.fullmatch(found[1]) and found[2].casefold() in _SECONDS_PER
         if is_time or (unit and unit.quantity in ("stress", "strain") and len(found[2]) > 2):
@@ -193,6 +205,8 @@ def _points(path: Path, named: dict[str, _History]) -> list[str]:
             tell(f"Note: {name!r} holds no numbers, and is left out.")
         elif is_label and not is_stress and cells.n_unique() == 1:
             tell(f"Note: {name!r} is taken for a label. To judge it, name it with --column.")
+        elif not is_stress and is_place_name(name) and cells.n_unique() == 1:
+            tell(f"Note: {name!r} is taken for a coordinate. To judge it, name it with --column.")
         elif (
             not is_stress
             and cells.dtype.is_numeric()
@@ -205,6 +219,10 @@ def _points(path: Path, named: dict[str, _History]) -> list[str]:
             )
         elif not is_blank:
             points.append(name)
+            if not is_stress and cells.n_unique() == 1 and cells[0]:
+                tell(
+                    f"Note: {name!r} never changes. If it is no stress, name the points with --column."
+                )
     return points
 
 

@@ -74,7 +74,7 @@ def read_typed(path: Path, settings: ReadSettings) -> tuple[pl.DataFrame, Readin
     try:
         reading = read_input(path, typed_table.as_typed(settings), needs_time=False)
         frames = [rows.columns for rows in reading.batches]
-        typed_table.check_table(reading)
+        typed_table.check_table(frames[0].columns if frames else [], reading)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     return pl.concat(frames, how="diagonal_relaxed") if frames else pl.DataFrame(), reading

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -58,6 +58,12 @@ class Rows:
         return "" if self.lines is None else f"line {self.lines[index]}: "
 
 
+class TitleUnit(NamedTuple):
+    unit: str
+    # The line that states it.
+    text: str
+
+
 @dataclass
 class Reading:
     """One pass over a file. `batches` raises InputError; the fields below it are final only
@@ -68,6 +74,8 @@ class Reading:
     # False where the stamps are the logger's wall clock and still need its zone.
     is_utc: bool = False
     units: dict[str, str] = field(default_factory=dict)
+    # The one unit that the titles state for the readings.
+    title_unit: TitleUnit | None = None
     # What the user should know, such as a restart of the record numbers or an unfinished end.
     notes: list[str] = field(default_factory=list)
     # JSON that lets a later pass go on where this one ended, for formats that grow by appending.
@@ -103,6 +111,12 @@ class Reading:
             raise InputError(
                 f"{column!r} is in both {self.units[column]} and {unit}. Split the file there."
             )
+
+    def title_advice(self, column: str) -> str:
+        """The end of a refusal over a column's unit, where a title may have given it."""
+        if self.title_unit is None or self.title_unit.unit != self.units.get(column):
+            return ""
+        return f" If the title {self.title_unit.text[:60]!r} does not hold for it, set header_line."
 
     def note_unknown_unit(self, column: str, taken_as: str) -> None:
         if (stated := self.units.get(column)) and not find_unit(stated):

@@ -49,3 +49,24 @@ def test_it_never_overwrites(cli, tmp_path):
     (tmp_path / "site.toml").write_text("mine")
     assert cli("init", "in [1]").status == 2
     assert (tmp_path / "site.toml").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("names", "detail", "unit"),
+    [
+        ("Luftdruck (kPa),DMS1", "DMS1", ""),
+        ("air pressure [hPa],DMS1", "DMS1", ""),
+        ("p (kPa),DMS1", "DMS1", ""),
+        ("jack (MPa),DMS1", "DMS1", ""),
+        ("p (hPa),temp", None, None),
+        ("pore pressure (MPa),temp", None, None),
+        ("crown (kPa),temp", "crown", "kPa"),
+        ("b,MPa", "MPa", "MPa"),
+    ],
+)
+def test_a_gauge_is_proposed_and_no_pressure(cli, tmp_path, names, detail, unit):
+    (tmp_path / "a.csv").write_text(f"time,{names}\n1700000000,1,5\n1700000001,0,3\n", "utf-8")
+    cli("init", "a.csv")
+    site = tomllib.loads((tmp_path / "site.toml").read_text("utf-8"))
+    assert list(site.get("details", [None])) == [detail]
+    assert not detail or site["channels"][detail]["unit"] == unit

@@ -4,7 +4,7 @@ A reader of typed columns calls `read_columns`; one of a sheet of cells calls `r
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
 
@@ -14,9 +14,10 @@ import polars as pl
 from strainwatch.connectors import limits
 from strainwatch.connectors.files import InputFile
 from strainwatch.connectors.readers.labels import check_labels
-from strainwatch.connectors.readers.text.cells import ColumnTypes
-from strainwatch.connectors.readers.text.header import Cells, find_layout
-from strainwatch.connectors.readers.text.summaries import without_summaries
+from strainwatch.connectors.readers.text.cells import ColumnTypes, kind_of
+from strainwatch.connectors.readers.text.header import Layout, find_layout
+from strainwatch.connectors.readers.text.summaries import without_summaries, without_sums
+from strainwatch.connectors.readers.text.titles import add_units
 from strainwatch.connectors.readers.time import columns
 from strainwatch.connectors.readers.time.columns import TimePlan, require_column
 from strainwatch.connectors.readers.time.parts import as_text
@@ -53,7 +54,9 @@ def read_cells(
     rows = Rows(body, None, lines=np.arange(body.height) + len(layout.above) + 1)
     rows = rows.take(has_values(body))
     rows = types.convert(without_summaries(rows, layout.has_labels, settings, reading))
-    return read_columns(iter([rows]), file, settings, reading, layout.above)
+    if not any(kind_of(cell) == "stamp" for cell in layout.sample[0]):
+        rows = without_sums(rows, settings, reading)
+    return read_columns(iter([rows]), file, settings, reading, layout)
 
 
 def read_columns(
@@ -61,11 +64,11 @@ def read_columns(
     file: InputFile,
     settings: ReadSettings,
     reading: Reading,
-    above: Sequence[Cells] = (),
+    layout: Layout | None = None,
 ) -> Iterator[Rows]:
     """Timed rows from batches of named columns without times. Null numbers become NaN.
 
-    `above` are the rows over the data, which may state a start.
+    The lines above the data in `layout` may state a start, a zone or a unit.
     """
     batches = filter(len, batches)
     first = next(batches, None)
@@ -74,6 +77,7 @@ def read_columns(
     frame = first.columns
     batches = chain([first], batches)
     del first
+    add_units(frame, layout.titles if layout else (), reading, is_trusted=not settings.header_line)
     saved = file.state.get("time")
     try:
         plan = TimePlan(**saved) if saved else columns.plan_time(frame, reading.units, settings)
@@ -85,7 +89,7 @@ def read_columns(
 
     zones = (name for name in frame.columns if re.fullmatch(r"(?i)time[ _]?zone|tz|zeitzone", name))
     above = [
-        *above,
+        *(layout.above if layout else ()),
         *(["time zone", str(frame[name][0])] for name in zones if frame[name].n_unique() == 1),
     ]
 

@@ -165,7 +165,7 @@ class FileSeries:
         if column and units_contradict(reading.units.get(column, ""), self.unit):
             raise UsageError(
                 f"{file.path}: column {column!r} is in {reading.units[column]}, but unit says "
-                f"{self.unit}."
+                f"{self.unit}.{reading.title_advice(column)}"
             )
         reading.note_unknown_unit(column or "", self.unit)
         if column in reading.rising:

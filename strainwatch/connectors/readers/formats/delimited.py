@@ -45,7 +45,7 @@ def read(file: InputFile, settings: ReadSettings) -> Reading:
         _explain_no_rows(lines, last, separator, file, settings, reading)
         return reading
     batches = read_body(text, layout, separator, file, settings, reading)
-    reading.batches = read_columns(batches, file, settings, reading, layout.above)
+    reading.batches = read_columns(batches, file, settings, reading, layout)
     return reading
 
 
@@ -105,7 +105,9 @@ def read_body(
     place = file.state.setdefault("text", {"layout": known, "offset": 0, "line": 1, "open": False})
     if place["layout"] != known:
         raise CannotResume
-    parser = Parser(layout, separator, settings, reading, file.state.setdefault("types", {}))
+    parser = Parser(
+        layout, separator, settings, reading, file.state.setdefault("types", {}), file.needs_time
+    )
     reading.resume = file.state if text.can_resume else None
 
     def batches() -> Iterator[Rows]:

@@ -13,7 +13,9 @@ from strainwatch.connectors.readers.time.parts import is_clock_name
 from strainwatch.connectors.readers.time.stamps import CLOCK, STAMP
 from strainwatch.connectors.reading import NeedsSetting, Rows
 from strainwatch.schemas.columns import find_column
+from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
+from strainwatch.schemas.units import find_unit
 
 Kind = Literal["missing", "number", "stamp", "text"]
 
@@ -46,6 +48,11 @@ def kind_of(cell: str) -> Kind:
     if cell.lower() in MISSING:
         return "missing"
     return "stamp" if len(cell) < 64 and _STAMP.fullmatch(cell) else "text"
+
+
+def is_known_unit(cell: str) -> bool:
+    """Whether a cell spells a unit. One letter may as well mark a missing reading."""
+    return 1 < len(cell) < 30 and find_unit(cell) is not None
 
 
 def find_decimal(columns: Iterable[Sequence[str]], separator: str, may_group: bool) -> str | None:
@@ -224,10 +231,12 @@ class ColumnTypes:
         except ValueError:
             return None
 
-    def _mixed(self, cells: pl.Series, is_odd: pl.Series, rows: Rows) -> NeedsSetting:
+    def _mixed(self, cells: pl.Series, is_odd: pl.Series, rows: Rows) -> InputError:
         index = is_odd.arg_max() or 0
         cell = cells[index][:40]
         start = f"{rows.place(index)}column {cells.name!r} has {cell!r}"
+        if is_known_unit(cell) or cell == cells.name:
+            return InputError(f"{start}, so a header stands among the rows. Split the file there.")
         if kind_of(cell) == "number" and self._spelled(cell) is None:
             fault = f"{start}, but the decimal mark is taken to be {self.decimal!r}"
             return NeedsSetting(f"{fault}. Mend the cell, or set decimal.", "decimal")

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from strainwatch.connectors import limits
 from strainwatch.connectors.readers.text.cells import Kind, kind_of
+from strainwatch.connectors.readers.text.numbered import is_numbered_header
 from strainwatch.connectors.readers.text.summaries import is_summary
 from strainwatch.connectors.readers.time.columns import is_time_name
 from strainwatch.schemas.columns import split_unit
@@ -47,6 +48,12 @@ class Layout:
     # True where each row starts with a label, and has no stamp.
     has_labels: bool = False
 
+    @property
+    def titles(self) -> list[str]:
+        """The lines above the data that are neither the names nor the units."""
+        heading = [trim(row) for row in self.heading]
+        return [as_line(row) for row in self.above if any(row) and trim(row) not in heading]
+
 
 class NamesDoNotFit(InputError):
     """The line that is most like the names has more or fewer cells than the rows."""
@@ -57,6 +64,10 @@ def trim(cells: Cells) -> Cells:
     while end and not cells[end - 1]:
         end -= 1
     return cells[:end]
+
+
+def as_line(cells: Cells) -> str:
+    return " ".join(filter(None, cells))
 
 
 def is_overflow(row: Cells) -> bool:
@@ -117,8 +128,16 @@ def find_layout(
     sample = [row for row in sample if not is_summary(row[0])] or sample
     headers = [_header_cells(row, body, is_spaced) for row in above]
     at = _find_names(above, headers, body, is_spaced) if header_line is None else header_line - 1
+    notes: list[str] = []
+    if at < 0 and header_line is None:
+        below = rows[first + 1 : first + 1 + max(_FURTHER_CELLS // len(body), _SAMPLE_ROWS)]
+        is_numbered = is_numbered_header(trim(rows[first]), below, first + 1, notes)
+        if is_numbered and (named := find_layout(rows, first + 1, is_spaced=is_spaced)):
+            named.notes += notes
+            return named
     if at < 0:
         layout = make_layout([""] * max(len(body), len(trim(sample[0]))), (), above, sample)
+        layout.notes = notes
     else:
         names = headers[at][: max(len(trim(headers[at])), len(body))]
         if len(names) < len(body) or (is_spaced and len(names) > len(body)):
@@ -126,6 +145,9 @@ def find_layout(
                 f"line {at + 1} has {len(names)} names, but the rows have {len(body)} values. "
                 "Mend the header, or set separator, decimal or header_line."
             )
+        if not names[0] and "1" in names:
+            # Its position is another column's name.
+            names[0] = "index"
         fitting = [cells for cells in headers[at + 1 :] if len(cells) == len(body) or not is_spaced]
         units = next(filter(_is_units, fitting), None) or _unknown_units(names, fitting)
         layout = make_layout(names, units, above, sample)
@@ -190,8 +212,12 @@ def _body_kinds(rows: Sequence[Cells], start: int) -> list[Kind]:
             is_done = is_names and not any(kind_of(r[0]) in _TYPED for r in rows[:index] if r)
         if is_done:
             break
-    # Footers and notes start with a word where the data do not.
-    found = [kinds for kinds in found if kinds[0] != "text"] or found
+    # Footers and notes start with a word where the data do not, unless the data have labels.
+    is_labelled = len(found) > 2 and all(
+        k[0] == "text" and len(k) > len(found[0]) for k in found[1:]
+    )
+    if not (is_labelled and found[1].count("number") > 1 and found[1] == found[-1]):
+        found = [kinds for kinds in found if kinds[0] != "text"] or found
     widths = Counter(map(len, found))
     body: list[Kind] = []
     for index in range(max(widths, key=lambda width: (widths[width] > 1, width), default=0)):

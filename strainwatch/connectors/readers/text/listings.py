@@ -13,10 +13,15 @@ _COUNT = re.compile(
 )
 
 
+def _is_value(cell: str) -> bool:
+    # Not a dash, of which rules are drawn.
+    return kind_of(cell) == "number" or (kind_of(cell) == "missing" and cell.isalpha())
+
+
 def _first_numbers(lines: list[str]) -> int:
     """The first line that has nothing but numbers, as many as the next line has."""
     widths = [
-        len(cells) if all(kind_of(cell) == "number" for cell in cells[:20]) else 0
+        len(cells) if all(map(_is_value, cells[:20])) else 0
         for cells in (
             line.replace(",", " ").split() if ", " in line else line.split() for line in lines
         )

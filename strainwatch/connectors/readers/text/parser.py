@@ -14,14 +14,17 @@ from strainwatch.connectors.readers.text.header import (
     COMMENT,
     Cells,
     Layout,
+    as_line,
     is_marked_label,
     is_overflow,
     trim,
 )
+from strainwatch.connectors.readers.text.joins import Joins
 from strainwatch.connectors.readers.text.summaries import (
     is_summary,
     note_summary,
     without_summaries,
+    without_sums,
 )
 from strainwatch.connectors.readers.time.columns import is_time_name
 from strainwatch.connectors.reading import Reading, Rows
@@ -46,6 +49,7 @@ class Parser:
         settings: ReadSettings,
         reading: Reading,
         state: dict[str, Any],
+        needs_time: bool = True,
     ) -> None:
         self._layout, self._separator = layout, separator
         self._settings, self._reading = settings, reading
@@ -56,9 +60,10 @@ class Parser:
         self._starts_with_word = any(kind_of(row[0]) == "text" for row in layout.sample)
         self.types = ColumnTypes(settings, state, separator)
         self.types.prime(layout.names, layout.sample, layout.further)
-        self._heading = [_unmarked(row) for row in layout.heading]
+        self._joins, self._state = Joins(layout, settings, needs_time=needs_time), state
         self._skipped = 0
         has_stamps = any(kind_of(cell) == "stamp" for row in layout.sample[:1] for cell in row[:20])
+        self._has_stamps = has_stamps
         self._is_untimed = not (has_stamps or any(map(is_time_name, layout.names[:20])))
 
     def parse(self, data: bytes, first_line: int, line_count: int) -> Rows:
@@ -86,7 +91,11 @@ class Parser:
             rows = rows.take(is_filled.to_numpy())
         if self._is_untimed or self._layout.has_labels:
             rows = without_summaries(rows, True, self._settings, self._reading)
-        return self.types.convert(rows)
+        if (change := self._state.get("change")) and len(rows) and lines[-1] > change[0]:
+            raise InputError(change[1])
+        rows = self.types.convert(rows)
+        is_whole = first_line == len(self._layout.above) + 1 and not self._has_stamps
+        return without_sums(rows, self._settings, self._reading) if is_whole else rows
 
     def _parse_regular(
         self, data: bytes, line_count: int, separator: str, width: int
@@ -150,31 +159,30 @@ class Parser:
                 f"{limits.SKIPPED_LINES:,}. Remove the comments and the bad lines."
             )
 
-    def _changes_header(self, filled: Cells) -> bool:
-        """Whether a line has names or units like the header's, but not the same."""
-        cells = _unmarked(filled)
-        if len(cells) < 2 or cells in self._heading or not self._heading:
+    def _is_header_line(self, line: str, filled: Cells, number: int) -> bool:
+        """Whether a line restates the header. A change that matters is refused once rows follow it."""
+        shown = f"at line {number}: {line.strip()[:60]!r}"
+        if self._joins.changes_heading(filled, is_spaced=self._separator == SPACES):
+            raise InputError(f"the header changes {shown}. Split the file there.")
+        is_words = kind_of(filled[0]) == "text" and not self._starts_with_word
+        if not (is_words or (COMMENT.match(line) and self._is_remark(line, filled))):
             return False
-        names, *units = self._heading
-        is_names = (
-            cells[0] == names[0] != "" or len(set(cells) & set(names) - {""}) > len(names) / 2
-        )
-        is_prose = self._separator == SPACES and len(cells) != len(names)
-        is_units = any(len(cells) == len(row) and cells[0] == row[0] != "" for row in units)
-        is_words = not any(
-            kind_of(cell) in ("number", "stamp") for cell in cells if cell not in names
-        )
-        return is_words and (is_units or (is_names and not is_prose))
+        text = as_line(filled)
+        if fact := self._joins.changed_fact(text):
+            fault = f"the header's {fact} changes {shown}. Split the file there."
+            self._state.setdefault("change", [number, fault])
+        elif not self._joins.restates(text):
+            return False
+        self._reading.note(f"The header differs {shown}. The one at the top holds.")
+        return True
 
     def _data_cells(self, line: str, number: int) -> Cells | None:
         cells = split_line(line, self._separator)
         filled, width = trim(cells), len(self._layout.names)
         if not filled or tuple(filled) in self._headers or filled[0] == "TOA5":
             return None
-        if self._changes_header(filled):
-            raise InputError(
-                f"the header changes at line {number}: {line.strip()[:60]!r}. Split the file there."
-            )
+        if self._is_header_line(line, filled, number):
+            return None
         label = next(filter(None, filled))
         if (
             not self._starts_with_word
@@ -239,13 +247,6 @@ class Parser:
         most = min(max(map(len, endings)), _FULL_PRECISION)
         has_exponents = any("e" in each.lower() for each in (ending, *endings))
         return True if len(ending) >= most and not has_exponents else None
-
-
-def _unmarked(row: Cells) -> list[str]:
-    """A row's cells without the mark of a comment."""
-    mark = COMMENT.match(row[0])
-    first = row[0][mark.end() :] if mark else row[0]
-    return list(trim([first, *row[1:]] if first or not mark else row[1:]))
 
 
 def _without_blank_lines(

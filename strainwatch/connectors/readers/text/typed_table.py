@@ -7,7 +7,7 @@ from strainwatch.connectors.reading import Reading
 from strainwatch.schemas.columns import split_unit
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
-from strainwatch.schemas.units import find_unit, quantity_of
+from strainwatch.schemas.units import find_unit, quantity_of, units_contradict
 
 _MULTIPLE = re.compile(r"(?i)\d0|\de\+?\d|thousand|tausend|mio\b|million")
 
@@ -23,10 +23,17 @@ def as_typed(settings: ReadSettings) -> ReadSettings:
     return _TableSettings(**given | kept)
 
 
-def check_table(reading: Reading) -> None:
-    """Refuse an unfinished last row, or a row of units that contradicts the columns' names."""
+def check_table(names: list[str], reading: Reading) -> None:
+    """Refuse an unfinished last row, or a stated unit that contradicts the columns' names."""
     if reading.has_unread_end:
         raise InputError("its last row is unfinished. Complete it, or remove it.")
+    title = reading.title_unit
+    in_mpa = [name for name in names if " mpa" in _words(name)]
+    if title and in_mpa and units_contradict(title.unit, "MPa"):
+        raise InputError(
+            f"the title {title.text[:60]!r} contradicts the name {in_mpa[0]!r}. Give the values as "
+            "the name says, and remove that title."
+        )
     for name, stated in reading.units.items():
         named = split_unit(name)[1] or re.split(r"[ _]", name)[-1]
         # A last letter, as in point_c, is mostly no unit.

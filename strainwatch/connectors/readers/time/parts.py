@@ -102,8 +102,10 @@ def numbers_in(cells: pl.Series) -> np.ndarray | None:
     if not (cells.dtype.is_numeric() or cells.dtype == pl.String):
         return None
     numbers = cells.head(1000).cast(pl.Float64, strict=False).to_numpy()
-    numbers = numbers[np.isfinite(numbers)]
-    return numbers if len(numbers) else None
+    is_number = np.isfinite(numbers)
+    # A footer may put a number below stamps.
+    is_stray = 2 * is_number.sum() <= cells.head(1000).count() and cells.dtype == pl.String
+    return numbers[is_number] if is_number.any() and (is_number[0] or not is_stray) else None
 
 
 def as_text(cells: pl.Series) -> pl.Series:
