@@ -243,6 +243,11 @@ def test_a_footer_of_numbers_is_blamed_itself(on_file, command, text, flags, cyc
     )
 
 
+def test_two_names_over_a_date_a_clock_and_pm(tmp_path):
+    found = read(tmp_path, "Data Ora a\n" + rows("2024-05-13 01:06:0{i} PM {v}"))
+    assert (found.times[0], found["a"]) == (*ns("2024-05-13T13:06"), SIX)
+
+
 def test_a_member_without_the_column_is_named(on_file):
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:

@@ -62,7 +62,8 @@ def run(arguments: argparse.Namespace) -> int:
     except InputError as error:
         raise InputError(in_flags(str(error), paths)) from None
     except UsageError as error:
-        raise UsageError(str(error).replace("but unit says", "but --unit says")) from None
+        message = str(error).replace("but unit says", "but --unit says")
+        raise UsageError(message.replace("set header_line", "set --header-line")) from None
     count.warnings = notes + [_warning_in_flags(warning, paths) for warning in count.warnings]
     for warning in count.warnings:
         tell(f"strainwatch: {warning}")

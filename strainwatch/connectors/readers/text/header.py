@@ -266,6 +266,7 @@ def _header_cells(row: Cells, body: list[Kind], is_spaced: bool) -> list[str]:
         cells = [cell.replace("\0", " ") for cell in cells]
     # One name may stand for a date, a time of day, AM or PM, and a zone.
     at = body.index("stamp") if "stamp" in body else len(body)
+    at += body[at + 1 : at + 2] == ["stamp"] and any(map(is_time_name, cells[at + 1 : at + 2]))
     lacking = len(body) - len(cells)
     spare = (["stamp", "text", "text"][:lacking], ["text", "text"][:lacking])
     if (
