@@ -95,6 +95,12 @@ def test_blocks_that_follow_each_other_are_noted_and_without_times_refused(tmp_p
         list(read_input(tmp_path / "a.csv", ReadSettings(), needs_time=False).batches)
 
 
+def test_a_misspelt_channel_is_noted(tmp_path):
+    text = table("sensor", ["<b>a</b>", "b", *["a", "b"] * 59], TURNS, ROWS // 2)
+    [note] = read(tmp_path, text).reading.notes
+    assert "Only one row has '<b>a</b>'" in note
+
+
 def test_an_id_that_changes_as_a_file_grows_has_it_judged_whole(tmp_path):
     state = read(tmp_path, table("topic", ["a"], [1.5], [0])).reading.resume
     (tmp_path / "log.csv").write_text(table("topic", ["a", "b"], [1.5, 2.5], [0, 1]))

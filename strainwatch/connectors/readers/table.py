@@ -4,6 +4,7 @@ A reader of typed columns calls `read_columns`; one of a sheet of cells calls `r
 """
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
@@ -35,6 +36,7 @@ _LABEL = re.compile(r"(?i)name|id|ch|tag|signal|point")
 _VALUE = re.compile(r"(?i)_?(value|val|reading|measurement|wert|messwert|waarde|valeur)(\W.*)?")
 _UNIT = re.compile(r"(?i)units?|einheit|eenheid")
 _TRACK_ROWS = 1 << 14
+_USUAL_ROWS = 10
 
 
 def read_cells(
@@ -199,14 +201,14 @@ def _takes_turns(frame: pl.DataFrame, name: str, plan: TimePlan) -> bool:
 def _by_channel(
     batches: Iterator[Rows], channel: str, values: list[str], reading: Reading
 ) -> Iterator[Rows]:
-    seen: set[str] = set()
+    seen: Counter[str] = Counter()
     for rows in batches:
         labels = as_text(rows.columns[channel]).str.strip_chars().alias("label")
         if labels.has_nulls():
             raise InputError(f"{rows.place(labels.is_null().arg_max() or 0)}{channel!r} is empty.")
         if not seen:
             _check_others(rows, labels, channel, values, reading)
-        seen.update(labels.unique().head(limits.COLUMNS + 1))
+        seen.update(dict(labels.value_counts().head(limits.COLUMNS + 1).rows()))
         if len(seen) * len(values) > limits.COLUMNS:
             raise InputError(
                 f"{channel!r} names more channels than the limit of {limits.COLUMNS:,}. If the "
@@ -226,6 +228,12 @@ def _by_channel(
             for start in range(0, len(places), _TRACK_ROWS):
                 part = readings.take(places[start : start + _TRACK_ROWS])
                 yield replace(part, columns=part.columns.rename(names), track=label)
+    lone = [label for label, count in seen.items() if count == 1]
+    if lone and max(seen.values()) >= _USUAL_ROWS:
+        reading.note(
+            f"Only one row has {lone[0][:40]!r} in {channel!r}. If it is misspelt, another channel "
+            "lacks that row."
+        )
 
 
 def _check_others(

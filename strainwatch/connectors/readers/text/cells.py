@@ -240,8 +240,9 @@ class ColumnTypes:
         if kind_of(cell) == "number" and self._spelled(cell) is None:
             fault = f"{start}, but the decimal mark is taken to be {self.decimal!r}"
             return NeedsSetting(f"{fault}. Mend the cell, or set decimal.", "decimal")
+        plain = " If it is a reading, write it as a plain number." * any(map(str.isdigit, cell))
         return NeedsSetting(
-            f"{start}, and so mixes numbers and text. If the text means that a reading is missing, "
+            f"{start}, and so mixes numbers and text.{plain} If the text means that a reading is missing, "
             "add it to missing_text; if the column holds no readings, add it to text_columns.",
             "missing_text",
         )
