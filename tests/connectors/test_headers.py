@@ -148,6 +148,16 @@ def test_a_unit_of_time_in_a_title(tmp_path, title, step_ns):
     assert times[1] - times[0] == step_ns
 
 
+def test_a_title_with_as_many_words_as_columns(on_file):
+    done = on_file("assess dam", "Stresses in psi\n" + rows("{i}.5 {v} 0"))
+    assert done.json()["points"]["2"]["highest_mpa"] == pytest.approx(0.06 * KSI_MPA)
+
+
+def test_a_lone_first_zero_over_decimals_is_noted(on_file):
+    count = on_file("count", "0\n" + rows("{v}.5"), "--unit MPa --column 1").json()
+    assert (count["samples"], "--header-line 1" in count["warnings"][0]) == (7, True)
+
+
 def test_a_title_contradicts_a_spectrum(on_file):
     text = "Stresses in ksi\nstress_range_mpa,count\n10,1500\n6,25000\n"
     assert "'Stresses in ksi' contradicts" in on_file("assess spectrum", text).err

@@ -95,6 +95,22 @@ def test_blocks_that_follow_each_other_are_noted_and_without_times_refused(tmp_p
         list(read_input(tmp_path / "a.csv", ReadSettings(), needs_time=False).batches)
 
 
+@pytest.mark.parametrize(
+    ("words", "which"),
+    [("web flange", BLOCKS), ("web flange", ROWS // 5 % 2), ("77 78", IRREGULAR)],
+)
+def test_unknown_labels_at_which_the_level_leaps_are_noted(tmp_path, words, which):
+    text = table("q", np.array(words.split())[which], np.array(TURNS[::2] * 2) + 100 * which)
+    [note] = read(tmp_path, text).reading.notes
+    assert "by 'q'" in note
+
+
+def test_maxima_and_minima_that_share_stamps_are_two_channels_with_a_note(tmp_path):
+    text = table("kind", ["max", "min"] * 60, TURNS, ROWS // 2)
+    assert 'channel_column = ""' in read(tmp_path, text).reading.notes[0]
+    assert read(tmp_path, text, channel_column="")["v"] == TURNS
+
+
 def test_a_misspelt_channel_is_noted(tmp_path):
     text = table("sensor", ["<b>a</b>", "b", *["a", "b"] * 59], TURNS, ROWS // 2)
     [note] = read(tmp_path, text).reading.notes

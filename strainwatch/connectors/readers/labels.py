@@ -22,6 +22,7 @@ from strainwatch.schemas.units import quantity_of
 _LEADING_COLUMNS = 4
 _JUDGED_COLUMNS = 8
 _SMOOTHER = 3
+_FEW_CODES = 8
 _KEPT_ROWS = 2000
 
 
@@ -149,7 +150,9 @@ def _judge(cells: pl.Series, rows: Rows, shared: float) -> Finding | None:
         return _judge_blocks(cells, rows)
     if _is_named(name) and (is_text or (cells % 1 == 0).all()):
         return Finding(name, _changes(cells) > count)
-    if 3 * _changes(cells) <= len(rows) or (3 * count > len(rows) and not is_text):
+    if 3 * _changes(cells) <= len(rows):
+        return Finding(name, False) if is_text and _sets_level(cells, rows) else None
+    if 3 * count > len(rows) and not is_text:
         return None
     if words and _are_ids(words):
         return Finding(name, True)
@@ -165,7 +168,24 @@ def _judge(cells: pl.Series, rows: Rows, shared: float) -> Finding | None:
     # Numbers may be readings that go with the others, as a load does with its strain.
     if is_place and (is_rotation or courses):
         return Finding(name, is_rotation or "series" in courses)
-    return Finding(name, False) if "series" in courses or (courses and is_rotation) else None
+    is_code = is_rotation or (count <= _FEW_CODES and not meanings.is_gauge_name(name))
+    return Finding(name, False) if courses and is_code else None
+
+
+def _sets_level(labels: pl.Series, rows: Rows) -> bool:
+    """Whether some reading leaps where the label changes, and nowhere else."""
+    is_change = (labels != labels.shift()).fill_null(False)
+    for values in rows.columns[:, :_JUDGED_COLUMNS]:
+        if values.dtype.is_numeric():
+            steps = values.cast(pl.Float64).fill_nan(None).diff().abs()
+            across, within = (steps.filter(each).mean() for each in (is_change, ~is_change))
+            if (
+                isinstance(across, float)
+                and isinstance(within, float)
+                and across > _SMOOTHER * within > 0
+            ):
+                return True
+    return False
 
 
 def _are_ids(words: list[str]) -> bool:
@@ -203,7 +223,11 @@ def _judge_blocks(cells: pl.Series, rows: Rows) -> Finding | None:
         span = (np.minimum if is_named else np.maximum)((high - low)[1:], (high - low)[:-1])
         if 2 * np.count_nonzero(common > span // 2) >= len(common):
             return Finding(cells.name, True, "come in blocks")
-    is_id = cells.dtype == pl.String and _are_ids(cells.unique().sort().to_list())
+    is_id = cells.dtype == pl.String and (
+        rows.time_ns is None
+        or _are_ids(cells.unique().sort().to_list())
+        or _sets_level(cells, rows)
+    )
     if is_named or is_id:
         return Finding(cells.name, is_named and rows.time_ns is None, "come in blocks")
     return None

@@ -15,6 +15,7 @@ import polars as pl
 from strainwatch.connectors import limits
 from strainwatch.connectors.files import InputFile
 from strainwatch.connectors.readers.labels import check_labels
+from strainwatch.connectors.readers.meanings import is_turn_word
 from strainwatch.connectors.readers.text.cells import ColumnTypes, kind_of
 from strainwatch.connectors.readers.text.header import Layout, find_layout
 from strainwatch.connectors.readers.text.summaries import without_summaries, without_sums
@@ -179,7 +180,8 @@ def _find_long(
             may_label = is_named or len(schema) == 2
             is_label = (is_named and values) or (may_label and _takes_turns(frame, name, plan))
         if is_label and others:
-            if not _takes_turns(frame, name, plan):
+            are_turns = name not in numeric and all(map(is_turn_word, map(str, cells.head(50))))
+            if are_turns or not _takes_turns(frame, name, plan):
                 reading.note(
                     f"It is read as a long table, with channel names in {name!r}. To read its "
                     'columns under their own names, set channel_column = "".'

@@ -9,7 +9,9 @@ from strainwatch.connectors import limits
 from strainwatch.connectors.readers.text.cells import Kind, kind_of
 from strainwatch.connectors.readers.text.numbered import is_numbered_header
 from strainwatch.connectors.readers.text.summaries import is_summary
+from strainwatch.connectors.readers.text.titles import units_in_title
 from strainwatch.connectors.readers.time.columns import is_time_name
+from strainwatch.connectors.readers.time.parts import is_clock_name
 from strainwatch.schemas.columns import split_unit
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.units import find_unit
@@ -145,8 +147,8 @@ def find_layout(
                 f"line {at + 1} has {len(names)} names, but the rows have {len(body)} values. "
                 "Mend the header, or set separator, decimal or header_line."
             )
-        if not names[0] and "1" in names:
-            # Its position is another column's name.
+        if not names[0] and {"0", "1"} & set(names):
+            # Its position would pass for one of the other names.
             names[0] = "index"
         fitting = [cells for cells in headers[at + 1 :] if len(cells) == len(body) or not is_spaced]
         units = next(filter(_is_units, fitting), None) or _unknown_units(names, fitting)
@@ -266,7 +268,10 @@ def _header_cells(row: Cells, body: list[Kind], is_spaced: bool) -> list[str]:
         cells = [cell.replace("\0", " ") for cell in cells]
     # One name may stand for a date, a time of day, AM or PM, and a zone.
     at = body.index("stamp") if "stamp" in body else len(body)
-    at += body[at + 1 : at + 2] == ["stamp"] and any(map(is_time_name, cells[at + 1 : at + 2]))
+    if body[at + 1 : at + 3] == ["stamp", "text"] and any(
+        map(is_clock_name, cells[at + 1 : at + 2])
+    ):
+        at += 1
     lacking = len(body) - len(cells)
     spare = (["stamp", "text", "text"][:lacking], ["text", "text"][:lacking])
     if (
@@ -307,6 +312,13 @@ def _find_names(
         filled = [column for column in used if column < len(cells) and cells[column]]
         is_title = 2 * len(filled) <= len(used) and filled != used[1:]
         is_title &= not (is_spaced and len(cells) == len(body))
+        # The words of "Stresses in ksi" may be as many as the columns.
+        is_title |= (
+            is_spaced
+            and cells[1:2] == ["in"]
+            and not is_time_name(cells[0])
+            and bool(units_in_title(as_line(cells)))
+        )
         if index in timed[-1:]:
             ranks = [rank for rank in ranks if rank[1]]
         elif is_title or _is_rule(cells) or row[0].startswith("sep="):

@@ -53,7 +53,7 @@ def without_summaries(
         return rows
     # A typed table may have a subtotal below each group.
     is_total = texts[0][:end].str.strip_chars().str.contains(f"^(?:{_TOTAL.pattern})$")
-    places = is_total.arg_true() if not is_total.all() else []
+    places = [] if is_total.all() else is_total.arg_true().to_list()
     for index in places:
         note_summary(rows.place(index), texts[0][index], reading)
     return rows.take(np.delete(np.arange(end), places)) if len(places) else rows
@@ -73,8 +73,8 @@ def without_sums(rows: Rows, settings: ReadSettings, reading: Reading) -> Rows:
         is_apart = _stands_apart(rows, at)
         if at < len(rows) - 1 and not is_apart:
             continue
-        if is_apart and any(_is_rare(values) or settings.may_group_thousands for values in sums):
-            is_sure = True
+        if is_apart:
+            is_sure = settings.may_group_thousands or any(map(_has_many_terms, sums))
         elif settings.may_group_thousands:
             # Positions such as 0, 5, 10, 15 add up too.
             sums = [values for values in sums if values[:-1].min() > 0]
@@ -100,13 +100,17 @@ def _is_sum(values: NDArray[np.float64]) -> bool:
     above = values[:-1]
     with np.errstate(all="ignore"):
         is_equal = abs(np.nansum(above) / values[-1] - 1) < 1e-6
-    return bool(is_equal) and np.count_nonzero(np.nan_to_num(above)) > 1
+    return bool(is_equal and np.count_nonzero(np.nan_to_num(above)) > 1)
 
 
 def _is_rare(values: NDArray[np.float64]) -> bool:
     """Whether a sum has too many terms and digits to be there by chance."""
     digits = f"{abs(values[-1]):.6e}".partition("e")[0].replace(".", "").rstrip("0")
-    return len(set(values[:-1][:1000]) - {0}) > 2 and len(digits) > 2
+    return _has_many_terms(values) and len(digits) > 2
+
+
+def _has_many_terms(values: NDArray[np.float64]) -> bool:
+    return len(set(values[:-1][:1000]) - {0}) > 2
 
 
 def _stands_apart(rows: Rows, at: int) -> bool:
