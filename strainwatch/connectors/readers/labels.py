@@ -158,6 +158,9 @@ def _judge(cells: pl.Series, rows: Rows, shared: float) -> Finding | None:
         return Finding(name, True)
     is_rotation = cells[count:].equals(cells[:-count])
     is_place = meanings.is_place_name(name) and len(name) > 1
+    is_code = is_rotation or (count <= _FEW_CODES and not meanings.is_gauge_name(name))
+    if not (is_text or is_place or is_code):
+        return None
     courses = [
         course
         for values in rows.columns.drop(name)[:, :_JUDGED_COLUMNS]
@@ -168,8 +171,7 @@ def _judge(cells: pl.Series, rows: Rows, shared: float) -> Finding | None:
     # Numbers may be readings that go with the others, as a load does with its strain.
     if is_place and (is_rotation or courses):
         return Finding(name, is_rotation or "series" in courses)
-    is_code = is_rotation or (count <= _FEW_CODES and not meanings.is_gauge_name(name))
-    return Finding(name, False) if courses and is_code else None
+    return Finding(name, False) if courses else None
 
 
 def _sets_level(labels: pl.Series, rows: Rows) -> bool:
