@@ -4,7 +4,8 @@ A reader of typed columns calls `read_columns`; one of a sheet of cells calls `r
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
 
@@ -13,10 +14,12 @@ import polars as pl
 
 from strainwatch.connectors import limits
 from strainwatch.connectors.files import InputFile
-from strainwatch.connectors.readers.sense import refuse_cycling_id
-from strainwatch.connectors.readers.text.cells import ColumnTypes
-from strainwatch.connectors.readers.text.header import Cells, find_layout
-from strainwatch.connectors.readers.text.summaries import without_summaries
+from strainwatch.connectors.readers.labels import check_labels
+from strainwatch.connectors.readers.meanings import is_turn_word
+from strainwatch.connectors.readers.text.cells import ColumnTypes, kind_of
+from strainwatch.connectors.readers.text.header import Layout, find_layout
+from strainwatch.connectors.readers.text.summaries import without_summaries, without_sums
+from strainwatch.connectors.readers.text.titles import add_units
 from strainwatch.connectors.readers.time import columns
 from strainwatch.connectors.readers.time.columns import TimePlan, require_column
 from strainwatch.connectors.readers.time.parts import as_text
@@ -34,6 +37,7 @@ _LABEL = re.compile(r"(?i)name|id|ch|tag|signal|point")
 _VALUE = re.compile(r"(?i)_?(value|val|reading|measurement|wert|messwert|waarde|valeur)(\W.*)?")
 _UNIT = re.compile(r"(?i)units?|einheit|eenheid")
 _TRACK_ROWS = 1 << 14
+_USUAL_ROWS = 10
 
 
 def read_cells(
@@ -53,7 +57,9 @@ def read_cells(
     rows = Rows(body, None, lines=np.arange(body.height) + len(layout.above) + 1)
     rows = rows.take(has_values(body))
     rows = types.convert(without_summaries(rows, layout.has_labels, settings, reading))
-    return read_columns(iter([rows]), file, settings, reading, layout.above)
+    if not any(kind_of(cell) == "stamp" for cell in layout.sample[0]):
+        rows = without_sums(rows, settings, reading)
+    return read_columns(iter([rows]), file, settings, reading, layout)
 
 
 def read_columns(
@@ -61,11 +67,11 @@ def read_columns(
     file: InputFile,
     settings: ReadSettings,
     reading: Reading,
-    above: Sequence[Cells] = (),
+    layout: Layout | None = None,
 ) -> Iterator[Rows]:
     """Timed rows from batches of named columns without times. Null numbers become NaN.
 
-    `above` are the rows over the data, which may state a start.
+    The lines above the data in `layout` may state a start, a zone or a unit.
     """
     batches = filter(len, batches)
     first = next(batches, None)
@@ -74,6 +80,7 @@ def read_columns(
     frame = first.columns
     batches = chain([first], batches)
     del first
+    add_units(frame, layout.titles if layout else (), reading, is_trusted=not settings.header_line)
     saved = file.state.get("time")
     try:
         plan = TimePlan(**saved) if saved else columns.plan_time(frame, reading.units, settings)
@@ -85,7 +92,7 @@ def read_columns(
 
     zones = (name for name in frame.columns if re.fullmatch(r"(?i)time[ _]?zone|tz|zeitzone", name))
     above = [
-        *above,
+        *(layout.above if layout else ()),
         *(["time zone", str(frame[name][0])] for name in zones if frame[name].n_unique() == 1),
     ]
 
@@ -173,7 +180,8 @@ def _find_long(
             may_label = is_named or len(schema) == 2
             is_label = (is_named and values) or (may_label and _takes_turns(frame, name, plan))
         if is_label and others:
-            if not _takes_turns(frame, name, plan):
+            are_turns = name not in numeric and all(map(is_turn_word, map(str, cells.head(50))))
+            if are_turns or not _takes_turns(frame, name, plan):
                 reading.note(
                     f"It is read as a long table, with channel names in {name!r}. To read its "
                     'columns under their own names, set channel_column = "".'
@@ -195,14 +203,14 @@ def _takes_turns(frame: pl.DataFrame, name: str, plan: TimePlan) -> bool:
 def _by_channel(
     batches: Iterator[Rows], channel: str, values: list[str], reading: Reading
 ) -> Iterator[Rows]:
-    seen: set[str] = set()
+    seen: Counter[str] = Counter()
     for rows in batches:
         labels = as_text(rows.columns[channel]).str.strip_chars().alias("label")
         if labels.has_nulls():
             raise InputError(f"{rows.place(labels.is_null().arg_max() or 0)}{channel!r} is empty.")
         if not seen:
             _check_others(rows, labels, channel, values, reading)
-        seen.update(labels.unique().head(limits.COLUMNS + 1))
+        seen.update(dict(labels.value_counts().head(limits.COLUMNS + 1).rows()))
         if len(seen) * len(values) > limits.COLUMNS:
             raise InputError(
                 f"{channel!r} names more channels than the limit of {limits.COLUMNS:,}. If the "
@@ -222,6 +230,12 @@ def _by_channel(
             for start in range(0, len(places), _TRACK_ROWS):
                 part = readings.take(places[start : start + _TRACK_ROWS])
                 yield replace(part, columns=part.columns.rename(names), track=label)
+    lone = [label for label, count in seen.items() if count == 1]
+    if lone and max(seen.values()) >= _USUAL_ROWS:
+        reading.note(
+            f"Only one row has {lone[0][:40]!r} in {channel!r}. If it is misspelt, another channel "
+            "lacks that row."
+        )
 
 
 def _check_others(
@@ -235,4 +249,4 @@ def _check_others(
         reading.note(f"Left out of the long table: {', '.join(map(repr, others[:8]))}.")
         mend = f"Join it with {channel!r} into one column, and set channel_column to that."
         own = rows.take(np.flatnonzero((labels == labels[0]).to_numpy())[:_TRACK_ROWS])
-        refuse_cycling_id(own, others, reading, mend)
+        check_labels(own, others, reading, mend)

@@ -13,13 +13,15 @@ from strainwatch.connectors.readers.time.parts import is_clock_name
 from strainwatch.connectors.readers.time.stamps import CLOCK, STAMP
 from strainwatch.connectors.reading import NeedsSetting, Rows
 from strainwatch.schemas.columns import find_column
+from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
+from strainwatch.schemas.units import find_unit
 
 Kind = Literal["missing", "number", "stamp", "text"]
 
 MISSING = frozenset(
     {"", "-", "--", "---", "–", "—", "?", "na", "n/a", "n.a.", "#n/a", "#nv", "null", "none"}
-    | {"nan", "+nan", "-nan", "nat", "1.#qnan", "-1.#ind", "-nan(ind)", "\\n"}
+    | {"nan", "+nan", "-nan", "nat", "1.#qnan", "-1.#ind", "-nan(ind)", "\\n", "novalue"}
 )
 TRIM = " \t\r\"'\u00a0\u202f"
 _SPACES = " '’\u00a0\u202f"
@@ -46,6 +48,11 @@ def kind_of(cell: str) -> Kind:
     if cell.lower() in MISSING:
         return "missing"
     return "stamp" if len(cell) < 64 and _STAMP.fullmatch(cell) else "text"
+
+
+def is_known_unit(cell: str) -> bool:
+    """Whether a cell spells a unit. One letter may as well mark a missing reading."""
+    return 1 < len(cell) < 30 and find_unit(cell) is not None
 
 
 def find_decimal(columns: Iterable[Sequence[str]], separator: str, may_group: bool) -> str | None:
@@ -224,15 +231,18 @@ class ColumnTypes:
         except ValueError:
             return None
 
-    def _mixed(self, cells: pl.Series, is_odd: pl.Series, rows: Rows) -> NeedsSetting:
+    def _mixed(self, cells: pl.Series, is_odd: pl.Series, rows: Rows) -> InputError:
         index = is_odd.arg_max() or 0
         cell = cells[index][:40]
         start = f"{rows.place(index)}column {cells.name!r} has {cell!r}"
+        if is_known_unit(cell) or cell == cells.name:
+            return InputError(f"{start}, so a header stands among the rows. Split the file there.")
         if kind_of(cell) == "number" and self._spelled(cell) is None:
             fault = f"{start}, but the decimal mark is taken to be {self.decimal!r}"
             return NeedsSetting(f"{fault}. Mend the cell, or set decimal.", "decimal")
+        plain = " If it is a reading, write it as a plain number." * any(map(str.isdigit, cell))
         return NeedsSetting(
-            f"{start}, and so mixes numbers and text. If the text means that a reading is missing, "
+            f"{start}, and so mixes numbers and text.{plain} If the text means that a reading is missing, "
             "add it to missing_text; if the column holds no readings, add it to text_columns.",
             "missing_text",
         )
