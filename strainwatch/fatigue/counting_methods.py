@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from strainwatch.fatigue.kernels import kernel
+from strainwatch.compiling import kernel
 from strainwatch.fatigue.rainflow import count_cycles, turning_points
 from strainwatch.fatigue.residue import CountedCycles, ResidueRule, as_loop, cycles_between
 from strainwatch.schemas.series import as_series, check_choice, checked_gate

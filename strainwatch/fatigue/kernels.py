@@ -7,21 +7,14 @@ Indices are cast to unsigned, which spares numba's test for a negative index.
 from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 from numba.extending import intrinsic, register_jitable
 from numpy import uint64
 
+from strainwatch.compiling import kernel
+
 # Samples tested at once for being unable to move the gate's state.
 _STRIDE = 64
-
-
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile on first use, without the GIL, and keep the machine code where a folder allows."""
-    try:
-        return numba.njit(nogil=True, cache=True)(function)
-    except RuntimeError:  # no cache folder can be written
-        return numba.njit(nogil=True)(function)
 
 
 def _select(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:

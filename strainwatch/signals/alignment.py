@@ -1,8 +1,8 @@
 """Bringing a channel to another channel's times."""
 
 import numpy as np
-from numba import njit
 
+from strainwatch.compiling import kernel
 from strainwatch.signals.sampling import Marks, Times, Values
 
 
@@ -14,7 +14,7 @@ def crossable(time_ns: Times, max_gap_ns: int, breaks_ns: tuple[int, ...]) -> Ma
     return is_crossable[:-1]
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def interpolate(wanted_ns: Times, time_ns: Times, values: Values, is_crossable: Marks) -> Values:
     """Interpolate linearly at the wanted times, with NaN where no row or crossable step is."""
     moved = np.full(len(wanted_ns), np.nan)

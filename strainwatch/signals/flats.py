@@ -1,8 +1,8 @@
 """Values that stay the same: a stuck sensor, and peaks cut off by the end of its range."""
 
 import numpy as np
-from numba import njit
 
+from strainwatch.compiling import kernel
 from strainwatch.signals.limits import FLAT_TOP_CONTEXT_NS, FLAT_TOP_LONGEST_NS
 from strainwatch.signals.sampling import GAP_STEPS, Marks, Positions, Times, Values
 
@@ -20,7 +20,7 @@ def find_stuck(
     return _mark_stuck(values, time_ns, borders, limit_ns, hole_ns)
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _may_be_stuck(values: Values, stride: int) -> bool:
     """Whether any block of `stride` rows holds no two different values."""
     for first in range(0, len(values) - stride + 1, stride):
@@ -35,7 +35,7 @@ def _may_be_stuck(values: Values, stride: int) -> bool:
     return False
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _mark_stuck(
     values: Values, time_ns: Times, borders: Positions, limit_ns: int, hole_ns: int
 ) -> Marks:
@@ -89,7 +89,7 @@ def _is_cut_off(context: Values, level: float, flank: float) -> bool:
     return bool(is_noisy or oscillates)
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _steep_plateaus(
     values: Values, logged: Values, time_ns: Times, borders: Positions, min_flank: float
 ) -> Positions:
@@ -115,7 +115,7 @@ def _steep_plateaus(
     return np.array(found, np.intp)
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _starts_plateau(values: Values, at: int, min_flank: float) -> bool:
     """Whether two changes in one direction, the first of them steep, lead to four equal values."""
     level, flank = values[at + 2], values[at + 1] - values[at]
@@ -123,7 +123,7 @@ def _starts_plateau(values: Values, at: int, min_flank: float) -> bool:
     return is_flat & (abs(flank) >= min_flank) & ((level - values[at + 1]) * flank > 0)
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _plateau(
     values: Values, time_ns: Times, low: int, high: int, start: int, min_flank: float
 ) -> tuple[int, int, int]:

@@ -1,8 +1,8 @@
 """Telling a frozen gauge from a sound one that is still: only a frozen one stops amid its noise."""
 
 import numpy as np
-from numba import njit
 
+from strainwatch.compiling import kernel
 from strainwatch.signals.limits import NOISE_ROWS
 from strainwatch.signals.sampling import Marks, Positions, Times, Values
 
@@ -69,14 +69,14 @@ def _is_noise(block: Values) -> bool:
     return bool(unforetold.std() > _LEAST_UNFORETOLD_SHARE * block.std())
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _next_valid(values: Values, at: int) -> int:
     while at < len(values) and np.isnan(values[at]):
         at += 1
     return at
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _stand_around(values: Values, at: int) -> tuple[int, int]:
     """The start and the stop of the run of one value around a sample, through missing ones."""
     start = last = at

@@ -5,8 +5,8 @@ structure moving; a fault comes out of a calm signal and leaves a calm signal.
 """
 
 import numpy as np
-from numba import njit
 
+from strainwatch.compiling import kernel
 from strainwatch.schemas.channel import FlagKind
 from strainwatch.signals.limits import JUMP_CONTEXT
 from strainwatch.signals.sampling import Marks, Positions, Values
@@ -28,7 +28,7 @@ def find_jumps(values: Values, borders: Positions, min_jump: float) -> dict[Flag
     return {"spike": is_spike, "step": is_step}
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def next_jump(values: Values, start: int, min_jump: float, rows: int) -> int:
     """The start of the first block that holds a jump over so many rows. Sound data end here."""
     for first in range(start, len(values), _BLOCK):
@@ -41,7 +41,7 @@ def next_jump(values: Values, start: int, min_jump: float, rows: int) -> int:
     return len(values)
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _mark_jumps(
     values: Values, borders: Positions, min_jump: float, first: int, is_spike: Marks, is_step: Marks
 ) -> None:
@@ -56,7 +56,7 @@ def _mark_jumps(
                     is_step[start + at - 1 : start + at + 1] = True
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _is_fault(values: Values, at: int, min_jump: float) -> bool:
     """Judge the jump that ends at `at` by the changes around it."""
     jump = values[at] - values[at - 1]
@@ -87,7 +87,7 @@ def _is_fault(values: Values, at: int, min_jump: float) -> bool:
     return is_known and (lively == 0 or at_rest >= 2)
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _spike_width(values: Values, at: int, way: int) -> int:
     """Going over the jump from `at`, the samples until its level comes back; 0 if it does not."""
     tolerance = _CALM * abs(values[at + way] - values[at])

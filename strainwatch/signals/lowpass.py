@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from strainwatch.compiling import kernel
 from strainwatch.schemas.errors import UsageError
 from strainwatch.schemas.times import SECOND_NS
 from strainwatch.signals.limits import FILTER_PERIODS
@@ -52,7 +52,7 @@ def widen(is_marked: Marks, borders: Positions, half: int) -> Marks:
     return depth.cumsum()[:-1] > 0
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def low_pass(values: Values, borders: Positions, taps: Values) -> Values:
     filtered = np.empty(len(values))
     half = len(taps) - 1
@@ -78,7 +78,7 @@ def low_pass(values: Values, borders: Positions, taps: Values) -> Values:
     return filtered
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _near_an_end(values: Values, at: int, taps: Values) -> float:
     """Mirror the stretch through its end point, and stay within the readings that were used."""
     last = len(values) - 1

@@ -5,8 +5,8 @@ structure that is struck goes on swinging.
 """
 
 import numpy as np
-from numba import njit
 
+from strainwatch.compiling import kernel
 from strainwatch.schemas.channel import FlagKind
 from strainwatch.schemas.times import SECOND_NS
 from strainwatch.signals.jumps import GROSS, next_jump
@@ -34,7 +34,7 @@ def add_transients(
     return found
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _mark_transients(
     values: Values, borders: Positions, rise: int, min_jump: float, is_spike: Marks, is_step: Marks
 ) -> None:
@@ -56,7 +56,7 @@ def _mark_transients(
             is_spike[start:stop], is_step[start:stop] = spike, step
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _judge(
     before: Values, during: Values, after: Values, rise: int, min_jump: float
 ) -> tuple[bool, bool]:
@@ -86,7 +86,7 @@ def _judge(
     return is_short and (rings or size >= GROSS * min_jump), False
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _swing(values: Values) -> float:
     lowest, highest = np.inf, -np.inf
     for value in values:
