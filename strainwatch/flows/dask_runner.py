@@ -21,7 +21,8 @@ from strainwatch.schemas.version import __version__
 from strainwatch.store.folder import S3_SCHEME
 from strainwatch.store.store import open_store
 
-# Dask itself would wait for a worker for ever, and the run would keep the store's lock.
+# Dask itself would wait for ever for a worker to come, or to resume after a pause for memory, and
+# the run would keep the store's lock.
 WORKER_WAIT_S = 120.0
 
 
@@ -63,16 +64,23 @@ class DaskRunner(PrefectRunner):
 
     def _result(self, future: Any) -> Any:
         with self._explained():
-            staffed_s = time.monotonic()
+            busy_s = time.monotonic()
             while not future.wrapped_future.done():
                 with suppress(TimeoutError):
                     future.wrapped_future.exception(timeout=1)
-                if self._dask.client.nthreads():
-                    staffed_s = time.monotonic()
-                elif time.monotonic() - staffed_s > WORKER_WAIT_S:
-                    raise TimeoutError(f"no worker for {WORKER_WAIT_S:g} s")
+                    break
+                workers = self._workers()
+                if any(map(_is_busy, workers)):
+                    busy_s = time.monotonic()
+                elif time.monotonic() - busy_s > WORKER_WAIT_S:
+                    raise TimeoutError(_why_idle(workers))
             state = future.wrapped_future.result()
         return state.result()
+
+    def _workers(self) -> list[dict[str, Any]]:
+        # Without the number it would describe only the first few.
+        described = self._dask.client.scheduler_info(n_workers=-1) or {}
+        return list(described.get("workers", {}).values())
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -87,6 +95,20 @@ class DaskRunner(PrefectRunner):
                 f"Dask at {self._site.site.dask}: {error}. Check its scheduler and workers, "
                 "or run with --direct."
             ) from error
+
+
+def _is_busy(worker: dict[str, Any]) -> bool:
+    """Whether it is at work. A paused one is listed, and ends its batch, but takes no other."""
+    counts = worker["metrics"].get("task_counts", {})
+    return any(counts.get(state) for state in ("executing", "long-running"))
+
+
+def _why_idle(workers: list[dict[str, Any]]) -> str:
+    paused = sum(worker["status"] == "paused" for worker in workers)
+    reason = f"no worker took a batch for {WORKER_WAIT_S:g} s"
+    if paused:
+        reason += f", with {paused} of {len(workers)} paused for lack of memory. Give them more"
+    return reason
 
 
 def _view(site: Site) -> str:

@@ -2,6 +2,8 @@
 
 import json
 import os
+import subprocess
+import sys
 
 import polars as pl
 import pytest
@@ -9,7 +11,8 @@ import pytest
 from strainwatch.store.folder import S3Folder
 from tests.faults.size import IS_FULL
 from tests.scale.story import Story, command, damage_in
-from tests.servers import dask_cluster, on_prefect, run_strainwatch
+from tests.servers import dask_cluster, on_prefect, run_strainwatch, wait_for
+from tests.sites import Site
 
 SECRET = "hush-hush"
 
@@ -27,6 +30,28 @@ def die_after_a_write(token):
         os._exit(1)
 
     S3Folder.write = write_and_die
+
+
+def use_up_memory(dask_worker):
+    """On a worker. Dask pauses it at its next look at the memory."""
+    dask_worker.memory_manager.memory_pause_fraction = 1e-9
+
+
+def assert_paused_workers_end_the_run(cluster, site, env):
+    cluster.run(use_up_memory)
+    workers = lambda: cluster.scheduler_info()["workers"].values()  # noqa: E731
+    wait_for(lambda: all(each["status"] == "paused" for each in workers()), "the pause")
+    site.edit(site=f'dask = "{cluster.scheduler.address}"')
+    site.add("a.csv", range(3), [0, 80, 0])
+    impatient = (
+        "import strainwatch.flows.dask_runner as dask; dask.WORKER_WAIT_S = 1\n"
+        "from strainwatch.cli.program import run_program; run_program()"
+    )
+    command = [sys.executable, "-c", impatient, "run", site.path]
+    done = subprocess.run(command, env=env, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 1 and "2 of 2 paused for lack of memory" in done.stderr, done.stderr
+    assert "Traceback" not in done.stderr
+    assert site.run().rows == 3
 
 
 def assert_readable_and_tidy(story, store, expected, tmp_path):
@@ -72,6 +97,8 @@ def test_all_three_together_and_a_killed_worker(
         done = run_strainwatch(*next(stray.steps()), env=prefect.env)
         assert done.returncode == 1 and "Dask worker" in done.stderr, done.stderr
         assert "The run failed" in hook.messages[-1]["message"]
+
+        assert_paused_workers_end_the_run(cluster, Site(tmp_path / "paused"), prefect.env)
 
     runs = prefect.runs(story.path) + prefect.runs(stray.path)
     assert [run["state_name"] for run in runs] == ["Completed"] * 3 + ["Failed"]
