@@ -1,52 +1,43 @@
 """Finding a source's files, in a folder or on S3. They are only ever read."""
 
-import fnmatch
+import errno
 import glob
-import logging
 import os
 import re
 import shutil
-import stat
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
+from strainwatch.connectors.listing import DATASET_INDEX, Listed, Obstacles, files_matching
 from strainwatch.connectors.names import in_natural_order, on_this_disk, spelled
 from strainwatch.schemas.errors import InputError
-from strainwatch.store.folder import S3_SCHEME, Entry, S3Folder
+from strainwatch.store.folder import S3_SCHEME, S3Folder, s3_reason
 
 # Names that copy tools and editors give to files that are not finished.
 _UNFINISHED = re.compile(
     r"(\.(tmp|part|partial|filepart|crdownload)|~)$|(^|[/\\])~\$[^/\\]*$", re.I
 )
-_WILDCARD = re.compile(r"[*?[]")
-# The file that lists the parts of a Parquet dataset. It is the one input for all of them.
-DATASET_INDEX = "_metadata"
 PART_SUFFIXES = (".parquet", ".parq")
 _IN_DATASET = (*PART_SUFFIXES, "_common_metadata", "_SUCCESS")
 
-_log = logging.getLogger(__name__)
 
-# Path, size and time of modification. A plain tuple, as every run makes one for each file.
-Listed = tuple[str, int, int]
-
-
-def list_matches(patterns: Sequence[str], base: Path) -> set[Listed]:
-    """The files that match, by path as the pattern writes it. A folder means all its files."""
-    found: set[Listed] = set()
-    for pattern in patterns:
-        found.update(_on_s3(pattern) if pattern.startswith(S3_SCHEME) else _on_disk(pattern, base))
-    return found
+def list_matches(
+    patterns: Sequence[str], base: Path, obstacles: Obstacles | None = None
+) -> set[Listed]:
+    """The files that match. `obstacles` gains the places that could not be listed."""
+    obstacles = {} if obstacles is None else obstacles
+    return {found for each in patterns for found in files_matching(each, base, obstacles)}
 
 
 def unread_subfolders(patterns: Sequence[str], base: Path) -> dict[str, str]:
     """For each pattern that names a folder with subfolders, a sentence on them."""
     notes = {}
     for pattern in (each for each in patterns if not each.startswith(S3_SCHEME)):
-        folder = base / Path(on_this_disk(pattern, base)).expanduser()
-        if not (folder / DATASET_INDEX).exists():
+        folder = base / os.path.expanduser(on_this_disk(pattern, base))  # noqa: PTH111
+        if not os.path.exists(folder / DATASET_INDEX):  # noqa: PTH110
             notes[pattern] = _subfolder_note(folder, pattern.rstrip("/"), [])
     return {pattern: note for pattern, note in notes.items() if note}
 
@@ -127,70 +118,14 @@ def _relative(address: str, base: Path) -> str:
         return address
 
 
-def _on_disk(pattern: str, base: Path) -> Iterator[Listed]:
-    if re.search(r"[\t\n\r\f\b]", pattern) and not (base / pattern).exists():
-        _log.warning(
-            "The path %r has a control character: between double quotes, a backslash starts one. "
-            "Write the path with forward slashes.",
-            pattern,
-        )
-    path = Path(on_this_disk(pattern, base)).expanduser()
-    pattern = str(path)
-    if (base / path).exists():
-        pattern = glob.escape(pattern)
-        if (base / path).is_dir():
-            pattern = str(Path(pattern, "*"))
-    # As `glob` would, but a folder at a time and with no more than one `stat` for each file: every
-    # run lists every file, and there may be 50,000.
-    whole = Path(pattern)
-    folders = whole if whole.name == "**" else whole.parent
-    names = list(glob.iglob(f"{folders}{os.sep}", root_dir=base, recursive=True))  # noqa: PTH207
-    for folder in names + [""] * (folders.parts == ("**",)):
-        prefix = folder.replace(os.sep, "/").removeprefix("./")
-        yield from _in_folder(base / folder, whole.name, prefix)
-
-
-def _in_folder(folder: Path, pattern: str, prefix: str) -> list[Listed]:
-    hidden = "" if pattern.startswith(".") else r"(?!\.)"
-    matches = re.compile(hidden + fnmatch.translate(pattern), re.I if os.name == "nt" else 0).match
-    found = []
-    # An unreadable folder, such as lost+found, has no files to give.
-    with suppress(FileNotFoundError, PermissionError), os.scandir(folder) as entries:
-        for entry in entries:
-            if not matches(name := entry.name):
-                continue
-            try:
-                # Windows lists a file that is open for writing with its old size.
-                status = os.stat(entry.path)  # noqa: PTH116
-                if stat.S_ISDIR(status.st_mode):
-                    name, status = f"{name}/{DATASET_INDEX}", Path(entry, DATASET_INDEX).stat()
-            except (FileNotFoundError, PermissionError):
-                continue
-            if stat.S_ISREG(status.st_mode):
-                found.append((spelled(prefix + name), status.st_size, status.st_mtime_ns))
-    return found
-
-
-def _on_s3(pattern: str) -> Iterator[Entry]:
-    if pattern.endswith("/") and not _WILDCARD.search(pattern):
-        pattern += "*"
-    wildcard = _WILDCARD.search(pattern)
-    cut = pattern.rindex("/", 0, wildcard.start() if wildcard else None)
-    folder = S3Folder(pattern[:cut])
-    meanings = {"**/": "(.*/)?", "**": ".*", "*": "[^/]*", "?": "[^/]"}
-    pieces = re.split(r"(\*\*/|\*\*|\*|\?)", pattern[cut + 1 :])
-    matcher = re.compile("".join(meanings.get(piece) or re.escape(piece) for piece in pieces))
-    for entry in folder.walk(""):
-        if matcher.fullmatch(entry.path):
-            yield entry._replace(path=folder.address(entry.path))
-
-
 @contextmanager
 def local_copy(path: str, base: Path) -> Iterator[Path]:
     """Yield a local path: the file's own, or for S3 a copy of that name, with a dataset's parts."""
     if not path.startswith(S3_SCHEME):
         yield base / on_this_disk(path, base)
         return
+    if {"", ".", ".."} & {*path.removeprefix(S3_SCHEME).split("/")}:
+        raise OSError(errno.EINVAL, "its key has // or /./ in it. Give it another key")
     parent, _, name = path.rpartition("/")
     with tempfile.TemporaryDirectory(prefix="strainwatch-") as scratch:
         folder = S3Folder(parent)
@@ -199,6 +134,22 @@ def local_copy(path: str, base: Path) -> Iterator[Path]:
         for each in (*parts, name):
             copy = Path(scratch, re.sub(r'[\\:*?"<>|]|^/|(?<![^/])\.\.(?![^/])', "_", each))
             copy.parent.mkdir(parents=True, exist_ok=True)
-            with folder.open(each) as remote, copy.open("wb") as local:
-                shutil.copyfileobj(remote, local, 1 << 23)
+            _download(folder, each, copy)
         yield copy
+
+
+def _download(folder: S3Folder, name: str, copy: Path) -> None:
+    try:
+        with folder.open(name) as remote, copy.open("wb") as local:
+            shutil.copyfileobj(remote, local, 1 << 23)
+    except (OSError, ValueError) as error:
+        if getattr(error, "errno", None):
+            raise
+        # Arrow tells the kind of an S3 error only in its text.
+        if "NETWORK_CONNECTION" in str(error):
+            raise ConnectionError(f"{folder.address(name)}: {s3_reason(error)}") from error
+        raise OSError(
+            errno.EIO,
+            f"S3 does not give it ({s3_reason(error)}). Restore it if it is archived, as in "
+            "Glacier, or else allow this user to read it",
+        ) from error

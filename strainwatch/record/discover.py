@@ -1,10 +1,14 @@
 """Which files are new, changed, or to be tried again."""
 
+import os
+import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-from sqlalchemy import Connection, bindparam, func, select
+from sqlalchemy import Connection, Row, bindparam, func, select
 
-from strainwatch.connectors.discovery import Listed, inputs_among, list_matches
+from strainwatch.connectors.discovery import inputs_among, list_matches
+from strainwatch.connectors.listing import Listed, Obstacles, obstacles_on_disk
 from strainwatch.record.future_rows import release_due_rows
 from strainwatch.record.input_states import decisions_changed
 from strainwatch.schemas.alert import RECORD_RULE_KEYS
@@ -12,12 +16,19 @@ from strainwatch.schemas.errors import UsageError
 from strainwatch.schemas.section import fingerprint
 from strainwatch.schemas.site import Site, Source
 from strainwatch.schemas.site_file import key_path
+from strainwatch.schemas.stream import JOURNAL_SUFFIX
 from strainwatch.schemas.times import EARLIEST_NS, LATEST_NS, MINUTE_NS
 from strainwatch.store.alert_schema import alerts, watches
-from strainwatch.store.database import upsert_rows
-from strainwatch.store.folder import Folder, open_folder
+from strainwatch.store.database import fits_key, upsert_rows
+from strainwatch.store.folder import S3_SCHEME, Folder, open_folder, s3_reason
 from strainwatch.store.schema import header, inputs, seen_paths, segments, sources
 from strainwatch.store.store import Store
+
+# A last line without a newline is no longer half-written once its file has been quiet this long.
+SETTLED_AFTER_NS = MINUTE_NS
+# Windows may leave a file's time as it is until its writer closes it.
+TIMES_MAY_LAG = os.name == "nt"
+MOST_OBSTACLES = 5
 
 
 @dataclass(frozen=True)
@@ -29,13 +40,32 @@ class Arrival:
     # The id that its content gets, should it be new.
     input_id: int
 
+    def is_settled(self, earlier: Row | None) -> bool:
+        """Whether nobody is writing to the file, given the input that it was when last read.
+
+        Where its time may lag behind its content, two runs must find it at the same size.
+        """
+        if earlier is None or earlier.size != self.size:
+            has_lagged = earlier is not None and self.modified_ns < (earlier.ingested_ns or 0)
+            if has_lagged or (TIMES_MAY_LAG and not self.path.startswith(S3_SCHEME)):
+                return False
+        return time.time_ns() - self.modified_ns > SETTLED_AFTER_NS
+
+
+class Arrivals(list[Arrival]):
+    """The files to read. `unreachable` has a sentence for each place whose files are left out."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.unreachable: list[str] = []
+
 
 def read_with(source: Source, first_ns: int | None, last_ns: int | None) -> str:
     """The fingerprint of the settings that decide how a file of that period is read."""
     return fingerprint(source.affecting(first_ns or 0, last_ns or 0))
 
 
-def discover(store: Store, site: Site) -> list[Arrival]:
+def discover(store: Store, site: Site) -> Arrivals:
     """List the sources' folders, and return the files that have to be read."""
     skipped = [store.folder.address(""), str(site.path)]
     skipped += [str(site.report_path)] if site.report_path else []
@@ -43,17 +73,70 @@ def discover(store: Store, site: Site) -> list[Arrival]:
         follow_renames(connection, store.folder, site)
         backups = filter(None, [site.site.backup, connection.scalar(select(header.c.backup_place))])
         skipped += [open_folder(each, site.folder).address("") for each in backups]
-    arrivals: list[Arrival] = []
+    arrivals = Arrivals()
     for name, source in site.sources.items():
-        found = list_matches(source.path, site.folder)
+        obstacles: dict[str, Obstacles] = {pattern: {} for pattern in source.path}
+        found = set[Listed]().union(
+            *(list_matches([pattern], site.folder, met) for pattern, met in obstacles.items())
+        )
+        unreachable = _sentences(site, name, obstacles)
+        arrivals.unreachable += unreachable
         with store.writing() as connection:
             _follow_settings(connection, site, name)
             release_due_rows(connection, store.folder, site, name)
-            unchanged = _unchanged(connection, site, name, found)
+            if not unreachable:
+                _forget_gone_refusals(connection, name, found)
+            unchanged = _unchanged(connection, site, name)
             next_id = (connection.scalar(select(func.max(inputs.c.id))) or 0) + 1
         for entry in inputs_among(found - unchanged, found, site.folder, skipped):
-            arrivals.append(Arrival(name, *entry, input_id=next_id + len(arrivals)))
+            if fits_key(store.engine, name, entry[0]):
+                arrivals.append(Arrival(name, *entry, input_id=next_id + len(arrivals)))
+            else:
+                arrivals.unreachable.append(
+                    f"Source {name!r}: the path {entry[0][:60]}...{entry[0][-60:]} is too long for "
+                    "PostgreSQL, so the file is not read. Give it a shorter one."
+                )
     return arrivals
+
+
+def unreachable_inputs(site: Site) -> list[str]:
+    """A sentence for each input folder that is absent or cannot be read. S3 is not asked."""
+    sentences = []
+    for name, source in site.sources.items():
+        local = (pattern for pattern in source.path if not pattern.startswith(S3_SCHEME))
+        sentences += _sentences(site, name, {p: obstacles_on_disk(p, site.folder) for p in local})
+    return sentences
+
+
+def _sentences(site: Site, name: str, obstacles: dict[str, Obstacles]) -> list[str]:
+    told = sorted({*_explained(site, name, obstacles)})
+    if len(told) > MOST_OBSTACLES + 1:
+        more = len(told) - MOST_OBSTACLES
+        told[MOST_OBSTACLES:] = [f"{more:,} more places cannot be read."]
+    return [f"Source {name!r}: {text}" for text in told]
+
+
+def _explained(site: Site, name: str, obstacles: dict[str, Obstacles]) -> Iterator[str]:
+    key = key_path("sources", name, "path")
+    for pattern, met in obstacles.items():
+        # The listener makes its inbox when it first starts.
+        is_inbox = site.sources[name].mqtt and pattern.endswith(f"/*{JOURNAL_SUFFIX}")
+        for place, error in met.items():
+            if pattern.startswith(S3_SCHEME):
+                yield (
+                    f"{place} cannot be listed ({s3_reason(error)}). Check the bucket in {key}, "
+                    "the network and the AWS_ variables."
+                )
+            elif not isinstance(error, FileNotFoundError):
+                yield (
+                    f"{place} cannot be read ({getattr(error, 'strerror', error)}). Check its "
+                    f"permissions and its disk, or leave it out of {key}."
+                )
+            elif not is_inbox:
+                yield (
+                    f"there is no folder {place}. Mount its disk, or correct {key}. "
+                    "If no files are to come for now, make it as an empty folder."
+                )
 
 
 def follow_renames(connection: Connection, folder: Folder, site: Site) -> None:
@@ -80,15 +163,20 @@ def reread_sources(connection: Connection, site: Site) -> list[str]:
     return [name for name, wanted in current if known.get(name, wanted) != wanted]
 
 
-def _unchanged(connection: Connection, site: Site, source: str, found: set[Listed]) -> set[Listed]:
-    here = seen_paths.c.source == source
+def _forget_gone_refusals(connection: Connection, source: str, found: set[Listed]) -> None:
     own = seen_paths.c
-    refusals = select(own.path, own.site_digest).where(here, own.refusal > "")
-    refused = connection.execute(refusals).all()
+    here = own.source == source
+    refused = connection.scalars(select(own.path).where(here, own.refusal > "")).all()
     present = {path for path, _, _ in found} if refused else set()
-    if gone := [{"gone": path} for path, _ in refused if path not in present]:
+    if gone := [{"gone": path} for path in refused if path not in present]:
         connection.execute(seen_paths.delete().where(here, own.path == bindparam("gone")), gone)
-    retried = {path for path, digest in refused if digest != site.digest}
+
+
+def _unchanged(connection: Connection, site: Site, source: str) -> set[Listed]:
+    own = seen_paths.c
+    here = own.source == source
+    refusals = select(own.path, own.site_digest).where(here, own.refusal > "")
+    retried = {path for path, digest in connection.execute(refusals) if digest != site.digest}
     seen = select(own.path, own.size, own.modified_ns).where(here, ~own.is_pending)
     # The driver's own tuples: making a Row of each would double the cost of a large folder.
     with connection.execute(seen) as result:

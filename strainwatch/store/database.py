@@ -40,7 +40,31 @@ POSTGRES_OPTIONS = {
     "keepalives_count": 3,
     "tcp_user_timeout": 60_000,
     "application_name": "strainwatch",
+    # Else the driver gives bytes for the text of a SQL_ASCII database.
+    "client_encoding": "utf8",
 }
+# What strainwatch needs of a session, whatever the server's defaults. An older server lacks some.
+POSTGRES_SESSION = {
+    # The writer's lock idles for a whole run, and a snapshot while a batch of files is read.
+    "idle_session_timeout": "0",
+    "idle_in_transaction_session_timeout": "0",
+    "transaction_timeout": "0",
+    "lock_timeout": "0",
+    # In their place: the session of a machine that lost power ends after two minutes.
+    "tcp_keepalives_idle": "60",
+    "tcp_keepalives_interval": "10",
+    "tcp_keepalives_count": "6",
+    # Below 1, figures come back rounded.
+    "extra_float_digits": "3",
+}
+# PostgreSQL indexes no entry over 2,704 bytes. The rest is room for the entry's other columns.
+MOST_INDEXED_BYTES = 2600
+# SQL_ASCII keeps whatever bytes it is given.
+_WHOLE_ENCODINGS = ("UTF8", "SQL_ASCII")
+_UTF8_MEND = (
+    "Make a database with `createdb --encoding=UTF8 --template=template0 --locale=C`, and name "
+    "it in site.catalog."
+)
 
 # Alembic keeps the migration under way in globals.
 _MIGRATING = threading.Lock()
@@ -82,6 +106,8 @@ def connect(url: URL) -> Engine:
         # The driver would begin a transaction only at the first write.
         connection.isolation_level = None
         connection.execute("PRAGMA synchronous=FULL")
+        # On macOS a plain sync leaves the data in the drive's cache.
+        connection.execute("PRAGMA fullfsync=ON")
 
     @event.listens_for(engine, "begin")
     def begin(connection: Connection) -> None:
@@ -100,6 +126,29 @@ def _postgres_engine(url: URL) -> Engine:
         url, connect_args=options, max_overflow=-1, pool_pre_ping=True, hide_parameters=True
     )
     atexit.register(engine.dispose)
+
+    @event.listens_for(engine, "connect")
+    def configure(connection: Any, _: Any) -> None:
+        connection.execute(
+            "SELECT set_config(name, wanted, false) FROM pg_settings "
+            "JOIN unnest(%s::text[], %s::text[]) AS own (name, wanted) USING (name)",
+            [[*POSTGRES_SESSION], [*POSTGRES_SESSION.values()]],
+        )
+        # Files are deleted, and alerts sent, on the word of a commit.
+        connection.execute(
+            "SELECT set_config('synchronous_commit', 'local', false) "
+            "WHERE current_setting('synchronous_commit') = 'off'"
+        )
+        connection.commit()
+
+    @event.listens_for(engine, "handle_error")
+    def explain(context: Any) -> None:
+        if getattr(context.original_exception, "sqlstate", None) == "22P05":
+            raise StoreError(
+                "site.catalog: the database's encoding lacks a character that must be stored. "
+                f"Run `strainwatch backup`. {_UTF8_MEND} Then run `strainwatch restore`."
+            )
+
     return engine
 
 
@@ -123,6 +172,13 @@ def stored_format(connection: Connection) -> str | None:
 
 
 def create_catalog(connection: Connection, store_id: str | None = None) -> None:
+    if connection.dialect.name != "sqlite":
+        encoding = connection.scalar(select(func.current_setting("server_encoding")))
+        if encoding not in _WHOLE_ENCODINGS:
+            raise StoreError(
+                f"site.catalog: the database's encoding is {encoding}, which cannot hold every "
+                f"name and unit. {_UTF8_MEND}"
+            )
     all_tables.metadata.create_all(connection, checkfirst=False)
     connection.execute(schema.format_version.insert(), {"version_num": schema.FORMAT})
     header = {"store_id": store_id or uuid.uuid4().hex, "compacted_ns": time.time_ns()}
@@ -155,16 +211,45 @@ def insert_into(connection: Connection, table: Table) -> Any:
     return postgresql.insert(table)
 
 
+def fits_key(engine: Engine, *texts: str) -> bool:
+    """Whether these texts together can be the key of a row."""
+    return engine.dialect.name == "sqlite" or len("".join(texts).encode()) <= MOST_INDEXED_BYTES
+
+
+def _indexable(
+    connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]
+) -> Sequence[Mapping[str, Any]]:
+    """The rows, with the middle left out of a text, such as a refusal, that is too long for its index."""
+    if connection.dialect.name == "sqlite":
+        return rows
+    indexed = {
+        each.key for index in table.indexes for each in index.columns if not each.primary_key
+    }
+    return [
+        {**row, **{key: _shortened(row[key]) for key in indexed if isinstance(row.get(key), str)}}
+        for row in rows
+    ]
+
+
+def _shortened(text: str) -> str:
+    # A NUL is stored as three bytes.
+    data = text.replace("\0", "\N{REPLACEMENT CHARACTER}").encode(errors="replace")
+    if len(data) <= MOST_INDEXED_BYTES:
+        return text
+    kept = MOST_INDEXED_BYTES // 2 - 3
+    return (data[:kept] + b" ... " + data[-kept:]).decode(errors="ignore")
+
+
 def insert_rows(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
     if rows:
-        connection.execute(table.insert(), rows)
+        connection.execute(table.insert(), _indexable(connection, table, rows))
 
 
 def upsert_rows(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
     """Insert rows, or set their given columns where the key exists."""
     if not rows:
         return
-    statement = insert_into(connection, table)
+    statement, rows = insert_into(connection, table), _indexable(connection, table, rows)
     keys = [column.name for column in table.primary_key]
     changes = {name: statement.excluded[name] for name in rows[0] if name not in keys}
     if changes:

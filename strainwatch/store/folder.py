@@ -1,11 +1,14 @@
 """One interface to the place where files lie: a local folder or a prefix on S3."""
 
 import os
+import re
 import stat
 from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
+
+from strainwatch.store.disk import delete_file, discard, replace_file, sync_file, sync_folder
 
 S3_SCHEME = "s3://"
 
@@ -64,7 +67,7 @@ class LocalFolder:
         write_durably(self.root / path, data)
 
     def delete(self, path: str) -> None:
-        (self.root / path).unlink(missing_ok=True)
+        delete_file(self.root / path)
 
     def walk(self, prefix: str) -> Iterator[Entry]:
         for path in (self.root / prefix).rglob("*"):
@@ -84,12 +87,11 @@ def write_durably(target: Path, data: bytes) -> None:
     try:
         with partial.open("wb") as stream:
             stream.write(data)
-            stream.flush()
-            os.fsync(stream.fileno())
-        partial.replace(target)
+            sync_file(stream)
+        replace_file(partial, target)
     except OSError as error:
-        partial.unlink(missing_ok=True)
-        raise OSError(error.errno, error.strerror, str(target)) from error
+        discard(partial)
+        raise type(error)(error.errno, error.strerror, str(target)) from error
     sync_folder(target.parent)
 
 
@@ -100,14 +102,9 @@ def _make_folder(folder: Path) -> None:
         sync_folder(folder.parent)
 
 
-def sync_folder(folder: Path) -> None:
-    # Windows cannot open a folder, and journals the rename itself.
-    if os.name != "nt":
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+def s3_reason(error: Exception) -> str:
+    """An error's text, without the id that would make it another on every try."""
+    return re.sub(r" \(Request ID: [^)]*\)| after \d+ ms", "", str(error)).rstrip(". ")
 
 
 @lru_cache(maxsize=1)
@@ -117,7 +114,7 @@ def _s3_client(variables: frozenset[tuple[str, str]]) -> Any:
 
     aws = dict(variables)
     return S3FileSystem(
-        endpoint_override=aws.get("AWS_ENDPOINT_URL"),
+        endpoint_override=aws.get("AWS_ENDPOINT_URL_S3") or aws.get("AWS_ENDPOINT_URL") or None,
         region=aws.get("AWS_REGION") or aws.get("AWS_DEFAULT_REGION"),
     )
 
@@ -145,13 +142,22 @@ class S3Folder:
             stream.write(data)
 
     def delete(self, path: str) -> None:
-        if self._s3.get_file_info(f"{self.root}/{path}").is_file:
+        if self.find(path):
             self._s3.delete_file(f"{self.root}/{path}")
+
+    def find(self, path: str) -> Entry | None:
+        info = self._s3.get_file_info(f"{self.root}/{path}")
+        return Entry(path, info.size, info.mtime_ns) if info.is_file else None
 
     def walk(self, prefix: str) -> Iterator[Entry]:
         from pyarrow.fs import FileSelector
 
         start = f"{self.root}/{prefix}".rstrip("/")
-        for info in self._s3.get_file_info(FileSelector(start, True, recursive=True)):
+        try:
+            # Arrow's own `allow_not_found` would pass over a missing bucket too.
+            found = self._s3.get_file_info(FileSelector(start, recursive=True))
+        except FileNotFoundError:
+            return
+        for info in found:
             if info.is_file:
                 yield Entry(info.path[len(self.root) + 1 :], info.size, info.mtime_ns)

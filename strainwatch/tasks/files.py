@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from strainwatch.alerts.review import ON_INPUT, review_alerts
 from strainwatch.analyses.plan import Plan
 from strainwatch.analyses.rules import Review
 from strainwatch.analyses.staleness import give_reason
-from strainwatch.record.discover import Arrival, discover
+from strainwatch.record.discover import Arrival, Arrivals, discover
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.words import plural, some
+from strainwatch.store.disk import FileInUse
 from strainwatch.store.store import Store
 from strainwatch.tasks.naming import files_named, task
 
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
     lambda site: f"discover {some([*site.sources] or ['nothing'])}",
     lambda found: f"Found {plural(len(found), 'file')} to read.",
 )
-def discover_files(store: Store, site: Site) -> list[Arrival]:
+def discover_files(store: Store, site: Site) -> Arrivals:
     """List the files that are new, changed, or to be tried again."""
     return discover(store, site)
 
@@ -62,7 +64,9 @@ def register_files(store: Store, plan: Plan, batch: Sequence[Ingested]) -> list[
         if any(each.refusal or each.held for each in batch):
             review_alerts(Review(connection, store.folder, plan), ON_INPUT)
     for file in copies:
-        store.folder.delete(file.path)
+        # It is not registered, so compaction collects one that is left.
+        with suppress(FileInUse):
+            store.folder.delete(file.path)
     return [each for each in taken if each.new_rows]
 
 

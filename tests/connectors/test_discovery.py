@@ -22,6 +22,10 @@ NAMES = ["a.csv", ".h.csv", "in/b.csv", "in/c.dat", "in/deep/d.csv", "in/.git/e.
         "i?/[bc].*",
         "no/*",
         "in/b.csv",
+        "*/deep/*",
+        "**/deep/**",
+        "*/../a.*",
+        ".*",
     ],
 )
 def test_the_same_files_as_glob(tmp_path, pattern):
