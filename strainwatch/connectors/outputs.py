@@ -4,16 +4,19 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 import polars as pl
 
 from strainwatch.connectors.discovery import list_matches
 from strainwatch.schemas.errors import StrainwatchError, UsageError
 from strainwatch.schemas.site import Site
+from strainwatch.store.disk import discard, replace_file, sync_file
 from strainwatch.store.folder import S3_SCHEME
 
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+BATCH_ROWS = 250_000
 
 
 @contextmanager
@@ -24,11 +27,13 @@ def replacing(target: Path) -> Iterator[Path]:
     partial = target.with_name(f".{uuid.uuid4().hex[:8]}.partial")
     try:
         yield partial
-        partial.replace(target)
+        with partial.open("r+b") as stream:
+            sync_file(stream)
+        replace_file(partial, target)
     except OSError as error:
         raise StrainwatchError(f"{target} cannot be written: {error.strerror or error}") from error
     finally:
-        partial.unlink(missing_ok=True)
+        discard(partial)
 
 
 def check_table_name(target: Path) -> None:
@@ -37,11 +42,28 @@ def check_table_name(target: Path) -> None:
 
 
 def write_table(table: pl.LazyFrame, target: Path) -> None:
-    with replacing(target) as partial:
+    """Write a batch at a time, as Polars' own sinks stop at 2**32 rows."""
+    with replacing(target) as partial, partial.open("wb") as stream:
         if target.suffix.lower() == ".parquet":
-            table.sink_parquet(partial)
+            _write_parquet(table, stream)
         else:
-            _inert(table).sink_csv(partial, datetime_format="%Y-%m-%dT%H:%M:%S%.9fZ")
+            _write_csv(_inert(table), stream)
+
+
+def _write_parquet(table: pl.LazyFrame, stream: IO[bytes]) -> None:
+    import pyarrow.parquet as pq
+
+    oldest = pl.CompatLevel.oldest()
+    schema = table.collect_schema().to_frame().to_arrow(compat_level=oldest).schema
+    with pq.ParquetWriter(stream, schema, compression="zstd") as writer:
+        for batch in table.collect_batches(chunk_size=BATCH_ROWS):
+            writer.write_table(batch.to_arrow(compat_level=oldest))
+
+
+def _write_csv(table: pl.LazyFrame, stream: IO[bytes]) -> None:
+    table.collect_schema().to_frame().write_csv(stream)
+    for batch in table.collect_batches(chunk_size=BATCH_ROWS):
+        batch.write_csv(stream, include_header=False, datetime_format="%Y-%m-%dT%H:%M:%S%.9fZ")
 
 
 def _inert(table: pl.LazyFrame) -> pl.LazyFrame:

@@ -9,6 +9,7 @@ from sqlalchemy import select
 from strainwatch.analyses.details.cycles import catalog_cycles
 from strainwatch.analyses.details.state import load_detail
 from strainwatch.analyses.plan import SiteData
+from strainwatch.connectors.outputs import replacing, write_table
 from strainwatch.store.files import find_files
 from strainwatch.store.samples import record_files
 from strainwatch.store.schema import inputs
@@ -20,10 +21,10 @@ def write_manifest(data: SiteData, target: Path) -> None:
     target.mkdir(parents=True, exist_ok=True)
     unfiled, origins = target / "catalog-cycles.parquet", target / "inputs.parquet"
     states = [load_detail(connection, plan, name) for name in plan.site.details]
-    catalog_cycles(connection, states).write_parquet(unfiled)
+    write_table(catalog_cycles(connection, states).lazy(), unfiled)
     columns = {"input_id": pl.Int64, "source": pl.String, "path": pl.String, "sha256": pl.String}
     known = connection.execute(select(*inputs.c["id", "source", "path", "sha256"]))
-    pl.DataFrame([row[:] for row in known], columns, orient="row").write_parquet(origins)
+    write_table(pl.LazyFrame([row[:] for row in known], columns, orient="row"), origins)
 
     filed = find_files(connection, ["cycles"])
     samples = {
@@ -32,13 +33,32 @@ def write_manifest(data: SiteData, target: Path) -> None:
     }
     cycles = [*(folder.address(file.path) for file in filed), str(unfiled)]
     document = {"samples": samples, "cycles": cycles, "inputs": [str(origins)]}
-    (target / "files.json").write_text(json.dumps(document, indent=1), encoding="utf-8")
+    _write_text(target / "files.json", json.dumps(document, indent=1))
+    names = _view_names(list(samples))
     views = [
-        *(_view(f"samples_{source}", "*", paths) for source, paths in samples.items() if paths),
+        *(_view(names[source], "*", paths) for source, paths in samples.items() if paths),
         _view("inputs", "*", [str(origins)]),
         _view("cycles", _CYCLE_COLUMNS, cycles),
     ]
-    (target / "views.sql").write_text("\n".join(views), encoding="utf-8")
+    _write_text(target / "views.sql", "\n".join(views))
+
+
+def _write_text(target: Path, text: str) -> None:
+    with replacing(target) as partial:
+        partial.write_text(text, encoding="utf-8")
+
+
+def _view_names(sources: list[str]) -> dict[str, str]:
+    """DuckDB ignores case, so the second of two names that differ only by it gets a number."""
+    names, taken = {}, set()
+    for source in sources:
+        name, number = source, 1
+        while name.lower() in taken or (number > 1 and name.lower() in map(str.lower, sources)):
+            number += 1
+            name = f"{source}_{number}"
+        taken.add(name.lower())
+        names[source] = f"samples_{name}"
+    return names
 
 
 _CYCLE_COLUMNS = """
