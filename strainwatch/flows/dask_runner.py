@@ -79,7 +79,7 @@ class DaskRunner(PrefectRunner):
 
     def _workers(self) -> list[dict[str, Any]]:
         # Without the number it would describe only the first few.
-        described = self._dask.client.scheduler_info(n_workers=-1) or {}
+        described: Any = self._dask.client.scheduler_info(n_workers=-1) or {}
         return list(described.get("workers", {}).values())
 
     @contextmanager
