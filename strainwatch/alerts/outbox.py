@@ -37,7 +37,7 @@ _IS_OWED = ~alerts.c.is_delivered & (_IS_OPEN | alerts.c.has_targets)
 _IS_ENDED = alerts.c.needs_all_clear.is_(True)
 
 
-def _recipients(name: str, rule: AlertRule) -> list[Recipient]:
+def rule_recipients(name: str, rule: AlertRule) -> list[Recipient]:
     keyed = ((each, key_path("alerts", name, "notify", at)) for at, each in enumerate(rule.notify))
     found: dict[tuple[str, ...], Recipient] = {}
     for recipient in (each for target in keyed for each in recipients(*target)):
@@ -47,7 +47,7 @@ def _recipients(name: str, rule: AlertRule) -> list[Recipient]:
 
 def check_targets(site: Site) -> list[str]:
     """Say what is wrong with the rules' targets, as far as can be told without sending."""
-    every = (each for name, rule in site.alerts.items() for each in _recipients(name, rule))
+    every = (each for name, rule in site.alerts.items() for each in rule_recipients(name, rule))
     return [f"{each.fault}." for each in every if each.fault]
 
 
@@ -95,7 +95,7 @@ def deliver_due(store: Store, site: Site) -> list[str]:
     failed: dict[tuple[str, ...], list[str]] = defaultdict(list)
     for name, rule in site.alerts.items():
         if rule.notify and (outbox := _load(store, name, rule)).listed:
-            for each in _recipients(name, rule):
+            for each in rule_recipients(name, rule):
                 _deliver(store, site, outbox, each, failed[*each.identity, each.url_digest])
             _record_outcome(store, outbox)
             errors += [error for some in outbox.errors.values() for error in some]
@@ -187,31 +187,9 @@ def _record_outcome(store: Store, outbox: _Outbox) -> None:
                 connection.execute(alerts.update().where(alerts.c.id == alert_id).values(change))
 
 
-def _send_plain(recipient: Recipient, title: str, body: str, severity: str) -> str | None:
+def send_plain(recipient: Recipient, title: str, body: str, severity: str) -> str | None:
     message = plain_message(title, body, severity, recipient.most_characters)
     return send(recipient, message.title, message.body, message.severity)
-
-
-def _tell_of_runs(site: Site, title: str, body: str, severity: str | None = None) -> list[str]:
-    errors = (
-        _send_plain(each, title, body, severity or rule.severity or "warning")
-        for name, rule in site.alerts.items()
-        if rule.on == "failed-run"
-        for each in _recipients(name, rule)
-    )
-    return list(filter(None, errors))
-
-
-def send_unrecorded(site: Site, reason: str) -> list[str]:
-    """Tell the `failed-run` rules' targets of a failure that the outbox cannot hold. Returns the errors."""
-    body = f"The run failed, and could not record that in its store: {reason}"
-    return _tell_of_runs(site, f"[FAILED RUN] {site.name}", body)
-
-
-def send_unrecorded_all_clear(site: Site) -> list[str]:
-    """Tell the same targets that runs have recovered from such a failure. Returns the errors."""
-    body = "A run has succeeded again, after a failure that could not be recorded."
-    return _tell_of_runs(site, f"[ALL CLEAR] {site.name}: failed run", body, "info")
 
 
 def announce_alerts(store: Store, announce: Callable[[dict[str, Any]], None]) -> None:
@@ -234,12 +212,14 @@ def announce_alerts(store: Store, announce: Callable[[dict[str, Any]], None]) ->
 def send_tests(site: Site, names: list[str]) -> Iterable[tuple[str, str | None]]:
     """Send a test to the recipients of some rules, or of all. Yields each one's key and error."""
     rules = [chosen("alert rule", name, site.alerts)[0] for name in names] or list(site.alerts)
-    addressed = [(name, each) for name in rules for each in _recipients(name, site.alerts[name])]
+    addressed = [
+        (name, each) for name in rules for each in rule_recipients(name, site.alerts[name])
+    ]
     if not addressed:
         raise UsageError(f'{site.path}: nobody is to be told. Give a rule notify = ["URL"]')
     for name, recipient in addressed:
         body = f"This is a test of the rule {name!r} of {site.name}. Nothing is wrong."
-        yield recipient.key, _send_plain(recipient, f"[TEST] {site.name}", body, "info")
+        yield recipient.key, send_plain(recipient, f"[TEST] {site.name}", body, "info")
 
 
 def acknowledge(site: Site, alert_ids: list[str], note: str | None) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 from sqlalchemy import Connection, select
 
 from strainwatch.analyses.rules import COUNT, Finding, Found, Review, RuleKind, Scale, Watch
+from strainwatch.connectors.streams.troubles import stream_troubles
 from strainwatch.record.losses import losses
 from strainwatch.record.state import held_rows, last_row_ns
 from strainwatch.schemas.alert import RECORD_RULE_KEYS
@@ -20,7 +21,7 @@ from strainwatch.store.schema import flags, inputs, seen_paths
 
 # Flags on a channel with less than this between them are one fault.
 SAME_FAULT_NS = DAY_NS
-DAMAGED_FILES = "files"
+DAMAGED_FILES, OF_STREAM = "files", "stream:"
 # A silence grows by itself, so it is told again only at ten times the minutes, and after a day.
 _SILENCE = Scale(factor=10, least=DAY_NS / MINUTE_NS)
 
@@ -108,7 +109,16 @@ def refused_input(review: Review, watch: Watch) -> Found:
     query = select(own.path, own.refusal, own.refused_ns, own.source).where(own.refusal > "")
     rows = (row[:3] for row in review.connection.execute(query) if row.source == watch.subject)
     findings = [Finding(f"Refused {path}: {why}", at, at, at, weight=0) for path, why, at in rows]
-    return Found(findings)
+    return Found(findings + _of_streams(review, "bad-messages", watch.subject))
+
+
+def _of_streams(review: Review, kind: str, source: str | None = None) -> list[Finding]:
+    now_ns = time.time_ns()
+    return [
+        Finding(each.sentence, now_ns, now_ns, each.start_ns, OF_STREAM + each.key, lasts=True)
+        for each in stream_troubles(review.plan.site)
+        if each.kind == kind and source in (None, each.source)
+    ]
 
 
 def lost_history(review: Review, _: Watch) -> Found:
@@ -121,7 +131,7 @@ def lost_history(review: Review, _: Watch) -> Found:
         text = faults[0] + f" In all, {len(faults):,} files need it." * (len(faults) > 1)
         damaged = text, now_ns, now_ns, now_ns, DAMAGED_FILES, len(faults)
         findings.append(Finding(*damaged, lasts=True, scale=COUNT))
-    return Found(findings)
+    return Found(findings + _of_streams(review, "lost-session"))
 
 
 def failed_run(review: Review, _: Watch) -> Found:

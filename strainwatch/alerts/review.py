@@ -8,7 +8,7 @@ from sqlalchemy import Connection, select
 
 from strainwatch.alerts.moved_times import settled_from_ns, watched_on
 from strainwatch.alerts.reconcile import Reconciler, alerts_of
-from strainwatch.alerts.record_rules import DAMAGED_FILES, RECORD_RULES
+from strainwatch.alerts.record_rules import DAMAGED_FILES, OF_STREAM, RECORD_RULES
 from strainwatch.analyses.failures import failure_of
 from strainwatch.analyses.rules import Found, Review, RuleKind, Watch
 from strainwatch.record.losses import losses
@@ -135,7 +135,8 @@ def _drop_watch(connection: Connection, key: Key) -> None:
 
 
 def _was_lacking(connection: Connection) -> bool:
-    lacking = alerts.c.kind == "lost-history", alerts.c.key != DAMAGED_FILES
+    is_in_store = (alerts.c.key != DAMAGED_FILES) & ~alerts.c.key.startswith(OF_STREAM)
+    lacking = alerts.c.kind == "lost-history", is_in_store
     return bool(
         connection.execute(
             select(alerts.c.id).where(*lacking, alerts.c.resolved_ns.is_(None))

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
-from strainwatch.alerts.outbox import _recipients, _send_plain
+from strainwatch.alerts.outbox import rule_recipients, send_plain
 from strainwatch.connectors.notifier import Recipient
 from strainwatch.record.runs import Stoppage, clear_stoppage, read_stoppage, write_stoppage
 from strainwatch.schemas.alert import AlertRule
@@ -19,7 +19,7 @@ _turns: dict[Path, threading.Lock] = defaultdict(threading.Lock)
 
 def _to_tell(site: Site) -> Iterator[tuple[str, AlertRule, Recipient]]:
     for name, rule in site.alerts.items():
-        for each in _recipients(name, rule) if rule.on == "failed-run" else ():
+        for each in rule_recipients(name, rule) if rule.on == "failed-run" else ():
             yield fingerprint([site.name, *each.identity]), rule, each
 
 
@@ -37,7 +37,7 @@ def tell_stoppage(site: Site, reason: str) -> list[str]:
         for mark, rule, recipient in _to_tell(site):
             waited_ns = time.time_ns() - told_ns.get(mark, 0)
             if not told_ns.get(mark) or waited_ns > (rule.remind_hours or float("inf")) * HOUR_NS:
-                if error := _send_plain(recipient, title, body, rule.severity or "warning"):
+                if error := send_plain(recipient, title, body, rule.severity or "warning"):
                     errors.append(error)
                 else:
                     told_ns[mark] = time.time_ns()
@@ -53,7 +53,7 @@ def tell_recovery(site: Site) -> list[str]:
         if (known := read_stoppage(site)) is None:
             return []
         told = {mark: each for mark, _, each in _to_tell(site) if mark in known.told_ns}
-        results = {mark: _send_plain(each, title, body, "info") for mark, each in told.items()}
+        results = {mark: send_plain(each, title, body, "info") for mark, each in told.items()}
         if errors := {mark: error for mark, error in results.items() if error}:
             write_stoppage(site, Stoppage(None, dict.fromkeys(errors, 0)))
         else:

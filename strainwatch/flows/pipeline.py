@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from strainwatch.analyses.plan import Plan
 from strainwatch.analyses.staleness import stale_work
 from strainwatch.connectors.heartbeat import send_heartbeat
+from strainwatch.connectors.streams.troubles import stream_troubles
 from strainwatch.flows.batches import BATCH_BYTES, BATCH_ITEMS, in_batches, work_batches
 from strainwatch.flows.compaction import back_up_when_due, compact_when_due
 from strainwatch.flows.progress import progress
@@ -17,6 +18,7 @@ from strainwatch.record.input_states import note_decisions
 from strainwatch.record.losses import stopped_columns, unnamed_sources
 from strainwatch.record.segments import segment_lengths_ns, unmerged_segments
 from strainwatch.record.state import missing_columns, subfolder_notes
+from strainwatch.results.status import last_run_ns
 from strainwatch.store.faults import check_next_files, known_faults
 from strainwatch.store.store import Store
 from strainwatch.tasks import segments
@@ -27,7 +29,9 @@ from strainwatch.tasks.results import follow_edits, publish_results, refresh_rep
 def monitor_site(plan: Plan, runner: Runner) -> Outcome:
     """Take a site's new files, update its results, send its alerts, and call its heartbeat."""
     with guarded(plan) as (store, outcome):
+        _note_streams(store, plan, outcome)
         take_new_files(store, plan, runner, outcome)
+        outcome.failures += outcome.unreachable
         check_next_files(store)
         bring_up_to_date(store, plan, runner, outcome)
         # Before the upkeep, which may take long or hang.
@@ -43,6 +47,17 @@ def monitor_site(plan: Plan, runner: Runner) -> Outcome:
     return outcome
 
 
+def _note_streams(store: Store, plan: Plan, outcome: Outcome) -> None:
+    """Add what stops a stream, and what has been lost of one since the last run."""
+    if troubles := stream_troubles(plan.site):
+        with store.reading() as connection:
+            since_ns = last_run_ns(connection) or 0
+        outcome.warnings += [each.sentence for each in troubles if each.lasts]
+        new = [each.sentence for each in troubles if not each.lasts and each.end_ns > since_ns]
+        outcome.notes += new
+        outcome.has_lost_messages = bool(new)
+
+
 def take_new_files(store: Store, plan: Plan, runner: Runner, outcome: Outcome) -> None:
     note_older_catalog(store, plan.site)
     # Of two files that continue one input, the second is read once the first is entered.
@@ -54,6 +69,7 @@ def take_new_files(store: Store, plan: Plan, runner: Runner, outcome: Outcome) -
 def _take_once(store: Store, plan: Plan, runner: Runner, outcome: Outcome) -> bool:
     """Read what has changed, and return whether a file must be looked at again."""
     arrivals, is_overtaken = runner.call(discover_files, store, plan.site), False
+    outcome.unreachable = arrivals.unreachable
     with progress("Reading files", len(arrivals)) as advance:
         for wave in _waves(store, arrivals):
             batches = in_batches(wave, lambda arrival: arrival.size, BATCH_BYTES, runner.workers)
@@ -94,14 +110,14 @@ def bring_up_to_date(store: Store, plan: Plan, runner: Runner, outcome: Outcome)
             outcome.segments += sum(each.failure is None for each in analysed)
             outcome.failures += [each.failure for each in analysed if each.failure]
             advance(len(analysed))
-    runner.call(publish_results, store, plan)
+    outcome.failures += runner.call(publish_results, store, plan)
     with store.reading() as connection:
         outcome.failures += missing_columns(connection, plan.site)
         lost = *unnamed_sources(connection, plan.site), *stopped_columns(connection, plan.site)
         outcome.failures += [*(loss.sentence for loss in lost), *known_faults(connection)]
-        outcome.warnings = [text for _, text in missing_stores(connection, plan.site)]
+        outcome.warnings += [text for _, text in missing_stores(connection, plan.site)]
         outcome.warnings += misread_inputs(connection, plan.site)
-    outcome.notes = list(subfolder_notes(plan.site).values())
+    outcome.notes += subfolder_notes(plan.site).values()
     note_store(store, plan.site)
 
 

@@ -16,6 +16,9 @@ from strainwatch.schemas.words import plural
 from strainwatch.store.store import Store, lock_store
 from strainwatch.tasks.results import deliver_alerts, record_run
 
+# Of a failed run's causes, this many are kept and told. A damaged disk may give thousands.
+MOST_CAUSES = 12
+
 log = logging.getLogger(__name__)
 
 
@@ -30,12 +33,15 @@ class Outcome:
     refused: list[tuple[str, str]] = field(default_factory=list)
     # What kept results from being made.
     failures: list[str] = field(default_factory=list)
+    # Where inputs could not be listed. That fails a monitoring run, but not a repair.
+    unreachable: list[str] = field(default_factory=list)
     # What needs a person, though the run did all that it could.
     warnings: list[str] = field(default_factory=list)
     # What is only remarked on, and raises no alert.
     notes: list[str] = field(default_factory=list)
     # Why alerts are still in the outbox.
     undelivered: list[str] = field(default_factory=list)
+    has_lost_messages: bool = False
 
     @property
     def exit_status(self) -> int:
@@ -44,7 +50,7 @@ class Outcome:
     @property
     def is_good(self) -> bool:
         """Whether nothing in it needs a person, so that the heartbeat may say so."""
-        return not (self.exit_status or self.warnings or self.undelivered)
+        return not (self.exit_status or self.warnings or self.undelivered or self.has_lost_messages)
 
     @property
     def has_done_work(self) -> bool:
@@ -92,7 +98,7 @@ def failure_of(outcome: Outcome) -> str | None:
     """Drop an outcome's repeats, and return what the `failed-run` rules are told."""
     outcome.refused = list(dict.fromkeys(outcome.refused))
     outcome.failures = list(dict.fromkeys(outcome.failures))
-    return " ".join([*outcome.warnings, *outcome.failures][:3]) or None
+    return " ".join([*outcome.warnings, *outcome.failures][:MOST_CAUSES]) or None
 
 
 def conclude_run(store: Store, plan: Plan, runner: Runner, outcome: Outcome) -> bool:

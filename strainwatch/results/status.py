@@ -7,8 +7,9 @@ from sqlalchemy import Connection, func, select
 
 from strainwatch.analyses.plan import Plan, read_site
 from strainwatch.analyses.staleness import why_behind
+from strainwatch.connectors.streams.troubles import stream_troubles
 from strainwatch.record import state as record
-from strainwatch.record.discover import reread_sources
+from strainwatch.record.discover import reread_sources, unreachable_inputs
 from strainwatch.record.earlier_readings import misread_inputs
 from strainwatch.record.identity import known_id
 from strainwatch.record.losses import losses
@@ -73,6 +74,8 @@ def problems(connection: Connection, plan: Plan) -> Iterator[str]:
     """Why figures may be missing or behind the files."""
     site, units = plan.site, record.stated_units(connection)
     yield from (loss.sentence for loss in losses(connection, site))
+    yield from unreachable_inputs(site)
+    yield from (trouble.sentence for trouble in stream_troubles(site))
     if last_run_ns(connection) is None:
         yield "No run has finished yet. Start one with `strainwatch run`."
         return

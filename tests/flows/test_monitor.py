@@ -58,11 +58,14 @@ def test_what_prefect_gets_to_see_of_a_run(prefect, site):
     only = {"id": {"any_": [run["id"]]}}
 
     def tasks():
-        found = {run["name"]: run for run in prefect.find("task_runs", flow_runs=only)}
-        return found if "record a failed run" in found else None
+        found = prefect.find("task_runs", flow_runs=only)
+        # Once for the results, and once for the run's own failure.
+        deliveries = [run for run in found if run["name"] == "deliver alerts of Pont <b>Neuf</b>"]
+        return found if len(deliveries) == 2 else None
 
-    named = wait_for(tasks, "the tasks")
-    ids = {run["id"]: name for name, run in named.items()}
+    task_runs = wait_for(tasks, "the tasks")
+    named = {run["name"]: run for run in task_runs}
+    ids = {run["id"]: run["name"] for run in task_runs}
     after = {
         name: {ids[each["id"]] for inputs in run["task_inputs"].values() for each in inputs}
         for name, run in named.items()

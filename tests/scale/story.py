@@ -123,6 +123,8 @@ class Story:
         site = strainwatch.open_site(self.path)
         status = site.status()
         del status["last_run"]
+        for source in status["sources"].values():
+            del source["last_arrival"]
         alerts = [each for each in status["alerts"] if each["on"] != "failed-run"]
         status["alerts"] = sorted(map(_untimed, alerts), key=lambda alert: alert["id"])
         tables = {name: getattr(site, name)().collect().write_csv() for name in TABLES}

@@ -2,6 +2,7 @@ import argparse
 import signal
 import threading
 
+from strainwatch.cli.site_output import add_log, add_sites, site_names
 from strainwatch.flows.listen import listen_to_sites
 
 # Windows has no SIGTERM to send. A service manager there sends SIGBREAK.
@@ -13,9 +14,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "Keep the messages of the sites' MQTT sources on disk, until stopped. "
         "`run` and `serve` take them from there."
     )
-    meaning = "a site file, the folder of a site.toml, or a folder of sites"
-    parser.add_argument("sites", metavar="SITE", nargs="+", help=meaning)
+    add_sites(parser)
     parser.add_argument("--source", metavar="NAME", help="only this source (default: all)")
+    add_log(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -23,7 +24,7 @@ def run(arguments: argparse.Namespace) -> int:
     numbers = [getattr(signal, name) for name in STOP_SIGNALS if hasattr(signal, name)]
     handlers = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
     try:
-        listen_to_sites(arguments.sites, arguments.source, stop)
+        listen_to_sites(site_names(arguments), arguments.source, stop)
     finally:
         for number, handler in handlers.items():
             signal.signal(number, handler)

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from strainwatch.schemas.stream import JOURNAL_SUFFIX
+from strainwatch.store.disk import sync_file
 from strainwatch.store.folder import write_durably
 
 HEADING = b"strainwatch journal 1\n"
@@ -62,5 +63,4 @@ class Journal:
 def append_durably(path: Path, data: bytes) -> None:
     with path.open("ab") as stream:
         stream.write(data)
-        stream.flush()
-        os.fsync(stream.fileno())
+        sync_file(stream)
