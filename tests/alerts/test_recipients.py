@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 from pydantic import SecretStr
 
-from strainwatch.alerts.outbox import check_targets, send_unrecorded, send_unrecorded_all_clear
+from strainwatch.alerts.outbox import check_targets
+from strainwatch.alerts.stoppages import tell_recovery, tell_stoppage
 from strainwatch.alerts.wording import messages
 from strainwatch.analyses.registry import load_plan
 from strainwatch.connectors.notifier import expand_url, recipients, send
@@ -226,6 +227,6 @@ def test_no_all_clear_for_an_event_or_a_removed_rule(site, hook, cli):
 def test_a_failure_outside_the_store_and_its_end(site, hook):
     site.edit(more=rule("failed-run", f'notify = "{hook.url}"'))
     settings = load_plan(site.path).site
-    assert send_unrecorded(settings, "no disk") == send_unrecorded_all_clear(settings) == []
+    assert tell_stoppage(settings, "no disk") == tell_recovery(settings) == []
     titles = [each["title"] for each in hook.messages]
     assert titles == ["[FAILED RUN] Test", "[ALL CLEAR] Test: failed run"]

@@ -13,8 +13,10 @@ from strainwatch.connectors.streams.heartbeat import Heartbeat
 from strainwatch.connectors.streams.inbox import Inbox, Message
 from strainwatch.schemas.site_file import load_site
 from strainwatch.schemas.times import DAY_NS, SECOND_NS
+from tests.receivers import webhook
 from tests.servers import wait_for
 from tests.streams.bridges import Bridge
+from tests.switches import switch
 
 DAY_MINUTES = 24 * 60
 
@@ -55,6 +57,29 @@ def test_bad_messages_are_one_trouble_a_day_and_are_listed_for_a_week(offline, m
     assert len({each.key for each in bridge.troubles()}) == 2
     (inbox.folder / "incidents.json").unlink()
     assert bridge.troubles() == []
+
+
+def test_troubles_reach_the_status_and_the_rules_and_stop_the_heartbeat(offline, cli):
+    bridge, inbox = offline
+    bridge.add("a.csv", range(4), [0.0, 50, 0, 60])
+    with webhook() as hook, switch() as pings:
+        kinds = ("refused-input", "lost-history", "failed-run")
+        rules = [f'[alerts.{on}]\non = "{on}"\nnotify = "{hook.url}"' for on in kinds]
+        bridge.edit(site=f'heartbeat = "{pings.url}"', more="\n".join(rules))
+        bridge.run()
+        refuse(inbox, 2)
+        bridge.run()
+        assert len(pings.calls) == 1 and "2 messages" in cli("status", bridge.path, "--check").err
+        bridge.run()
+        assert len(pings.calls) == 2
+        Heartbeat(inbox.folder, "site.toml", "a/# on mqtt://127.0.0.1:1").fail(
+            "the login is refused.", needs_person=True
+        )
+        bridge.run()
+        assert len(pings.calls) == 2
+    told = [(each["title"].rpartition(", ")[2], each["message"]) for each in hook.messages]
+    assert [kind for kind, _ in told] == ["refused input", "failed run"]
+    assert "2 messages" in told[0][1] and "the login is refused" in told[1][1]
 
 
 def test_a_message_that_breaks_the_parser_is_set_aside(offline, monkeypatch):
