@@ -1,18 +1,19 @@
-"""Knowing an input by its content, as its file grows, rotates, is renamed or moves."""
+"""Knowing an input by its content, as its file grows, rotates, is packed, is renamed or moves."""
 
-import hashlib
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 from sqlalchemy import Connection, Row, bindparam, select
 
 from strainwatch.connectors.discovery import list_matches, local_copy
+from strainwatch.record.content import Content, anchor_sizes, digests, read_content
+from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.site import Site
 from strainwatch.store.schema import inputs, seen_paths
 
-# An anchor ends at a size with this many leading bits, so it has at least 7/8 of its file.
-_ANCHOR_BITS = 4
 # Inputs of format 0001 have no anchor. The latest so many are tried by their sizes.
 _MOST_UNANCHORED = 500
 
@@ -28,53 +29,53 @@ def known_id(row: Row) -> int:
     return row.first_id or row.id
 
 
-def digests(path: Path, sizes: Iterable[int]) -> dict[int, str]:
-    """For each size, the SHA-256 of so many first bytes."""
-    digest, found = hashlib.sha256(), {}
-    with path.open("rb") as stream:
-        done = 0
-        for stop in sorted(set(sizes)):
-            while block := stream.read(min(stop - done, 1 << 20)):
-                digest.update(block)
-                done += len(block)
-            found[stop] = digest.hexdigest()
-    return found
-
-
-def anchor_size(size: int) -> int:
-    spare_bits = max(size.bit_length() - _ANCHOR_BITS, 0)
-    return size >> spare_bits << spare_bits
-
-
-def anchor_sizes(size: int) -> Iterator[int]:
-    """The sizes at which the anchor of any shorter file can end."""
-    while size := anchor_size(size):
-        yield size
-        size -= 1
-
-
 def identity(site: Site, source: str, path: str, sha256: str) -> tuple[str, ...]:
     """What two files must share to hold the same samples.
 
-    That is their bytes, and whatever of their path is data: a time in the name, or the
+    That is their content, and whatever of their path is data: a time in the name, or the
     `key=value` folders of a partitioned dataset.
     """
     *folders, name = path.split("/")
-    named = [name] if site.sources[source].time_in_name else []
+    named = [_named_start(site, source, name)] if site.sources[source].time_in_name else []
     return source, sha256, *named, *(folder for folder in folders if "=" in folder)
+
+
+def _named_start(site: Site, source: str, name: str) -> str:
+    from strainwatch.connectors.readers.time.starts import stated_start
+
+    with suppress(InputError):
+        return str(stated_start(site.sources[source], name))
+    # The time may be in the names of an archive's members.
+    return name.removesuffix(".gz")
 
 
 def inputs_with(
     connection: Connection, site: Site, source: str, path: str, sha256s: Iterable[str]
-) -> list[Row]:
-    """The inputs that a file at this path would be, had it one of these contents. Longest first."""
+) -> tuple[list[Row], list[Row]]:
+    """The inputs that have one of these contents, longest first.
+
+    First come those that a file at this path would be, then those whose path tells other data.
+    """
     wanted = identity(site, source, path, "")
-    return [
-        row
-        for row in connection.execute(_BY_CONTENT, {"sha256": list(sha256s)})
-        if row.source == source and row.state != "superseded"
-        if identity(site, source, row.path, "") == wanted
-    ]
+    alike: list[Row] = []
+    others: list[Row] = []
+    for row in connection.execute(_BY_CONTENT, {"sha256": list(sha256s)}):
+        if row.source == source and row.state != "superseded":
+            (alike if identity(site, source, row.path, "") == wanted else others).append(row)
+    return alike, others
+
+
+class Kin(NamedTuple):
+    """What a file is to the inputs that are known."""
+
+    # The inputs that it begins with, and those that it would but for the data in their paths.
+    begun: list[Row]
+    lookalikes: list[Row]
+    # The input that it is, and whether it is that input's own file and no mere copy.
+    earlier: Row | None = None
+    is_own: bool = False
+    # Its path tells other data than it did, so its rows are others.
+    is_renamed: bool = False
 
 
 class Lineage:
@@ -87,35 +88,64 @@ class Lineage:
         latest = unanchored.order_by(inputs.c.id.desc()).limit(_MOST_UNANCHORED)
         self._unanchored = set(filter(None, connection.scalars(latest)))
 
-    def _list(self, source: str) -> dict[str, tuple[int, int]]:
+    def _list(self, source: str) -> set[str]:
         found = list_matches(self._site.sources[source].path, self._site.folder)
-        return {path: (size, modified_ns) for path, size, modified_ns in found}
+        return {path for path, _, _ in found}
 
-    def beginnings(self, path: Path, size: int, more_sizes: Iterable[int]) -> dict[int, str]:
-        """Digests of a file's first bytes, at every size at which an input may have ended."""
-        likely = (each for each in (*self._unanchored, *more_sizes) if each < size)
-        anchors = list(anchor_sizes(size))
-        found = digests(path, [size, 0, *anchors, *likely])
-        anchored = select(inputs.c.size).where(
-            inputs.c.anchor.in_([found[each] for each in anchors])
-        )
-        more = {each for each in self._connection.scalars(anchored.distinct()) if each < size}
-        return found | (digests(path, more) if more - found.keys() else {})
+    def content(self, path: Path, size: int, more_sizes: Iterable[int]) -> Content:
+        """A file's content, digested at every size at which an input may have ended."""
+        content = read_content(path, size, [*self._unanchored, *more_sizes])
+        anchors = [content.beginnings[each] for each in anchor_sizes(content.size)]
+        anchored = select(inputs.c.size).where(inputs.c.anchor.in_(anchors)).distinct()
+        more = {each for each in self._connection.scalars(anchored) if each < content.size}
+        if more - content.beginnings.keys():
+            content.beginnings |= digests(content.file, more)
+        return content
+
+    def kin(
+        self, source: str, path: str, modified_ns: int, content: Content, before: Row | None
+    ) -> Kin:
+        """Tell which input a file is. `before` is the one that its path held when last seen."""
+        begun, lookalikes = inputs_with(self._connection, self._site, source, path, content.sha256s)
+        wholes = content.sha256, content.file_sha256
+        for row in begun:
+            if before and row.id == before.id and row.path == path:
+                return Kin(begun, lookalikes, row, True)
+        for row in sorted(begun, key=lambda row: row.sha256 != content.file_sha256):
+            if row.sha256 in wholes:
+                return Kin(begun, lookalikes, row, self._has_moved_to(row, path))
+            # Every file of a logger begins with the one that has nothing but its header.
+            if row.rows and self._has_moved_to(row, path):
+                return Kin(begun, lookalikes, row, True)
+        for row in lookalikes:
+            if row.sha256 in wholes and self._was_renamed(row, modified_ns):
+                return Kin(begun, lookalikes, row, True, True)
+        return Kin(begun, lookalikes)
 
     def homes(self, row: Row, but: str | None = None) -> Iterator[str]:
-        """The files of its source that begin with an input's bytes, apart from one."""
-        listing = self._listing(row.source)
+        """The files of its source that begin with an input's content, apart from one."""
+        site, listing = self._site, self._listing(row.source)
+        wanted = identity(site, row.source, row.path, "")
         holding = select(seen_paths.c.path).where(seen_paths.c.input_id == row.id)
         for path in dict.fromkeys([row.path, *self._connection.scalars(holding)]):
-            if path != but and path in listing and listing[path][0] >= (row.size or 0):
+            if path != but and path in listing and identity(site, row.source, path, "") == wanted:
                 try:
-                    with local_copy(path, self._site.folder) as local:
-                        is_home = digests(local, [row.size or 0])[row.size or 0] == row.sha256
+                    with local_copy(path, site.folder) as local:
+                        content = read_content(local, None, [row.size or 0])
                 except OSError:
                     continue
-                if is_home:
+                if row.sha256 in content.sha256s:
                     yield path
 
-    def has_moved_to(self, row: Row, path: str) -> bool:
+    def _has_moved_to(self, row: Row, path: str) -> bool:
         """Whether a file that begins with an input is that input's own, and not a copy of it."""
         return row.path == path or not any(self.homes(row, but=path))
+
+    def _was_renamed(self, row: Row, modified_ns: int) -> bool:
+        """Whether a file with an input's content, under a name that tells other data, is its own.
+
+        A dead gauge writes the same bytes every day, so the time of modification must agree too.
+        """
+        seen = select(seen_paths.c.modified_ns).where(seen_paths.c.input_id == row.id)
+        is_as_old = modified_ns in (row.modified_ns, *self._connection.scalars(seen))
+        return is_as_old and not any(self.homes(row))

@@ -14,9 +14,12 @@ from sqlalchemy import Connection, Row, bindparam, select
 from strainwatch.connectors.discovery import local_copy
 from strainwatch.connectors.inputs import read_input
 from strainwatch.connectors.reading import CannotResume, Reading
+from strainwatch.record.content import Content, digests
 from strainwatch.record.discover import Arrival, read_with
+from strainwatch.record.doubts import Doubts
 from strainwatch.record.earlier_readings import needs_reading, was_read_earlier
-from strainwatch.record.identity import Lineage, anchor_size, digests, inputs_with, known_id
+from strainwatch.record.identity import Kin, Lineage, known_id
+from strainwatch.record.input_states import Withdrawn
 from strainwatch.record.sample_writer import SampleWriter
 from strainwatch.record.segments import segment_lengths_ns
 from strainwatch.schemas.columns import find_column
@@ -64,6 +67,7 @@ class _Target(NamedTuple):
     site: Site
     folder: Folder
     segment_lengths_ns: dict[str, int]
+    doubts: Doubts
 
 
 _BY_PATH = (
@@ -76,7 +80,8 @@ _BY_PATH = (
 def read_arrivals(site: Site, batch: Sequence[Arrival]) -> list[Ingested]:
     """Write the new rows of each file as Parquet, or say why the file is refused."""
     with open_store(site) as store, store.reading() as connection:
-        target = _Target(site, store.folder, segment_lengths_ns(connection))
+        doubts = Doubts(connection, store.folder, site)
+        target = _Target(site, store.folder, segment_lengths_ns(connection), doubts)
         lineage = Lineage(connection, site)
         return [_ingest(connection, target, lineage, arrival) for arrival in batch]
 
@@ -89,23 +94,23 @@ def _ingest(
     untaken = Ingested(arrival, before.id if before else None)
     with local_copy(arrival.path, site.folder) as path:
         try:
-            found = lineage.beginnings(path, arrival.size, [before.size or 0] if before else [])
-        except FileNotFoundError:
+            content = lineage.content(path, arrival.size, [before.size or 0] if before else [])
+        except (FileNotFoundError, InputError):
+            # It is gone, or was changed between two passes over it.
             return replace(untaken, is_pending=True)
         except OSError as error:
             untaken.is_pending = True
             untaken.refusal = f"cannot be read: {error.strerror}. It is tried again on every run."
             return untaken
-        sha256 = found[arrival.size]
-        begun = inputs_with(connection, site, arrival.source, arrival.path, found.values())
-        earlier, is_own = _earlier(lineage, arrival, begun, before)
+        kin = lineage.kin(arrival.source, arrival.path, arrival.modified_ns, content, before)
+        earlier, is_own = kin.earlier, kin.is_own
         moved_from = earlier.path if earlier and is_own and earlier.path != arrival.path else None
-        if earlier and earlier.sha256 == sha256:
+        if earlier and earlier.sha256 == content.sha256 and not kin.is_renamed:
             is_outdated = needs_reading(earlier) and earlier.state == "stored"
             if not is_outdated and not (earlier.has_unread_end and is_own):
                 return Ingested(arrival, earlier.id, moved_from=moved_from)
         try:
-            taken = _take(target, arrival, path, earlier)
+            taken = _take(target, arrival, path, content, kin)
         except InputError as error:
             # A missing extra can be mended without touching the file.
             untaken.is_pending = isinstance(error.__cause__, ImportError)
@@ -119,12 +124,16 @@ def _ingest(
             untaken.refusal = f"strainwatch failed on it ({fault}). Please report this."
             taken = untaken
         if taken.input is not None:
-            taken.input |= {"sha256": sha256, "anchor": found[anchor_size(arrival.size)]}
+            taken.input |= {
+                "sha256": content.sha256,
+                "anchor": content.anchor,
+                "size": content.size,
+            }
             taken.input["path"] = arrival.path if is_own or not earlier else earlier.path
             taken.moved_from = moved_from
             if taken.input["state"] == "stored" and not taken.continues:
                 # Shorter forms of it that other settings have outdated can be read from nowhere else.
-                shorter = (row for row in begun if row is not earlier and row.state == "stored")
+                shorter = (row for row in kin.begun if row is not earlier and row.state == "stored")
                 taken.supersedes += [
                     row
                     for row in shorter
@@ -132,28 +141,15 @@ def _ingest(
                     and row.rows
                     and not any(lineage.homes(row, but=arrival.path))
                 ]
-        if _changed_meanwhile(arrival, path, sha256, taken):
+            if taken.input["state"] == "stored":
+                notes = target.doubts.notes(taken.input, taken.files, kin, before)
+                taken.input["notes"] = [*notes, *(taken.input["notes"] or ())] or None
+        if _changed_meanwhile(arrival, path, content, taken):
             return Ingested(arrival, untaken.input_id, is_pending=True)
         return taken
 
 
-def _earlier(
-    lineage: Lineage, arrival: Arrival, begun: list[Row], before: Row | None
-) -> tuple[Row | None, bool]:
-    """The input that a file is, of those that it begins with, and whether the file is no mere copy."""
-    at_path = [row for row in begun if before and row.id == before.id and row.path == arrival.path]
-    if at_path:
-        return at_path[0], True
-    for row in begun:
-        if row.size == arrival.size:
-            return row, lineage.has_moved_to(row, arrival.path)
-        # Every file of a logger begins with the one that has nothing but its header.
-        if row.rows and lineage.has_moved_to(row, arrival.path):
-            return row, True
-    return None, False
-
-
-def _changed_meanwhile(arrival: Arrival, path: Path, sha256: str, taken: Ingested) -> bool:
+def _changed_meanwhile(arrival: Arrival, path: Path, content: Content, taken: Ingested) -> bool:
     """Whether the bytes that were read have changed since. Appending to a text file is harmless."""
     if arrival.path.startswith(S3_SCHEME):
         return path.stat().st_size != arrival.size
@@ -162,24 +158,37 @@ def _changed_meanwhile(arrival: Arrival, path: Path, sha256: str, taken: Ingeste
         if (status.st_size, status.st_mtime_ns) == (arrival.size, arrival.modified_ns):
             return False
         can_grow = taken.input is not None and taken.input["resume"] is not None
-        return not can_grow or digests(path, [arrival.size])[arrival.size] != sha256
+        if not can_grow or content.is_packed:
+            return True
+        return digests(content.file, [arrival.size]).get(arrival.size) != content.sha256
     except FileNotFoundError:
         return True
 
 
-def _take(target: _Target, arrival: Arrival, path: Path, earlier: Row | None) -> Ingested:
+def _take(target: _Target, arrival: Arrival, path: Path, content: Content, kin: Kin) -> Ingested:
     """Go on where an earlier input ended, or else read the whole file in its place."""
-    if earlier and earlier.resume is not None and not needs_reading(earlier):
+    earlier, taken = kin.earlier, None
+    if earlier is None:
+        return _read(target, arrival, path, None, None)
+    is_read_anew = needs_reading(earlier) or content.is_packed or kin.is_renamed
+    if earlier.resume is not None and not is_read_anew:
         with suppress(CannotResume):
-            return _read(target, arrival, path, earlier.resume, earlier)
-    taken = _read(target, arrival, path, None, None)
-    if earlier and taken.input is not None:
+            taken = _read(target, arrival, path, earlier.resume, earlier)
+    taken = taken or _read(target, arrival, path, None, None)
+    assert taken.input is not None
+    gained_rows = max(taken.input["rows"] - earlier.rows, 0)
+    if not taken.continues:
         taken.supersedes = [earlier]
-        if was_read_earlier(earlier) and not earlier.is_outdated:
-            # Rows that an upgrade has read again are not new.
-            taken.new_rows = max(taken.new_rows - earlier.rows, 0)
-        # A withdrawn file stays withdrawn as it grows.
+        if (was_read_earlier(earlier) or content.is_packed) and not earlier.is_outdated:
+            # Rows that are read again after an upgrade, or after packing, are not new.
+            taken.new_rows = gained_rows
         taken.input |= {"rank": earlier.rank, "state": earlier.state, "first_id": known_id(earlier)}
+    if earlier.state == "withdrawn":
+        # It stays withdrawn as it grows, so nothing is taken.
+        taken.new_rows, how = 0, Withdrawn.of(earlier)
+        if earlier.sha256 not in (content.sha256, content.file_sha256):
+            how = how._replace(gained_rows=how.gained_rows + gained_rows)
+        taken.input["withdrawal"] = how._asdict()
     return taken
 
 
@@ -255,7 +264,7 @@ def _describe(
     row |= {
         "source": arrival.source,
         "path": arrival.path,
-        "size": arrival.size,
+        "modified_ns": arrival.modified_ns,
         "format": reading.format,
         "read_with": read_with(site.sources[arrival.source], row["first_ns"], row["last_ns"]),
         "rows": row.get("rows", 0) + new_rows,

@@ -1,9 +1,9 @@
 """Changing an input's state, and keeping those decisions where a lost catalog cannot take them."""
 
 import json
-from typing import Any
+from typing import Any, NamedTuple, Self
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, Row, select
 
 from strainwatch.record.segments import files_of_input, need_merge
 from strainwatch.store import files as stored
@@ -12,6 +12,29 @@ from strainwatch.store.schema import header, held, inputs, seen_paths, sources
 from strainwatch.store.store import Store
 
 DECISIONS_NAME = "decisions.json"
+
+
+class Withdrawn(NamedTuple):
+    """How an input came to be withdrawn, and what has happened to it since."""
+
+    # The period by which `withdraw` chose it, as [start, end]. None if it was named or replaced.
+    period: list[int] | None = None
+    # The id of the input that replaced it, and the path in which that took its place.
+    replaced_by: int | None = None
+    replaced_in: str | None = None
+    # The rows that its file has gained since, and whether a person has said that they stay out.
+    gained_rows: int = 0
+    is_confirmed: bool = False
+
+    @classmethod
+    def of(cls, row: Row) -> Self:
+        return cls(**(row.withdrawal or {}))
+
+
+def note_withdrawal(connection: Connection, input_id: int, how: Withdrawn | None) -> None:
+    this = inputs.c.id == input_id
+    connection.execute(inputs.update().where(this).values(withdrawal=how and how._asdict()))
+    decisions_changed(connection)
 
 
 def set_input_state(connection: Connection, input_id: int, state: str) -> None:
@@ -29,6 +52,9 @@ def set_input_state(connection: Connection, input_id: int, state: str) -> None:
 def supersede(connection: Connection, old_id: int, new_id: int) -> None:
     """Let one input stand for another whose rows it has."""
     set_input_state(connection, old_id, "superseded")
+    if how := connection.scalar(select(inputs.c.withdrawal).where(inputs.c.id == old_id)):
+        heir = inputs.c.id == new_id, inputs.c.state == "withdrawn", inputs.c.withdrawal.is_(None)
+        connection.execute(inputs.update().where(*heir).values(withdrawal=how))
     holding = seen_paths.c.input_id == old_id
     connection.execute(seen_paths.update().where(holding).values(input_id=new_id))
 
@@ -50,7 +76,7 @@ def note_decisions(store: Store) -> None:
 
 def describe_decisions(connection: Connection) -> dict[str, Any]:
     own = inputs.c
-    facts = "id first_id state rank path sha256 size anchor is_outdated read_with"
+    facts = "id first_id state rank path sha256 size anchor is_outdated read_with modified_ns withdrawal"
     decided = (
         own.state == "withdrawn",
         (own.state == "stored") & own.is_outdated,

@@ -53,7 +53,7 @@ def _is_wanted(connection: Connection, site: Site, each: Ingested) -> bool:
     """Whether a reading still has a place, as files that were read together knew nothing of each other."""
     assert each.input is not None
     arrival, builds_on = each.arrival, [*filter(None, [each.continues]), *each.supersedes]
-    alike = inputs_with(connection, site, arrival.source, arrival.path, [each.input["sha256"]])
+    alike, _ = inputs_with(connection, site, arrival.source, arrival.path, [each.input["sha256"]])
     others = [row.id for row in alike if row.id != each.input["id"]]
     # Two inputs that have grown to be alike stay two; their rows are dropped as repeats.
     if others and not builds_on:
@@ -70,6 +70,10 @@ def _is_wanted(connection: Connection, site: Site, each: Ingested) -> bool:
 def _follow_move(connection: Connection, each: Ingested) -> None:
     path = each.arrival.path
     connection.execute(inputs.update().where(inputs.c.id == each.input_id).values(path=path))
+    # Should it move back, it has the size and time that its old path was last seen with.
+    ids = [each.input_id, *(old.id for old in each.supersedes)]
+    left = seen_paths.c.path == each.moved_from, seen_paths.c.input_id.in_(ids)
+    connection.execute(seen_paths.update().where(*left).values(is_pending=True))
     about = alerts.c.kind == "held-data", alerts.c.subject == each.arrival.source
     is_held = connection.execute(select(held.c.id).where(held.c.input_id == each.input_id)).first()
     if is_held:
@@ -79,13 +83,15 @@ def _follow_move(connection: Connection, each: Ingested) -> None:
 
 
 def _note_shift(connection: Connection, old: Row, new: dict[str, Any]) -> None:
-    """Keep how far other settings have moved an input's rows."""
-    if not old.is_outdated or None in (old.first_good_ns, new["first_good_ns"]):
+    """Keep how far other settings, or another time in its name, have moved an input's rows."""
+    is_reread = old.is_outdated and old.read_with != new["read_with"]
+    is_renamed = old.sha256 == new["sha256"] and old.path != new["path"]
+    if not (is_reread or is_renamed) or None in (old.first_good_ns, new["first_good_ns"]):
         return
     first_by_ns = new["first_good_ns"] - old.first_good_ns
     # The last row of a file that has grown is another one.
     last_by_ns = new["last_good_ns"] - old.last_good_ns if new["rows"] == old.rows else first_by_ns
-    if old.read_with != new["read_with"] and (first_by_ns or last_by_ns):
+    if first_by_ns or last_by_ns:
         span = {"first_ns": old.first_good_ns, "last_ns": old.last_good_ns}
         moved = {"first_by_ns": first_by_ns, "last_by_ns": last_by_ns}
         upsert_rows(

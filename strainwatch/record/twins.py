@@ -12,7 +12,7 @@ from strainwatch.schemas.tables import INPUT_ID
 from strainwatch.store.files import read_file
 from strainwatch.store.folder import Folder
 from strainwatch.store.garbage import ORIGINAL_KINDS, has_rows
-from strainwatch.store.schema import inputs
+from strainwatch.store.schema import inputs, seen_paths
 
 
 def join_recovered(
@@ -60,6 +60,10 @@ def join_recovered(
             connection.execute(inputs.update().where(own.id == twin.id).values(kept))
             supersede(connection, row.id, twin.id)
         waiting = left
+    for row in waiting if starts_ns is None else ():
+        # Its file may be put back with the size and time that it was last seen with.
+        holding = seen_paths.c.input_id == row.id
+        connection.execute(seen_paths.update().where(holding).values(is_pending=True))
     return len(waiting)
 
 

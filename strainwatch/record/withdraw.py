@@ -3,37 +3,34 @@
 Nothing is deleted: a withdrawn input's samples stay in the store, hidden.
 """
 
-import os
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
 
-from sqlalchemy import ColumnElement, Connection, Row, func, select
+from sqlalchemy import Connection, Row, func, select
 
+from strainwatch.record.choice import (
+    CURRENT,
+    Choice,
+    candidates,
+    chosen_inputs,
+    describe,
+    ids_of,
+    named,
+    paths,
+    refuse_copies,
+    refuse_several_sources,
+)
 from strainwatch.record.earlier_readings import needs_reading
 from strainwatch.record.identity import known_id
-from strainwatch.record.input_states import set_input_state
+from strainwatch.record.input_states import Withdrawn, note_withdrawal, set_input_state
+from strainwatch.record.kept_out import holds, successor, why_reported
+from strainwatch.record.repeats import Comparison, Stored
+from strainwatch.record.segments import files_of_input
 from strainwatch.record.zipped import covered_share
-from strainwatch.schemas.errors import InputError, UsageError, chosen, suggest
-from strainwatch.schemas.period import Period
+from strainwatch.schemas.errors import InputError, UsageError
 from strainwatch.schemas.site import Site
-from strainwatch.schemas.words import moment, some
-from strainwatch.store.schema import inputs, seen_paths, sources
-
-_CURRENT = select(inputs).where(inputs.c.state != "superseded").order_by(inputs.c.id)
-
-
-@dataclass(frozen=True)
-class Choice:
-    """Inputs as a person names them: by files or ids, narrowed or named by a source and a period."""
-
-    names: tuple[str, ...] = ()
-    source: str | None = None
-    period: Period = field(default_factory=Period)
-
-    @property
-    def is_empty(self) -> bool:
-        return self == Choice()
+from strainwatch.schemas.words import moment, plural, some
+from strainwatch.store.folder import open_folder
+from strainwatch.store.schema import inputs, seen_paths
 
 
 @dataclass(frozen=True)
@@ -45,147 +42,239 @@ class Change:
     undoes: bool = False
 
 
-class Withdrawal(NamedTuple):
-    # The inputs that left the record and that came back, and for each source that changed, why.
-    inputs: list[Row]
-    returned: list[Row]
-    reasons: dict[str, str]
-    # Those that a period cuts through, which stay as they are.
-    cut: list[Row]
+@dataclass
+class Withdrawal:
+    # The inputs that left the record, that came back, and that now win their conflicts.
+    inputs: list[Row] = field(default_factory=list)
+    returned: list[Row] = field(default_factory=list)
+    first: list[Row] = field(default_factory=list)
+    # For each source that changed, why.
+    reasons: dict[str, str] = field(default_factory=dict)
+    # What the person should know, and what they have yet to decide.
+    remarks: list[str] = field(default_factory=list)
+    questions: list[str] = field(default_factory=list)
 
 
 def change_record(connection: Connection, site: Site, change: Change) -> Withdrawal:
-    old, cut = _chosen(connection, site, change.old) if not change.old.is_empty else ([], [])
-    back = old if change.undoes else []
-    reasons = {}
+    edit = _Edit(connection, site)
     if change.new is not None:
-        back = _named(connection, site, change.new, must_be_read=True)
-        for row in back:
-            old += _earlier_contents(connection, row) if change.old.is_empty else []
-            first_rank = min(connection.execute(select(func.min(inputs.c.rank))).scalar_one(), 1)
-            connection.execute(
-                inputs.update().where(inputs.c.id == row.id).values(rank=first_rank - 1)
-            )
-            reasons[row.source] = f"{row.path} put first"
-    for row in back:
-        if row.state != "stored" or change.new is not None:
-            set_input_state(connection, row.id, "stored")
-            reasons.setdefault(row.source, f"{row.path} brought back")
-            # The settings may have changed while it was withdrawn.
-            holding = seen_paths.c.input_id == row.id
-            connection.execute(
-                seen_paths.update()
-                .where(holding)
-                .values(is_pending=needs_reading(row) or seen_paths.c.is_pending)
-            )
-    kept_ids = {row.id for row in back}
-    out = list(
-        {row.id: row for row in old if row.state == "stored" and row.id not in kept_ids}.values()
-    )
-    for row in out:
-        set_input_state(connection, row.id, "withdrawn")
-        reasons[row.source] = f"{row.path} {'withdrawn' if change.new is None else 'replaced'}"
-    return Withdrawal(out, [row for row in back if row.state != "stored"], reasons, cut)
+        edit.replace(change.new, change.old)
+    elif change.undoes:
+        edit.undo(change.old)
+    else:
+        edit.withdraw(change.old)
+    edit.remark_on_what_still_counts()
+    return edit.done
 
 
 def look_again(connection: Connection, site: Site, name: str) -> None:
     """Have a file read though its size and time are as they were."""
-    for row in _paths(connection, site, name):
+    for row in paths(connection, site, name):
         here = seen_paths.c.source == row.source, seen_paths.c.path == row.path
         connection.execute(seen_paths.update().where(*here).values(is_pending=True))
 
 
-def _chosen(connection: Connection, site: Site, choice: Choice) -> tuple[list[Row], list[Row]]:
-    """The inputs that are meant, and those of which only a part lies in the period."""
-    chosen(
-        "source",
-        choice.source,
-        dict.fromkeys([*site.sources, *connection.scalars(select(sources.c.source))]),
-    )
-    has_period = choice.period != Period()
-    if choice.names:
-        rows = [
-            row for name in choice.names for row in _named(connection, site, name, ever=has_period)
-        ]
-    else:
-        rows = list(connection.execute(_CURRENT))
-    rows = [row for row in rows if choice.source in (None, row.source)]
-    cut = []
-    if has_period:
-        spans = [(row, span) for row in rows if (span := span_of(row))]
-        start_ns, end_ns = choice.period
-        rows = [row for row, (first, last) in spans if start_ns <= first and last < end_ns]
-        touching = (row for row, (first, last) in spans if first < end_ns and last >= start_ns)
-        cut = [row for row in touching if not all(map(choice.period.holds, span_of(row) or ()))]
-        if not choice.names and len(names := sorted({row.source for row in rows})) > 1:
-            raise UsageError(
-                f"the sources {some(names)} have inputs in that period. Choose one with --source."
+class _Edit:
+    """One command, in one transaction."""
+
+    def __init__(self, connection: Connection, site: Site) -> None:
+        self._connection, self._site, self.done = connection, site, Withdrawal()
+        self._comparison = Comparison(open_folder(site.site.store, site.folder), site)
+
+    def withdraw(self, choice: Choice) -> None:
+        rows = self._chosen(choice)
+        out = [row for row in rows if row.state == "stored"]
+        refuse_copies(self._connection, self._site, choice, out)
+        for row in out:
+            self._take_out(row, Withdrawn(choice.sweep), "withdrawn")
+        for row in (row for row in rows if row.state != "stored" and not choice.sweep):
+            # Named on its own, it stays out whatever becomes of a period that it lies in.
+            how = Withdrawn.of(row)._replace(period=None)
+            if why_reported(self._connection, row):
+                how = how._replace(is_confirmed=True)
+            note_withdrawal(self._connection, row.id, how)
+            self.done.remarks.append(f"Stays withdrawn, with whatever it gains: {describe(row)}.")
+
+    def undo(self, choice: Choice) -> None:
+        if choice.sweep:
+            # By how they were withdrawn, as a file may have grown out of the period since.
+            rows = candidates(self._connection, self._site, choice)
+            out = [row for row in rows if row.state == "withdrawn"]
+            back = [row for row in out if Withdrawn.of(row).period == choice.sweep]
+            refuse_several_sources(choice, back)
+            left = [
+                row
+                for row in out
+                if Withdrawn.of(row).period != choice.sweep and row.first_ns is not None
+                if row.first_ns < choice.period.end_ns and row.last_ns >= choice.period.start_ns
+            ]
+        else:
+            rows = self._chosen(choice)
+            back, left = [row for row in rows if row.state == "withdrawn"], []
+            for row in (row for row in rows if row.state == "stored"):
+                self.done.remarks.append(f"It is not withdrawn: {describe(row)}.")
+                left += [each for each in self._namesakes(row) if each.state == "withdrawn"]
+        for row in back:
+            self._bring_back(row)
+        if left := [row for row in left if row.id not in {each.id for each in back}]:
+            self.done.remarks.append(
+                f"Left out, as another command withdrew them: {some([*map(describe, left)])}. "
+                f"To bring them back: strainwatch withdraw SITE --undo {ids_of(left)}"
             )
-    if not rows:
-        partly = f" {some([describe(row) for row in cut])} reach beyond it: widen it, or exclude the period."
-        fault = (
-            "no input lies wholly in that period."
-            if has_period
-            else f"source {choice.source!r} has no such input."
-        )
-        raise UsageError(fault + (partly if cut else " `strainwatch inputs` lists them."))
-    return rows, cut
+        if not back:
+            mends = self.done.remarks or ["`strainwatch inputs` lists what is withdrawn."]
+            raise UsageError(" ".join(["nothing was brought back.", *mends]))
 
+    def replace(self, name: str, choice: Choice) -> None:
+        new = self._replacements(name, choice)
+        new_ids = {row.id for row in new}
+        # A source alone only says whose file is meant.
+        meant = self._chosen(choice) if choice.names or choice.has_period else []
+        old = [row for row in meant if row.state == "stored" and row.id not in new_ids]
+        refuse_copies(self._connection, self._site, choice, old)
+        # A file that is named as its own OLD stands for what it held before.
+        is_in_place = not choice.has_period and (not meant or new_ids & {row.id for row in meant})
+        for row in new:
+            old += self._corrected_by(row, old) if is_in_place else []
+            self._put_first(row)
+        for row in old:
+            heir = next((each for each in new if each.source == row.source), new[0])
+            place = None if holds(self._connection, heir.path, row) else heir.path
+            self._take_out(row, Withdrawn(None, known_id(heir), place), "replaced")
+            if row.first_good_ns is not None and covered_share(row, heir) < 1:
+                self.done.remarks.append(
+                    f"{describe(heir)} does not cover all the time of id {known_id(row)}, "
+                    f"{moment(row.first_good_ns)} to {moment(row.last_good_ns)}."
+                )
 
-def span_of(row: Row) -> tuple[int, int] | None:
-    """An input's first and last stamp, without those that are held if it has others."""
-    if row.first_good_ns is not None:
-        return row.first_good_ns, row.last_good_ns
-    return None if row.first_ns is None else (row.first_ns, row.last_ns)
+    def remark_on_what_still_counts(self) -> None:
+        """Name the files that have what was withdrawn, or had replaced what came back."""
+        own, first_ids = inputs.c, [row.id for row in self.done.first]
+        for row in self.done.inputs:
+            holding = seen_paths.c.input_id == row.id, seen_paths.c.path != row.path
+            if aliases := sorted(
+                self._connection.scalars(select(seen_paths.c.path).where(*holding))
+            ):
+                self.done.remarks.append(f"Id {known_id(row)} was also read as {some(aliases)}.")
+            if row.first_good_ns is None:
+                continue
+            beside = own.last_good_ns >= row.first_good_ns, own.first_good_ns <= row.last_good_ns
+            others = CURRENT.where(own.source == row.source, own.state == "stored", *beside)
+            for other in self._connection.execute(others.where(own.id.not_in(first_ids))).all():
+                if rows := self._repeated_rows(row, other)[0]:
+                    self.done.remarks.append(
+                        f"{plural(rows, 'row')} of id {known_id(row)} can still count, through "
+                        f"{describe(other)}. If they are wrong, withdraw that too, or exclude "
+                        "their period."
+                    )
+        for row in self.done.returned:
+            if heir := successor(self._connection, row):
+                self.done.remarks.append(
+                    f"What replaced id {known_id(row)} counts as well: {describe(heir)}. "
+                    f"To take it out: strainwatch withdraw SITE {known_id(heir)}"
+                )
 
+    def _chosen(self, choice: Choice) -> list[Row]:
+        rows, cut = chosen_inputs(self._connection, self._site, choice)
+        self.done.remarks += [
+            f"Left as it is, as it reaches beyond the period: {describe(row)}." for row in cut
+        ]
+        return rows
 
-def describe(row: Row) -> str:
-    span = span_of(row)
-    period = f", {moment(span[0])} to {moment(span[1])}" if span else ""
-    return f"{row.path}{period} (id {known_id(row)})"
+    def _replacements(self, name: str, choice: Choice) -> list[Row]:
+        """The inputs that a file is, one for each source that reads it."""
+        for seen in paths(self._connection, self._site, name):
+            if seen.refusal:
+                raise InputError(f"{name}: {seen.refusal} Nothing was replaced.")
+        if choice.source and not choice.names and not choice.has_period:
+            rows = self._chosen(replace(choice, names=(name,)))
+        else:
+            rows = named(self._connection, self._site, name)
+        usable = [
+            row
+            for row in rows
+            if row.first_good_ns is not None or (row.state == "withdrawn" and choice.is_empty)
+        ]
+        if not usable:
+            fault = "none of its rows has a usable stamp" if rows[0].rows else "it has no rows"
+            raise InputError(
+                f"{name}: {fault}. Nothing was replaced. To take a file out with nothing in its "
+                "place, use `strainwatch withdraw`."
+            )
+        return usable
 
+    def _namesakes(self, row: Row) -> list[Row]:
+        """The other contents that an input's path has had and no other path has taken, in order."""
+        same_path = inputs.c.source == row.source, inputs.c.path == row.path, inputs.c.rows > 0
+        others = self._connection.execute(CURRENT.where(*same_path, inputs.c.id != row.id))
+        return sorted(others, key=known_id)
 
-def _paths(connection: Connection, site: Site, name: str) -> list[Row]:
-    """A path as each source has seen it. It may be given from here or from the site."""
-    meant = {os.path.realpath(name), os.path.realpath(site.folder / name)}
-    same_name = seen_paths.c.path.endswith(Path(name).name, autoescape=True)
-    seen = connection.execute(select(seen_paths).where(same_name))
-    return [
-        row for row in seen if row.path == name or os.path.realpath(site.folder / row.path) in meant
-    ]
+    def _corrected_by(self, new: Row, named_old: list[Row]) -> list[Row]:
+        """The other contents of its name that a file corrects beyond doubt.
 
+        Those start with it or lie within its time. If the content just before it does neither, the
+        name may be reused for other recordings, and only a person can tell.
+        """
+        if new.first_good_ns is None:
+            return []
+        others = self._namesakes(new)
+        found = [
+            row
+            for row in others
+            if row.state == "stored" and row.first_good_ns is not None
+            if row.first_good_ns == new.first_good_ns or covered_share(row, new) == 1
+        ]
+        last = next((row for row in others[::-1] if known_id(row) < known_id(new)), None)
+        if new.state == "withdrawn":
+            heir = successor(self._connection, new)
+            found += [heir] if heir and heir.path == new.path else []
+        elif last and last.state == "stored" and last.first_good_ns is None:
+            # None of its rows counts.
+            found.append(last)
+        elif last and last.state == "stored" and last not in (*found, *named_old):
+            self._leave_to_a_person(new, last, found)
+            return []
+        return list({row.id: row for row in found if row not in named_old}.values())
 
-def _named(
-    connection: Connection, site: Site, name: str, must_be_read: bool = False, ever: bool = False
-) -> list[Row]:
-    """What a path held when it was last read, or `ever`; or else the input with that id."""
-    found = _paths(connection, site, name)
-    if refusal := next((row.refusal for row in found if must_be_read and row.refusal), None):
-        raise InputError(f"{name}: {refusal} Nothing was replaced.")
-    meant: ColumnElement[bool] = inputs.c.id.in_([row.input_id for row in found])
-    if ever:
-        meant |= inputs.c.path.in_([row.path for row in found])
-    if name.isascii() and name.isdigit() and len(name) < 19 and not found:
-        meant = func.coalesce(inputs.c.first_id, inputs.c.id) == int(name)
-    if contents := connection.execute(_CURRENT.where(meant)).all():
-        return list(contents)
-    if name.isdigit():
-        raise UsageError(f"there is no input with the id {name}. `strainwatch inputs` lists them.")
-    mend = suggest(name, connection.scalars(select(seen_paths.c.path)))
-    raise UsageError(f"{name}: no source of {site.path} has read this file.{mend}")
+    def _leave_to_a_person(self, new: Row, last: Row, covered: list[Row]) -> None:
+        repeated, common = self._repeated_rows(last, new)
+        command = f"strainwatch replace SITE {known_id(new)}"
+        if repeated > common / 2:
+            self.done.remarks.append(
+                f"Kept, as it has time that the file lacks: {describe(last)}. "
+                f"To withdraw it: {command} {known_id(last)}"
+            )
+            return
+        self.done.questions += [
+            f"an earlier content of that name still counts: {describe(row)}. If that is another "
+            f"recording, all is well. If the file corrects it, run: {command} {known_id(row)}"
+            for row in (last, *covered)
+        ]
 
+    def _repeated_rows(self, one: Row, other: Row) -> tuple[int, int]:
+        stored = (Stored(row.id, files_of_input(self._connection, row)) for row in (one, other))
+        return self._comparison.repeated_rows(*stored)
 
-def _earlier_contents(connection: Connection, new: Row) -> list[Row]:
-    """The inputs of the same name that a file corrects: it starts with them, or covers most of their time."""
-    same_path = inputs.c.source == new.source, inputs.c.path == new.path, inputs.c.rows > 0
-    others = connection.execute(_CURRENT.where(*same_path, inputs.c.id != new.id)).all()
-    # The content just before it may have had nothing but unusable stamps.
-    unusable = [
-        row for row in [row for row in others if row.id < new.id][-1:] if row.first_good_ns is None
-    ]
-    timed = (row for row in others if None not in (row.first_good_ns, new.first_good_ns))
-    return unusable + [
-        row
-        for row in timed
-        if row.first_good_ns == new.first_good_ns or covered_share(row, new) > 0.5
-    ]
+    def _take_out(self, row: Row, how: Withdrawn, verb: str) -> None:
+        set_input_state(self._connection, row.id, "withdrawn")
+        note_withdrawal(self._connection, row.id, how)
+        self.done.inputs.append(row)
+        self.done.reasons[row.source] = f"{row.path} {verb}"
+
+    def _put_first(self, row: Row) -> None:
+        connection = self._connection
+        first_rank = min(connection.execute(select(func.min(inputs.c.rank))).scalar_one(), 1)
+        connection.execute(inputs.update().where(inputs.c.id == row.id).values(rank=first_rank - 1))
+        self.done.first.append(row)
+        self.done.reasons[row.source] = f"{row.path} put first"
+        self._bring_back(row)
+
+    def _bring_back(self, row: Row) -> None:
+        set_input_state(self._connection, row.id, "stored")
+        note_withdrawal(self._connection, row.id, None)
+        self.done.returned += [row] if row.state != "stored" else []
+        self.done.reasons.setdefault(row.source, f"{row.path} brought back")
+        # The settings may have changed while it was withdrawn.
+        if needs_reading(row):
+            holding = seen_paths.c.input_id == row.id
+            self._connection.execute(seen_paths.update().where(holding).values(is_pending=True))

@@ -4,8 +4,8 @@ from typing import Any
 
 from sqlalchemy import Connection, func, select
 
+from strainwatch.record.choice import span_of
 from strainwatch.record.identity import known_id
-from strainwatch.record.withdraw import span_of
 from strainwatch.schemas.errors import chosen
 from strainwatch.schemas.period import Period
 from strainwatch.schemas.site import Site

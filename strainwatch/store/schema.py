@@ -132,6 +132,10 @@ inputs = Table(
     Column("first_id", BigInteger),
     # A digest of most of its bytes, by which a file that begins with it is found.
     *columns_of(Text, "anchor layout"),
+    # Its file's time of modification when it was read. `sha256` and `size` are of the unpacked bytes.
+    Column("modified_ns", BigInteger),
+    # The fields of `record.input_states.Withdrawn`, while it is withdrawn.
+    Column("withdrawal", Json),
     # The periods in which its rows are held, each with the input that has them: [id, first, last].
     Column("yields", Json),
     # The `READING_VERSION` that read it. If that is an earlier one and the file could not be read

@@ -169,7 +169,7 @@ def test_replace_reads_a_file_that_looks_unchanged_and_can_be_undone(site, cli):
     site.add("a.csv", range(4), [10.0, 90, 20, 60])
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
     assert path.stat().st_size == before.st_size
-    assert "replace SITE 1" in cli("replace", site.path, path).err
+    assert "withdraw SITE --undo 1" in cli("replace", site.path, path).err
     assert site.values() == [10, 90, 20, 60]
     cli("replace", site.path, 1)
     assert (site.values(), held(site)) == ([10, 50, 20, 60], [])

@@ -21,7 +21,7 @@ def test_unchanged_files_are_not_opened_and_none_is_changed(site, monkeypatch):
     path = site.add("a.csv", range(8), VALUES)
     before = path.read_bytes(), path.stat().st_mtime_ns
     site.run()
-    monkeypatch.setattr(identity, "digests", None)
+    monkeypatch.setattr(identity, "read_content", None)
     assert str(site.run()) == "Nothing new."
     assert (path.read_bytes(), path.stat().st_mtime_ns) == before
 

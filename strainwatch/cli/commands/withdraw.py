@@ -5,8 +5,8 @@ from strainwatch.cli.output import tell
 from strainwatch.cli.site_output import add_period, add_site, finish_run
 from strainwatch.flows.reprocessing import change_inputs
 from strainwatch.flows.runner import direct_runner
-from strainwatch.record.identity import known_id
-from strainwatch.record.withdraw import Change, Choice, describe
+from strainwatch.record.choice import Choice, describe, ids_of
+from strainwatch.record.withdraw import Change
 from strainwatch.schemas.errors import UsageError
 from strainwatch.schemas.period import Period
 from strainwatch.schemas.words import plural
@@ -42,12 +42,16 @@ def change(arguments: argparse.Namespace, new: str | None, old: list[str], undoe
     for verb, rows in (("Withdrew", done.inputs), ("Brought back", done.returned)):
         for row in rows:
             tell(f"{verb} {plural(row.rows, 'row')} read from {describe(row)}.")
-    for row in done.cut:
-        tell(f"Left as it is, as it reaches beyond the period: {describe(row)}.")
+    for row in done.first:
+        tell(f"Wins its conflicts: {describe(row)}.")
+    for remark in done.remarks:
+        tell(remark)
     if done.inputs:
-        ids = " ".join(str(known_id(row)) for row in done.inputs)
-        undo = f"replace SITE {ids.partition(' ')[0]}" if new else f"withdraw SITE --undo {ids}"
-        tell(f"To bring that back: strainwatch {undo}")
+        undo = f"strainwatch withdraw SITE --undo {ids_of(done.inputs)}"
+        undo += f", and then: strainwatch withdraw SITE {ids_of(done.first)}" if done.first else ""
+        tell(f"To bring that back: {undo}")
     elif not undoes:
         tell("Nothing was withdrawn.")
-    return finish_run(plan, outcome)
+    for question in done.questions:
+        tell(f"strainwatch: {question}")
+    return finish_run(plan, outcome) or int(bool(done.questions))

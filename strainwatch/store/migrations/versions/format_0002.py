@@ -37,7 +37,14 @@ def _add_custody() -> None:
             "failure": Text,
         },
         "sources": {"is_screened": Boolean, "was": Json, "joined_names": Json},
-        "inputs": {"first_id": BigInteger, "anchor": Text, "layout": Text, "yields": Json},
+        "inputs": {
+            "first_id": BigInteger,
+            "anchor": Text,
+            "layout": Text,
+            "yields": Json,
+            "modified_ns": BigInteger,
+            "withdrawal": Json,
+        },
         "objects": {"fault": Text},
     }
     for each, kinds in added.items():

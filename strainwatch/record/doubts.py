@@ -1,0 +1,68 @@
+"""Notes on a file whose readings another input has too, where only a person knows what is meant."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+from sqlalchemy import Connection, Row, select
+
+from strainwatch.record.identity import Kin, known_id
+from strainwatch.record.input_states import Withdrawn
+from strainwatch.record.repeats import Comparison, Stored
+from strainwatch.record.segments import files_of_input
+from strainwatch.schemas.site import Site
+from strainwatch.store.files import StoredFile
+from strainwatch.store.folder import Folder
+from strainwatch.store.schema import inputs
+
+
+class Doubts:
+    def __init__(self, connection: Connection, folder: Folder, site: Site) -> None:
+        self._connection, self._comparison = connection, Comparison(folder, site)
+
+    def notes(
+        self, new: dict[str, Any], files: Sequence[StoredFile], kin: Kin, before: Row | None
+    ) -> list[str]:
+        """What an input does not say yet, on the rows just written. Its path last held `before`."""
+        own = Stored(new["id"], sorted(files, key=lambda file: file.span))
+        found = list(self._on_withdrawn(new, own))
+        if kin.earlier is None:
+            found += self._on_other_stamps(new, own, kin, before)
+        elif kin.is_renamed:
+            found.append(f"It was {kin.earlier.path}, and was read again under its new name.")
+        return [note for note in found if note not in (new["notes"] or ())]
+
+    @cached_property
+    def _withdrawn(self) -> list[Row]:
+        query = select(inputs).where(inputs.c.state == "withdrawn", inputs.c.rows > 0)
+        # A correction is expected to repeat most of what it replaced.
+        return [row for row in self._connection.execute(query) if not Withdrawn.of(row).replaced_by]
+
+    def _stored(self, row: Row) -> Stored:
+        return Stored(row.id, files_of_input(self._connection, row))
+
+    def _on_withdrawn(self, new: dict[str, Any], own: Stored) -> Iterator[str]:
+        for row in self._withdrawn if own.files else ():
+            is_near = row.first_ns <= new["last_ns"] and own.files[0].span[0] <= row.last_ns
+            is_beside = row.source == new["source"] and is_near
+            if is_beside and self._comparison.repeated_rows(own, self._stored(row))[0]:
+                yield (
+                    f"It repeats readings of {row.path} (id {known_id(row)}), which was withdrawn, "
+                    "and they count through it. If they are wrong, exclude their period."
+                )
+
+    def _on_other_stamps(
+        self, new: dict[str, Any], own: Stored, kin: Kin, before: Row | None
+    ) -> Iterator[str]:
+        suspects = [row for row in kin.lookalikes if row.rows][:1]
+        suspects += [before] if before and before.rows == new["rows"] else []
+        for row in suspects:
+            is_moved = row.first_good_ns != new["first_good_ns"]
+            if is_moved and self._comparison.open_alike(own, self._stored(row)):
+                mend = f"replace SITE {new['id']} {known_id(row)}"
+                mend = mend if row.state == "stored" else f"withdraw SITE {new['id']}"
+                yield (
+                    f"It came with the readings of id {known_id(row)}, from {row.path}, under other "
+                    f"stamps. If the two are one recording, run `strainwatch {mend}`."
+                )
+                return
