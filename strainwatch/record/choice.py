@@ -107,7 +107,7 @@ def refuse_copies(connection: Connection, site: Site, choice: Choice, out: list[
             fault = (
                 "is refused, so none of its rows count. Its name last held what is in"
                 if all(own.values())
-                else "is a copy or an earlier name, with no row of its own. It is one input with"
+                else "is a copy, and adds no row of its own. It is one input with"
             )
             raise UsageError(
                 f"{min(own)} {fault} {some(others)}. Nothing was withdrawn. To take out the rows "

@@ -51,6 +51,8 @@ class Ingested:
     is_overtaken: bool = False
     # The path that its input had until now.
     moved_from: str | None = None
+    # The input of which the path held the last copy, and which is therefore known by that path.
+    overwrites: Row | None = None
     # The rest is set where rows were read: the input's row of the catalog, and what it wrote.
     input: dict[str, Any] | None = None
     new_rows: int = 0
@@ -131,6 +133,8 @@ def _ingest(
             }
             taken.input["path"] = arrival.path if is_own or not earlier else earlier.path
             taken.moved_from = moved_from
+            if before and not earlier and before.path != arrival.path:
+                taken.overwrites = None if any(lineage.homes(before)) else before
             if taken.input["state"] == "stored" and not taken.continues:
                 # Shorter forms of it that other settings have outdated can be read from nowhere else.
                 shorter = (row for row in kin.begun if row is not earlier and row.state == "stored")

@@ -27,6 +27,9 @@ def register_ingested(
     for each in batch:
         if each.moved_from is not None:
             _follow_move(connection, each)
+        if old := each.overwrites:
+            unmoved = inputs.c.id == old.id, inputs.c.path == old.path
+            connection.execute(inputs.update().where(*unmoved).values(path=each.arrival.path))
         if each.input is None:
             continue
         if not _is_wanted(connection, site, each):
@@ -70,10 +73,10 @@ def _is_wanted(connection: Connection, site: Site, each: Ingested) -> bool:
 def _follow_move(connection: Connection, each: Ingested) -> None:
     path = each.arrival.path
     connection.execute(inputs.update().where(inputs.c.id == each.input_id).values(path=path))
-    # Should it move back, it has the size and time that its old path was last seen with.
+    # Its old path is forgotten, or it could move back there unnoticed.
     ids = [each.input_id, *(old.id for old in each.supersedes)]
     left = seen_paths.c.path == each.moved_from, seen_paths.c.input_id.in_(ids)
-    connection.execute(seen_paths.update().where(*left).values(is_pending=True))
+    connection.execute(seen_paths.delete().where(*left, seen_paths.c.refusal.is_(None)))
     about = alerts.c.kind == "held-data", alerts.c.subject == each.arrival.source
     is_held = connection.execute(select(held.c.id).where(held.c.input_id == each.input_id)).first()
     if is_held:
