@@ -8,7 +8,7 @@ from sqlalchemy import Connection, Row, select
 
 from strainwatch.record.identity import Kin, known_id
 from strainwatch.record.input_states import Withdrawn
-from strainwatch.record.repeats import Comparison, Stored
+from strainwatch.record.repeats import Repeats, Stored
 from strainwatch.record.segments import files_of_input
 from strainwatch.schemas.site import Site
 from strainwatch.store.files import StoredFile
@@ -18,7 +18,7 @@ from strainwatch.store.schema import inputs
 
 class Doubts:
     def __init__(self, connection: Connection, folder: Folder, site: Site) -> None:
-        self._connection, self._comparison = connection, Comparison(folder, site)
+        self._connection, self._repeats = connection, Repeats(folder, site)
 
     def notes(
         self, new: dict[str, Any], files: Sequence[StoredFile], kin: Kin, before: Row | None
@@ -45,7 +45,7 @@ class Doubts:
         for row in self._withdrawn if own.files else ():
             is_near = row.first_ns <= new["last_ns"] and own.files[0].span[0] <= row.last_ns
             is_beside = row.source == new["source"] and is_near
-            if is_beside and self._comparison.repeated_rows(own, self._stored(row))[0]:
+            if is_beside and self._repeats.repeated_rows(own, self._stored(row))[0]:
                 yield (
                     f"It repeats readings of {row.path} (id {known_id(row)}), which was withdrawn, "
                     "and they count through it. If they are wrong, exclude their period."
@@ -58,7 +58,7 @@ class Doubts:
         suspects += [before] if before and before.rows == new["rows"] else []
         for row in suspects:
             is_moved = row.first_good_ns != new["first_good_ns"]
-            if is_moved and self._comparison.open_alike(own, self._stored(row)):
+            if is_moved and self._repeats.open_alike(own, self._stored(row)):
                 mend = f"replace SITE {new['id']} {known_id(row)}"
                 mend = mend if row.state == "stored" else f"withdraw SITE {new['id']}"
                 yield (

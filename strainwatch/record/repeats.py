@@ -25,8 +25,8 @@ class Stored(NamedTuple):
     files: Sequence[StoredFile]
 
 
-class Comparison:
-    """Compares the inputs of one store. What lies in a damaged file agrees with nothing."""
+class Repeats:
+    """Finds what the inputs of one store share. What lies in a damaged file agrees with nothing."""
 
     def __init__(self, folder: Folder, site: Site) -> None:
         self._folder, self._site = folder, site

@@ -23,7 +23,7 @@ from strainwatch.record.earlier_readings import needs_reading
 from strainwatch.record.identity import known_id
 from strainwatch.record.input_states import Withdrawn, note_withdrawal, set_input_state
 from strainwatch.record.kept_out import holds, successor, why_reported
-from strainwatch.record.repeats import Comparison, Stored
+from strainwatch.record.repeats import Repeats, Stored
 from strainwatch.record.segments import files_of_input
 from strainwatch.record.zipped import covered_share
 from strainwatch.schemas.errors import InputError, UsageError
@@ -79,7 +79,7 @@ class _Edit:
 
     def __init__(self, connection: Connection, site: Site) -> None:
         self._connection, self._site, self.done = connection, site, Withdrawal()
-        self._comparison = Comparison(open_folder(site.site.store, site.folder), site)
+        self._repeats = Repeats(open_folder(site.site.store, site.folder), site)
 
     def withdraw(self, choice: Choice) -> None:
         rows = self._chosen(choice)
@@ -253,7 +253,7 @@ class _Edit:
 
     def _repeated_rows(self, one: Row, other: Row) -> tuple[int, int]:
         stored = (Stored(row.id, files_of_input(self._connection, row)) for row in (one, other))
-        return self._comparison.repeated_rows(*stored)
+        return self._repeats.repeated_rows(*stored)
 
     def _take_out(self, row: Row, how: Withdrawn, verb: str) -> None:
         set_input_state(self._connection, row.id, "withdrawn")
