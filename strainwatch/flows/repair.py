@@ -9,23 +9,31 @@ from strainwatch.flows.progress import progress
 from strainwatch.flows.runner import Runner
 from strainwatch.flows.supervision import Outcome, supervised
 from strainwatch.record.earlier_readings import accept_earlier_readings
-from strainwatch.record.earlier_stores import note_store
+from strainwatch.record.losses import accept_losses
 from strainwatch.record.rebuilding import rebuild_catalog, set_damaged_catalog_aside
-from strainwatch.schemas.errors import StoreError, StrainwatchError
+from strainwatch.schemas.errors import StoreError, StrainwatchError, UsageError
 from strainwatch.store.backup import Backup, last_backup
 from strainwatch.store.faults import note_faults
 from strainwatch.store.files import IN_USE, StoredFile, fault_of, find_files
-from strainwatch.store.garbage import unknown_samples
+from strainwatch.store.folder import Folder, open_folder, place_of
+from strainwatch.store.garbage import ORIGINAL_KINDS, unknown_samples
 from strainwatch.store.store import Store, lock_place
+from strainwatch.store.succession import backup_places
 from strainwatch.tasks import repair
 from strainwatch.tasks.repair import Repaired
 
 
 def repair_site(
-    plan: Plan, runner: Runner, backup_place: str | None, adopts: bool, accepts_loss: bool
+    plan: Plan,
+    runner: Runner,
+    backup_place: str | None,
+    adopts: bool,
+    accepts_loss: bool,
+    other_store: str | None = None,
 ) -> tuple[Outcome, Repaired]:
     """Make damaged or missing parts again. Rows that nothing holds are given up only if asked."""
     site, done = plan.site, Repaired()
+    origin = None if other_store is None else _other_store(other_store, plan)
     with ExitStack() as stack:
         store = stack.enter_context(lock_place(site))
         if aside := set_damaged_catalog_aside(store):
@@ -41,37 +49,54 @@ def repair_site(
                 done.adopted = repair.adopt_unknown_files(store, plan)
             # Files that have moved are found, and those with outdated rows are read again.
             take_new_files(store, plan, runner, outcome)
+            if origin:
+                done.taken_over = repair.adopt_other_store(store, plan, origin)
             damaged = _damaged_files(store, done)
             left = repair.copy_from_backup(store, backup, damaged) if backup else damaged
             done.from_backup = len(damaged) - len(left)
             repair.make_again(store, plan, backup, left, accepts_loss, done)
             done.nameless = repair.join_recovered_inputs(store)
             if accepts_loss:
-                note_store(store, site, forgets_others=True)
                 accept_earlier_readings(store)
+                # What an edit takes from the results shows only once they follow it.
+                bring_up_to_date(store, plan, runner, Outcome())
+                done.accepted = accept_losses(store, site)
             bring_up_to_date(store, plan, runner, outcome)
             with store.reading() as connection:
                 done.unknown_files = len(unknown_samples(connection, store.folder))
     return outcome, done
 
 
+def _other_store(place: str, plan: Plan) -> Folder:
+    folder = open_folder(place, Path.cwd())
+    if place_of(folder) == place_of(open_folder(plan.site.site.store, plan.site.folder)):
+        raise UsageError(f"--adopt-from: {place} is the site's own store. For that, use --adopt.")
+    if not any(next(folder.walk(kind), None) for kind in ORIGINAL_KINDS):
+        raise UsageError(
+            f"--adopt-from: {place} has no samples. Give a store's folder, which has `samples` in it."
+        )
+    return folder
+
+
 def _open_backup(
     stack: ExitStack, store: Store, plan: Plan, asked: str | None, is_ready: bool, done: Repaired
 ) -> Store | None:
-    """The backup that was asked for, or else the site file's or the last one made, if it is there."""
-    place = asked or plan.site.site.backup or (last_backup(store)[0] if is_ready else None)
-    if place is None:
-        return None
-    backup = Backup(place, Path.cwd() if asked else plan.site.folder)
-    try:
-        if store.marker() not in (None, backup.whole_manifest()["store_id"]):
-            raise StoreError(f"{backup.place} holds the backup of another store.")
-        return stack.enter_context(backup.opened())
-    except StrainwatchError as error:
-        if asked:
-            raise
-        done.remarks.append(f"No backup was used: {error}")
-        return None
+    """The backup that was asked for, or else the latest that is there of those known."""
+    last = last_backup(store)[0] if is_ready else None
+    known = filter(None, [*backup_places(store.folder), last, plan.site.site.backup])
+    backups = (
+        [Backup(asked, Path.cwd())] if asked else [Backup(at, plan.site.folder) for at in known]
+    )
+    for backup in {each.place: each for each in backups}.values():
+        try:
+            if store.marker() not in (None, backup.whole_manifest()["store_id"]):
+                raise StoreError(f"{backup.place} holds the backup of another store.")
+            return stack.enter_context(backup.opened())
+        except StrainwatchError as error:
+            if asked:
+                raise
+            done.remarks.append(f"A backup could not be used: {error}")
+    return None
 
 
 def _damaged_files(store: Store, done: Repaired) -> list[StoredFile]:

@@ -9,13 +9,14 @@ from strainwatch.analyses.staleness import why_behind
 from strainwatch.flows.batches import in_batches
 from strainwatch.flows.progress import progress
 from strainwatch.flows.runner import Runner
+from strainwatch.record.earlier_stores import missing_stores
 from strainwatch.record.segments import segment_starts_ns
 from strainwatch.schemas.errors import StoreError
 from strainwatch.store.checks import catalog_faults, check_files
 from strainwatch.store.faults import note_faults_if_allowed
 from strainwatch.store.files import IN_USE, find_files
 from strainwatch.store.garbage import unknown_samples
-from strainwatch.store.store import open_store
+from strainwatch.store.store import absent_files, absent_store, open_store
 
 
 @dataclass
@@ -34,6 +35,11 @@ def verify_store(plan: Plan, runner: Runner, details: list[DetailSubject]) -> Ve
     checked: dict[str, str | None] = {}
     with read_site(plan) as data:
         done = Verified(faults=catalog_faults(data.connection))
+        absences = (
+            absence(data.connection, data.folder) for absence in (absent_store, absent_files)
+        )
+        done.faults += filter(None, absences)
+        done.faults += dict(missing_stores(data.connection, plan.site)).values()
         done.unknown_files = len(unknown_samples(data.connection, data.folder))
         files = find_files(data.connection, states=IN_USE)
         with progress("Checking files", len(files)) as advance:

@@ -17,20 +17,24 @@ from strainwatch.record.input_states import decisions_changed
 from strainwatch.record.mending import is_within, span_of_rows
 from strainwatch.record.sample_writer import SampleWriter, choose_segment_length_ns
 from strainwatch.record.segments import need_merge, segment_lengths_ns
+from strainwatch.schemas.period import Period
 from strainwatch.schemas.section import fingerprint
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.tables import INPUT_ID, TIME
-from strainwatch.schemas.times import EARLIEST_NS, LATEST_NS, MINUTE_NS
+from strainwatch.schemas.times import EARLIEST_NS, LATEST_NS, MINUTE_NS, day_of
 from strainwatch.store import files as stored
+from strainwatch.store.checksums import is_as_written
 from strainwatch.store.database import insert_rows, upsert_rows
-from strainwatch.store.files import StoredFile
+from strainwatch.store.files import IN_USE, StoredFile
 from strainwatch.store.folder import Folder
 from strainwatch.store.garbage import ORIGINAL_KINDS, unknown_samples
+from strainwatch.store.notes import CHECKSUMS_NAME, read_note
 from strainwatch.store.schema import held, inputs, layouts, sources, stored_files
 
 _HELD_REASON = (
     "its stamps were found unusable before the catalog was lost. Read its file again to see why."
 )
+_UNCHECKED_NOTE = "It was recovered from stored files without a checksum, so damage would not show."
 
 
 class _Piece(NamedTuple):
@@ -47,25 +51,43 @@ class Adopted:
     rows: int = 0
     # The files that were left, each with the reason.
     left: list[str] = field(default_factory=list)
+    # The files whose rows were taken though no checksum was to be had.
+    unchecked: set[str] = field(default_factory=set)
 
 
 class Adoption:
-    """`decisions` are given for a new catalog, whose inputs then keep the ids that their rows have."""
+    """Takes the files of the store's own folder, or with `origin` the rows of another store's.
+
+    `decisions` are those on these files. In a new catalog the inputs keep the ids that their rows have.
+    """
 
     def __init__(
-        self, connection: Connection, folder: Folder, site: Site, decisions: Mapping[str, Any]
+        self,
+        connection: Connection,
+        folder: Folder,
+        site: Site,
+        decisions: Mapping[str, Any],
+        origin: Folder | None = None,
     ) -> None:
         self._connection, self._folder, self._site = connection, folder, site
+        self._origin = origin or folder
+        self._checksums = read_note(self._origin, CHECKSUMS_NAME)
         self._decided = {row["id"]: row for row in decisions.get("inputs", ())}
         self._superseded = set(decisions.get("superseded", ()))
         self._sources = {row.source: row._asdict() for row in connection.execute(select(sources))}
-        self._sources |= {row["source"]: dict(row) for row in decisions.get("sources", ())}
+        then = {row["source"]: dict(row) for row in decisions.get("sources", ())}
+        self._read_with = {name: own["read_with"] for name, own in (self._sources | then).items()}
+        for name, own in self._sources.items():
+            for earlier in then.keys() & {*(own["was"] or ())}:
+                self._read_with[name] = then.pop(earlier)["read_with"]
+        self._sources = then | self._sources
         self._lengths_ns = {name: own["segment_length_ns"] for name, own in self._sources.items()}
         self._lengths_ns |= segment_lengths_ns(connection)
         self._offset = connection.scalar(select(func.max(inputs.c.id))) or 0
         self._inputs: dict[int, dict[str, Any]] = {}
         self._spans: dict[int, list[tuple[int, int]]] = {}
         self._strays: list[_Piece] = []
+        self._unchecked: set[str] = set()
         self._done = Adopted()
 
     def adopt(self, names: Mapping[int, str]) -> Adopted:
@@ -80,7 +102,7 @@ class Adoption:
         upsert_rows(
             self._connection,
             inputs,
-            [{"id": each, "state": "superseded"} for each in self._superseded],
+            [{"id": each, "state": "superseded"} for each in self._superseded if not self._offset],
         )
         for row in rows:
             upsert_rows(self._connection, inputs, [row])
@@ -103,7 +125,7 @@ class Adoption:
             for each in (name, *(self._sources.get(name, {}).get("was") or ())):
                 owners.setdefault(stored.source_folder(each), set()).add(name)
         places: dict[tuple[str, str, int], list[str]] = {}
-        for path, _, _ in unknown_samples(self._connection, self._folder):
+        for path, _, _ in unknown_samples(self._connection, self._origin):
             kind, place = path.partition("/")[0], stored.place_in_path(path)
             if place is None:
                 self._done.left.append(f"{path}: its name does not tell its time")
@@ -129,7 +151,12 @@ class Adoption:
         self, source: str, kind: str, segment_ns: int, paths: Sequence[str]
     ) -> Iterator[tuple[StoredFile, pl.DataFrame]]:
         for path in paths:
-            data = self._folder.read(path)
+            data = self._origin.read(path)
+            if (is_sound := is_as_written(path, data, self._checksums)) is None:
+                self._unchecked.add(path)
+            elif not is_sound and kind in ORIGINAL_KINDS:
+                self._done.left.append(f"{path}: it is damaged (its checksum differs)")
+                continue
             try:
                 frame = pl.read_parquet(data)
                 yield stored.describe_file(path, kind, source, segment_ns, frame, data), frame
@@ -138,16 +165,8 @@ class Adoption:
 
     def _adopt_segment(self, source: str, kind: str, segment_ns: int, paths: Sequence[str]) -> None:
         read = sorted(self._read(source, kind, segment_ns, paths), key=lambda pair: -pair[0].rows)
-        entered = (
-            stored.files_of_segment(self._connection, [kind], source, segment_ns)
-            if self._offset
-            else []
-        )
-        present = [
-            stored.read_file(self._folder, f)
-            for f in entered
-            if not stored.fault_of(self._folder, f)
-        ]
+        present = self._entered([file for file, _ in read]) if self._offset and read else []
+        is_own = self._origin is self._folder
         kept: dict[int, list[pl.DataFrame]] = {}
         for file, frame in read:
             # A merged file is made of the others.
@@ -159,17 +178,29 @@ class Adoption:
                     continue
                 own.append(piece.frame)
                 (self._strays if self._is_stray(piece) else wanted).append(piece)
-            is_as_it_is = (
-                0 < len(wanted) == len(parts) and not self._offset and self._fits_grid(file, frame)
-            )
-            stored.register(self._connection, [file], "hidden" if is_as_it_is else "retired")
-            if not is_as_it_is:
+            is_whole = is_own and not self._offset and 0 < len(wanted) == len(parts)
+            is_as_it_is = is_whole and self._fits_grid(file, frame)
+            if is_own:
+                stored.register(self._connection, [file], "hidden" if is_as_it_is else "retired")
+            if is_own and not is_as_it_is:
                 this = stored_files.c.path == file.path
                 self._connection.execute(
                     stored_files.update().where(this).values(retired_ns=time.time_ns())
                 )
             for piece in wanted:
                 self._enter(piece, piece.input_id + self._offset, is_as_it_is)
+
+    def _entered(self, files: Sequence[StoredFile]) -> list[pl.DataFrame]:
+        """What the catalog has of the time of one segment's files, which may be of another grid."""
+        first_ns, last_ns = min(f.span[0] for f in files), max(f.span[1] for f in files)
+        days = Period(day_of(first_ns), last_ns + 1)
+        near = stored.find_files(self._connection, [files[0].kind], IN_USE, files[0].source, days)
+        return [
+            stored.read_file(self._folder, f)
+            for f in near
+            if f.span[0] <= last_ns and f.span[1] >= first_ns
+            if not stored.fault_of(self._folder, f)
+        ]
 
     def _is_stray(self, piece: _Piece) -> bool:
         """Whether rows cannot be of the input whose id they have."""
@@ -230,6 +261,9 @@ class Adoption:
             input_id, blank | {"decided": self._decided.get(piece.input_id, {})}
         )
         first_ns, last_ns = span = span_of_rows(frame)
+        if file.path in self._unchecked:
+            self._done.unchecked.add(file.path)
+            own["notes"] = [_UNCHECKED_NOTE]
         own["rows"] += frame.height
         own["edges"] += span
         if is_held:
@@ -272,8 +306,9 @@ class Adoption:
             "has_unread_end": False,
         }
         if source := self._site.sources.get(row["source"]):
-            then = self._sources.get(row["source"], {}).get("read_with")
-            row["is_outdated"] = then not in (None, read_with(source, EARLIEST_NS, LATEST_NS))
+            as_now = None, read_with(source, EARLIEST_NS, LATEST_NS)
+            is_as_now = self._read_with.get(row["source"]) in as_now
+            row["is_outdated"] = not is_as_now or bool(decided.get("is_outdated"))
             row["read_with"] = (
                 None if row["is_outdated"] else read_with(source, row["first_ns"], row["last_ns"])
             )

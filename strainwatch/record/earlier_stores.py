@@ -1,7 +1,8 @@
 """A note beside the site file of the stores that it has had, by which an absent one is missed.
 
 A disk that is not mounted looks like a store deleted on purpose, so a run starts anew in both
-cases. The earlier store is reported until the new one has as many rows of its time.
+cases. Another store, or a later state of this one, is reported until the present one has its rows
+and its withdrawals.
 """
 
 import json
@@ -9,63 +10,108 @@ import os
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, Row, func, select
 
+from strainwatch.record.earlier_columns import note_columns
+from strainwatch.record.identity import known_id
+from strainwatch.record.noted_inputs import Comparison, Noted, last_id, list_inputs
 from strainwatch.schemas.site import Site
-from strainwatch.schemas.words import moment, plural
+from strainwatch.schemas.words import moment, plural, some
 from strainwatch.store.alert_schema import alerts
-from strainwatch.store.folder import place_of, write_durably
+from strainwatch.store.folder import open_folder, place_of, write_durably
 from strainwatch.store.schema import header, inputs
 from strainwatch.store.store import Store
 
+Notes = dict[str, dict[str, Any]]
+
 _FACTS = {"name", "path", "place", "rows", "last_id", "last_ns", "open_alerts"}
+_FACTS |= {"inputs", "is_whole", "run_ns"}
+_SUFFIX = ".stores"
+
+
+class _Difference(NamedTuple):
+    """How the present store falls short of a noted one."""
+
+    lacking: list[Noted]
+    # Where only some inputs are noted: whether it has fewer rows in all.
+    is_short: bool
+    # Those that are withdrawn in one and not in the other, with the inputs that they are here.
+    changed: dict[Noted, list[Row]]
 
 
 def _path(site: Site) -> Path:
-    return site.path.with_name(f".{site.path.name}.stores")
+    return site.path.with_name(f".{site.path.name}{_SUFFIX}")
 
 
-def _read(site: Site) -> dict[str, dict[str, Any]]:
+def _load(path: Path) -> Notes:
     try:
-        notes = json.loads(_path(site).read_bytes())
-        # One that came along with a copy of another site's folder is not about this site.
-        path = os.path.realpath(site.path)
-        whole = {key: own for key, own in notes.items() if own.keys() >= _FACTS}
+        notes = json.loads(path.read_bytes())
         return {
-            key: own
-            for key, own in whole.items()
-            if own["name"] == site.name or own["path"] == path
+            key: own | {"inputs": [Noted(*each) for each in own["inputs"]]}
+            for key, own in notes.items()
+            if own.keys() >= _FACTS
         }
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+    except (OSError, ValueError, TypeError, AttributeError):
         return {}
 
 
-def _notes(connection: Connection, site: Site) -> dict[str, dict[str, Any]]:
-    """The notes, in which this store counts as another if its catalog was put back to an older state."""
-    notes, own_id = _read(site), connection.execute(select(header.c.store_id)).scalar_one()
-    if own_id in notes and notes[own_id]["last_id"] > _last_id(connection):
-        notes[f"{own_id} up to {notes[own_id]['last_id']}"] = notes[own_id]
-        del notes[own_id]
-    return notes
+def _is_orphan(path: Path) -> bool:
+    return not path.with_name(path.name[1:].removesuffix(_SUFFIX)).exists()
 
 
-def _last_id(connection: Connection) -> int:
-    return connection.scalar(select(func.max(inputs.c.id))) or 0
+def _under_other_names(site: Site) -> dict[Path, Notes]:
+    """The notes that were made while the site file had another name."""
+    place = place_of(open_folder(site.site.store, site.folder))
+    found = ((path, _load(path)) for path in sorted(site.path.parent.glob(f".?*{_SUFFIX}")))
+    return {
+        path: notes
+        for path, notes in found
+        if any(
+            own["place"] == place or (own["name"] == site.name and _is_orphan(path))
+            for own in notes.values()
+        )
+    }
+
+
+def _read(site: Site) -> Notes:
+    if not _path(site).exists():
+        return {key: own for each in _under_other_names(site).values() for key, own in each.items()}
+    # One that came along with a copy of another site's folder is not about this site.
+    path = os.path.realpath(site.path)
+    notes = _load(_path(site)).items()
+    return {key: own for key, own in notes if own["name"] == site.name or own["path"] == path}
+
+
+def _write(site: Site, notes: Notes) -> None:
+    with suppress(OSError):
+        earlier = {} if _path(site).exists() else _under_other_names(site)
+        if earlier or notes != _read(site):
+            own = {"name": site.name, "path": os.path.realpath(site.path)}
+            text = json.dumps({key: note | own for key, note in notes.items()})
+            write_durably(_path(site), text.encode())
+        for path in filter(_is_orphan, earlier):
+            path.unlink()
+
+
+def _notes(connection: Connection, site: Site) -> tuple[str, Notes]:
+    """This store's id, and the notes, in which a later state of it counts as another store."""
+    own_id, run_ns = connection.execute(select(*header.c["store_id", "last_run_ns"])).one()
+    notes = _read(site)
+    if (own := notes.get(own_id)) and (
+        own["last_id"] > last_id(connection) or own["run_ns"] > (run_ns or 0)
+    ):
+        notes[f"{own_id} at {own['run_ns']}"] = notes.pop(own_id)
+    return own_id, notes
 
 
 def note_older_catalog(store: Store, site: Site) -> None:
-    """Keep that the catalog is older than the note, before new inputs hide it."""
+    """Keep what the catalog tells of its past, before new inputs and results hide it."""
     with store.reading() as connection:
-        notes = _notes(connection, site)
+        _, notes = _notes(connection, site)
     _write(site, notes)
-
-
-def _write(site: Site, notes: dict[str, dict[str, Any]]) -> None:
-    if notes != _read(site):
-        with suppress(OSError):
-            write_durably(_path(site), json.dumps(notes, indent=1).encode())
+    note_columns(store, site)
 
 
 def _rows_until(connection: Connection, last_ns: int) -> int:
@@ -73,49 +119,101 @@ def _rows_until(connection: Connection, last_ns: int) -> int:
     return int(connection.scalar(select(func.sum(inputs.c.rows)).where(*own)) or 0)
 
 
+def _differences(
+    connection: Connection, site: Site, own_id: str, notes: Notes
+) -> Iterator[tuple[str, _Difference]]:
+    for key, note in ((key, note) for key, note in notes.items() if key != own_id):
+        present = Comparison(connection, site)
+        stored = [each for each in note["inputs"] if each.state == "stored"]
+        # A store that was filled in this one's absence knew nothing of its withdrawals.
+        decided = (e for e in note["inputs"] if e.state != "stored" or key.startswith(own_id))
+        found = _Difference(
+            [each for each in stored if present.lacks(each)],
+            not note["is_whole"] and _rows_until(connection, note["last_ns"]) < note["rows"],
+            {each: rows for each in decided if (rows := present.in_other_state(each))},
+        )
+        if any(found):
+            yield key, found
+
+
 def missing_stores(connection: Connection, site: Site) -> Iterator[tuple[str, str]]:
-    """The id of each earlier store that had more than this one, and a sentence on it."""
-    own_id = connection.scalar(select(header.c.store_id))
-    for store_id, note in _notes(connection, site).items():
-        if store_id != own_id and (rows := _rows_until(connection, note["last_ns"])) < note["rows"]:
-            yield (
-                store_id,
-                (
-                    f"This site had another store, or a later state of this one, "
-                    f"at {note['place']}, with {plural(note['rows'], 'row')} up to "
-                    f"{moment(note['last_ns'])} and {plural(note['open_alerts'], 'open alert')}. The present one "
-                    f"has {rows:,} of that time, so the results lack history. Mount that store's disk, correct "
-                    "site.store and site.catalog, or restore a later backup. If that is meant, run "
-                    "`strainwatch repair SITE --accept-loss`."
-                ),
-            )
+    """A key and a sentence for each thing that an earlier store had and this one has not."""
+    own_id, notes = _notes(connection, site)
+    for key, found in _differences(connection, site, own_id, notes):
+        if found.lacking or found.is_short:
+            yield key, _on_rows(notes[key], found.lacking)
+        for state, verb, flag in (
+            ("stored", "withdrawn", ""),
+            ("withdrawn", "brought back", "--undo "),
+        ):
+            rows = {r.id: r for own in found.changed.values() for r in own if r.state == state}
+            if rows:
+                ids = " ".join(map(str, sorted(map(known_id, rows.values()))))
+                yield (
+                    f"{key} {verb}",
+                    f"What was {verb} in another store of this site, or in a later state of this "
+                    f"one, is {state} here: {some([row.path for row in rows.values()])}. Run "
+                    f"`strainwatch withdraw SITE {flag}{ids}`. If it is to stay so, run "
+                    "`strainwatch repair SITE --accept-loss`.",
+                )
+
+
+def _on_rows(note: dict[str, Any], lacking: list[Noted]) -> str:
+    which = "some of them"
+    if lacking:
+        first_ns = min(each.first_good_ns for each in lacking)
+        last_ns = max(each.last_good_ns for each in lacking)
+        paths = some(sorted({each.path for each in lacking}))
+        which = f"rows of {paths} between {moment(first_ns)} and {moment(last_ns)}"
+    return (
+        f"This site had another store, or a later state of this one, at {note['place']}, with "
+        f"{plural(note['rows'], 'row')} up to {moment(note['last_ns'])} and "
+        f"{plural(note['open_alerts'], 'open alert')}. The present one is without {which}, so the "
+        "results lack history. Mount that store's disk, correct site.store and site.catalog, restore "
+        "a later backup, or put the logger's files back. If that store was moved aside, or lies hidden "
+        "under the mounted disk, take its rows with `strainwatch repair SITE --adopt-from DIR`. If the "
+        "loss is meant, run `strainwatch repair SITE --accept-loss`."
+    )
 
 
 def note_store(store: Store, site: Site, forgets_others: bool = False) -> None:
-    """Bring the note up to date. A site whose folder cannot be written does without."""
+    """Bring the notes up to date. A site whose folder cannot be written does without this one."""
+    note_columns(store, site, forgets_others)
     with store.reading() as connection:
-        before = _notes(connection, site)
-        missed = {} if forgets_others else dict(missing_stores(connection, site))
-        notes = {store_id: before[store_id] for store_id in missed}
-        stored = inputs.c.state == "stored"
-        rows = int(connection.scalar(select(func.sum(inputs.c.rows)).where(stored)) or 0)
-        ends = (
-            select(func.max(inputs.c.last_good_ns)).where(inputs.c.source == name)
-            for name in site.sources
-        )
-        ends_ns = [end_ns for end_ns in map(connection.scalar, ends) if end_ns is not None]
-        is_open = alerts.c.resolved_ns.is_(None), alerts.c.acknowledged_ns.is_(None)
-        own_id = connection.execute(select(header.c.store_id)).scalar_one()
-        if rows and ends_ns:
-            notes[own_id] = {
-                "name": site.name,
-                "path": os.path.realpath(site.path),
-                "place": place_of(store.folder),
-                "rows": rows,
-                "last_id": _last_id(connection),
-                "last_ns": max(ends_ns),
-                "open_alerts": connection.scalar(select(func.count()).where(*is_open)),
-            }
-        elif rows and own_id in before:
-            notes[own_id] = before[own_id]
+        own_id, before = _notes(connection, site)
+        notes = {}
+        for key, found in () if forgets_others else _differences(connection, site, own_id, before):
+            # What was found is in this store's own note from here on.
+            unsettled = {*found.lacking, *found.changed}
+            left = [e for e in before[key]["inputs"] if e in unsettled or e.state != "stored"]
+            notes[key] = before[key] | {"inputs": left}
+        if own := _describe(connection, store, site):
+            earlier = before.get(own_id, {})
+            is_same = own | {"run_ns": earlier.get("run_ns")} == earlier
+            notes[own_id] = earlier if is_same else own
     _write(site, notes)
+
+
+def _describe(connection: Connection, store: Store, site: Site) -> dict[str, Any] | None:
+    listed, is_whole = list_inputs(connection)
+    if not listed:
+        return None
+    rows = select(func.sum(inputs.c.rows)).where(inputs.c.state == "stored")
+    ends = (
+        select(func.max(inputs.c.last_good_ns)).where(inputs.c.source == name)
+        for name in {*site.sources, *(each.source for each in listed)}
+    )
+    is_open = alerts.c.resolved_ns.is_(None), alerts.c.acknowledged_ns.is_(None)
+    return {
+        "name": site.name,
+        "path": os.path.realpath(site.path),
+        "place": place_of(store.folder),
+        "rows": int(connection.scalar(rows) or 0),
+        "last_id": last_id(connection),
+        "last_ns": max(each for each in map(connection.scalar, ends) if each is not None),
+        "open_alerts": connection.scalar(select(func.count()).where(*is_open)),
+        "inputs": listed,
+        "is_whole": is_whole,
+        # The run that made it so. A catalog that has not seen that run is an older one.
+        "run_ns": connection.scalar(select(header.c.last_run_ns)) or 0,
+    }

@@ -13,6 +13,7 @@ from strainwatch.store import database, schema
 from strainwatch.store.alert_schema import RECORD_OF_ALERTS
 from strainwatch.store.backup import copy_file
 from strainwatch.store.checks import catalog_faults
+from strainwatch.store.checksums import list_checksums
 from strainwatch.store.copying import copy_tables
 from strainwatch.store.files import IN_USE, fault_of, find_files
 from strainwatch.store.garbage import ORIGINAL_KINDS
@@ -58,6 +59,7 @@ def rebuild_catalog(store: Store, site: Site, backup: Store | None) -> tuple[Ado
                 for file in find_files(saved, ORIGINAL_KINDS, IN_USE):
                     if fault_of(store.folder, file) and not fault_of(backup.folder, file):
                         copy_file(backup.folder, store.folder, file)
+                list_checksums(saved, store.folder)
                 copy_tables(saved, connection, [*RECORD_OF_ALERTS, schema.history])
                 names = dict(saved.execute(select(*schema.inputs.c["id", "path"])).all())
                 decisions = decisions or describe_decisions(saved)
@@ -68,8 +70,7 @@ def rebuild_catalog(store: Store, site: Site, backup: Store | None) -> tuple[Ado
                 "all are in the record now, so check `strainwatch inputs`"
             )
         lacks.append(
-            "the files' checksums, and which files there were: "
-            "compare the period and the coverage with your last report"
+            "which files there were: compare the period and the coverage with your last report"
         )
         adopted = Adoption(connection, store.folder, site, decisions or {}).adopt(names)
     return adopted, lacks

@@ -17,7 +17,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import Connection, select
+from sqlalchemy import select
 
 from strainwatch.schemas.errors import StoreError, UsageError
 from strainwatch.schemas.site import Site
@@ -29,8 +29,11 @@ from strainwatch.store.faults import note_faults_if_allowed
 from strainwatch.store.files import IN_USE, StoredFile, fault_of, find_files, read_bytes
 from strainwatch.store.folder import Folder, LocalFolder, open_folder, place_of, read_if_there
 from strainwatch.store.garbage import ORIGINAL_KINDS
+from strainwatch.store.notes import CHANNELS_NAME, read_note
+from strainwatch.store.ownership import is_copy_of
 from strainwatch.store.schema import header, inputs, stored_files
-from strainwatch.store.store import CatalogUnavailable, Store
+from strainwatch.store.store import Store, absent_store
+from strainwatch.store.succession import ancestors, note_backup, only_in_backup
 
 MANIFEST_NAME = "backup.json"
 SITE_FILE_NAME = "site.toml"
@@ -129,20 +132,25 @@ def last_backup(store: Store) -> tuple[str | None, int]:
     return place, time_ns or 0
 
 
-def back_up(store: Store, site: Site, backup: Backup, checked_share: float = 1.0) -> Copied:
+def back_up(
+    store: Store, site: Site, backup: Backup, checked_share: float = 1.0, accepts_loss: bool = False
+) -> Copied:
     """Bring a backup up to date. It takes no lock on the store, so runs go on."""
     with store.reading() as connection:
         found = connection.execute(select(header)).one()
-    if found.writer is None and found.last_run_ns is None:
-        raise StoreError(
-            f"{store.folder.address('')}: there is no store to back up. Is its disk mounted?"
-        )
+        if absence := absent_store(connection, store.folder):
+            raise StoreError(absence)
     _refuse_folder(store, site, backup, found.store_id)
     with _locked(backup), ExitStack() as stack:
         earlier = backup.manifest() or {}
         if not earlier:
             backup.folder.write(MANIFEST_NAME, json.dumps({"store_id": found.store_id}).encode())
-        done = Copied()
+        done, saved = Copied(), None
+        # One whose catalog is damaged has nothing but its files to lose, and those then stay.
+        with suppress(StoreError):
+            saved = stack.enter_context(backup.opened()) if "catalog" in earlier else None
+        if saved and not accepts_loss:
+            _refuse_copy(store, site, backup, saved)
         for _ in range(MOST_SNAPSHOTS):
             snapshot, path = stack.enter_context(_scratch_store(store.folder))
             files = _take_snapshot(store, snapshot)
@@ -156,16 +164,24 @@ def back_up(store: Store, site: Site, backup: Backup, checked_share: float = 1.0
             if faults.keys() <= in_use:
                 break
         done.files, done.faults = len(files), list(faults.values())
-        with snapshot.reading() as connection:
-            unneeded = [] if faults or "catalog" not in earlier else _unneeded(backup, connection)
+        if saved and not accepts_loss:
+            with store.reading() as connection:
+                is_ancestor = (
+                    earlier.get("made_ns", 0) in ancestors(connection, store.folder).values()
+                )
+            _refuse_poorer(backup, only_in_backup(saved, snapshot, faults, is_ancestor), done)
+        unneeded = _unneeded(saved, snapshot) if saved and not faults else []
+        made_ns = time.time_ns()
         manifest = {
             "store_id": found.store_id,
             "site": site.name,
-            "made": to_iso(time.time_ns()),
+            "made": to_iso(made_ns),
+            "made_ns": made_ns,
             "version": __version__,
             "catalog": backup.put_part(path.read_bytes()),
             # After the catalog, so that each journal is at least as long as the catalog knows it.
             "inboxes": _copy_inboxes(site, backup, earlier.get("inboxes", {}), checked_share),
+            "channels": read_note(store.folder, CHANNELS_NAME),
             "lacks": sorted(faults),
         }
         _write_checked(backup.folder, SITE_FILE_NAME, site.path.read_bytes())
@@ -174,12 +190,33 @@ def back_up(store: Store, site: Site, backup: Backup, checked_share: float = 1.0
             backup.files.delete(each)
         if not faults:
             _delete_old_parts(backup, manifest)
+        note_backup(store, backup.place, made_ns)
     note_faults_if_allowed(store, faults)
-    with suppress(CatalogUnavailable), store.writing() as connection:
-        connection.execute(
-            header.update().values(backup_place=backup.place, backed_up_ns=time.time_ns())
-        )
     return done
+
+
+def _refuse_copy(store: Store, site: Site, backup: Backup, saved: Store) -> None:
+    with saved.reading() as connection:
+        owner = connection.execute(select(header.c.owner)).scalar_one()
+    if is_copy_of(owner, site, store.folder):
+        raise StoreError(
+            f"{backup.place} holds the backup of {owner['path']}, of which this site is a copy, and "
+            "is left as it is. Give the copy a backup folder of its own, or none. If it has taken "
+            f"that site's place, confirm with `strainwatch backup SITE {backup.place} --accept-loss`."
+        )
+
+
+def _refuse_poorer(backup: Backup, lacking: list[str], done: Copied) -> None:
+    if lacking:
+        mend = (
+            f"Run `strainwatch repair SITE --backup {backup.place}`"
+            if done.faults
+            else "Restore from it, or give an empty folder"
+        )
+        raise StoreError(
+            f"{backup.place} holds what this store lacks, and is left as it is: {', '.join(lacking)}. "
+            f"{mend}. To give that up, run `strainwatch backup SITE {backup.place} --accept-loss`."
+        )
 
 
 def _refuse_folder(store: Store, site: Site, backup: Backup, store_id: str) -> None:
@@ -268,15 +305,11 @@ def _copy_inboxes(
     return listed
 
 
-def _unneeded(backup: Backup, now: Connection) -> list[str]:
+def _unneeded(saved: Store, snapshot: Store) -> list[str]:
     """The files of the earlier backup that the new one has replaced. Lost samples stay."""
-    try:
-        with backup.opened() as earlier, earlier.reading() as connection:
-            before = find_files(connection, states=IN_USE)
-    except StoreError:
-        return []
-    files = find_files(now, states=IN_USE)
-    superseded = set(now.scalars(select(inputs.c.id).where(inputs.c.state == "superseded")))
+    with saved.reading() as then, snapshot.reading() as now:
+        before, files = find_files(then, states=IN_USE), find_files(now, states=IN_USE)
+        superseded = set(now.scalars(select(inputs.c.id).where(inputs.c.state == "superseded")))
     gained: Counter[tuple[str, int]] = Counter()
     for sign, own in ((1, files), (-1, before)):
         for file in own:

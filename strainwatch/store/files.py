@@ -6,7 +6,7 @@ import re
 import time
 import uuid
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -66,10 +66,17 @@ def write_file(
 
     data = encode(frame)
     start = to_datetime(segment_ns)
-    name = f"{start:%Y-%m}/{start:%dT%H%M}-{uuid.uuid4().hex[:16]}.parquet"
+    file = describe_file("", kind, source, segment_ns, frame, data)
+    name = f"{start:%Y-%m}/{start:%dT%H%M}-{uuid.uuid4().hex[:12]}-{file.sha256[:16]}.parquet"
     path = f"{kind}/{source_folder(source)}/{name}"
     folder.write(path, data)
-    return describe_file(path, kind, source, segment_ns, frame, data)
+    return replace(file, path=path)
+
+
+def checksum_in_name(path: str) -> str | None:
+    """The first digits of a stored file's SHA-256. The names of format 0001 do not have them."""
+    match = re.search(r"-[0-9a-f]{12}-([0-9a-f]{16})\.parquet$", path)
+    return match and match[1]
 
 
 def source_folder(source: str) -> str:

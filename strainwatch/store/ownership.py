@@ -51,6 +51,16 @@ def refuse_other_site(
         )
 
 
+def is_copy_of(owner: dict[str, Any] | None, site: Site, folder: Folder) -> bool:
+    """Whether a site stands beside the one that an owner describes, and has not taken its place."""
+    return (
+        owner is not None
+        and owner["path"] != os.path.realpath(site.path)
+        and owner["store"] != place_of(folder)
+        and _still_names_store(Path(owner["path"]), owner["store"])
+    )
+
+
 def _still_names_store(path: Path, place: str) -> bool:
     try:
         header = tomllib.loads(path.read_text("utf-8-sig"))["site"]

@@ -13,8 +13,10 @@ from strainwatch.store.copying import copy_tables
 from strainwatch.store.faults import note_faults
 from strainwatch.store.files import IN_USE, fault_of, find_files
 from strainwatch.store.folder import LocalFolder, read_if_there, write_durably
+from strainwatch.store.notes import BACKUPS_NAME, CHANNELS_NAME, write_note
 from strainwatch.store.schema import header, inputs
 from strainwatch.store.store import Store, lock_place
+from strainwatch.store.succession import note_backup
 
 
 def restore_site_file(path: Path, backup: Backup) -> bool:
@@ -53,12 +55,11 @@ def restore(site: Site, backup: Backup) -> Copied:
                 database.create_catalog(target)
             copy_tables(source, target)
             note_faults(target, faults)
-            target.execute(
-                header.update().values(
-                    owner=None, has_noted_decisions=False, backup_place=backup.place
-                )
-            )
+            target.execute(header.update().values(owner=None, has_noted_decisions=False))
+            write_note(store.folder, CHANNELS_NAME, manifest.get("channels", {}))
+            store.folder.delete(BACKUPS_NAME)
             store.mark(manifest["store_id"])
+        note_backup(store, backup.place, manifest.get("made_ns"))
         store.take_over(site)
     return done
 

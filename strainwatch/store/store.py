@@ -14,6 +14,7 @@ from strainwatch.schemas.errors import StoreError, UsageError
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.site_file import expand_variables
 from strainwatch.store import copying, database, ownership, schema
+from strainwatch.store.checksums import list_checksums
 from strainwatch.store.files import find_files
 from strainwatch.store.folder import Folder, LocalFolder, open_folder, read_if_there
 
@@ -150,11 +151,24 @@ class Store:
             ownership.refuse_other_site(found.owner, site, self.folder, is_writer=True)
             if not may_lack_files and (absence := absent_files(connection, self.folder)):
                 raise StoreError(absence)
+            if found.owner is None:
+                # It has just been upgraded, restored or rebuilt.
+                list_checksums(connection, self.folder)
             owner = ownership.describe_owner(site, self.folder)
             connection.execute(schema.header.update().values(writer=writer, owner=owner))
         self._writer = writer
         if self.marker() is None:
             self.mark(found.store_id)
+
+
+def absent_store(connection: Connection, folder: Folder) -> str | None:
+    """Say so if nothing was ever written here."""
+    if any(connection.execute(select(*schema.header.c["writer", "last_run_ns"])).one()):
+        return None
+    return (
+        f"{folder.address('')}: there is no store here. Mount its disk, or correct site.store and "
+        "site.catalog. A new site gets one with its first run."
+    )
 
 
 def absent_files(connection: Connection, folder: Folder) -> str | None:

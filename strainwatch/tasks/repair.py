@@ -10,12 +10,13 @@ from strainwatch.analyses.plan import Plan
 from strainwatch.analyses.remaking import remake_files
 from strainwatch.analyses.staleness import give_reason
 from strainwatch.record.adoption import Adopted, Adoption
+from strainwatch.record.input_states import read_decisions
 from strainwatch.record.mending import Mender
 from strainwatch.record.twins import join_recovered
 from strainwatch.store.backup import copy_file
 from strainwatch.store.faults import note_faults
 from strainwatch.store.files import StoredFile, fault_of
-from strainwatch.store.folder import LocalFolder
+from strainwatch.store.folder import Folder, LocalFolder
 from strainwatch.store.garbage import ORIGINAL_KINDS
 from strainwatch.store.store import Store
 
@@ -26,13 +27,17 @@ class Repaired:
     from_backup: int = 0
     remade: int = 0
     is_rebuilt: bool = False
+    # What came from the store's own files, and from those of another.
     adopted: Adopted | None = None
+    taken_over: Adopted | None = None
     # Recovered inputs whose file is no longer in its source's folder.
     nameless: int = 0
     unknown_files: int = 0
     # Rows that nothing holds any more, and what else a lost catalog took with it.
     lost: list[str] = field(default_factory=list)
     lacks: list[str] = field(default_factory=list)
+    # What was reported as missing, and is given up.
+    accepted: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
 
 
@@ -96,6 +101,13 @@ def make_again(
 def adopt_unknown_files(store: Store, plan: Plan) -> Adopted:
     with store.writing() as connection:
         return Adoption(connection, store.folder, plan.site, {}).adopt({})
+
+
+def adopt_other_store(store: Store, plan: Plan, origin: Folder) -> Adopted:
+    """Take in the rows that another store's folder has and this store lacks. That one is only read."""
+    with store.writing() as connection:
+        decisions = read_decisions(origin) or {}
+        return Adoption(connection, store.folder, plan.site, decisions, origin).adopt({})
 
 
 def join_recovered_inputs(store: Store) -> int:

@@ -10,6 +10,12 @@ from strainwatch.store.store import open_store
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_site_and_folder(parser)
+    meaning = "write over a backup that has what this store lacks"
+    parser.add_argument("--accept-loss", action="store_true", help=meaning)
+
+
+def add_site_and_folder(parser: argparse.ArgumentParser) -> None:
     add_site(parser)
     parser.add_argument("folder", metavar="DIR", help="the backup's folder, or s3://BUCKET/PREFIX")
 
@@ -17,7 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     site, backup = load_plan(arguments.site).site, Backup(arguments.folder, Path.cwd())
     with open_store(site) as store:
-        return finish(back_up(store, site, backup), f"The backup in {backup.place}")
+        done = back_up(store, site, backup, accepts_loss=arguments.accept_loss)
+    return finish(done, f"The backup in {backup.place}")
 
 
 def finish(done: Copied, what: str) -> int:

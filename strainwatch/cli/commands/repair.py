@@ -17,25 +17,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="take in the sample files that the catalog does not know",
     )
+    add("--adopt-from", metavar="DIR", help="take in the rows that only this other store has")
     add("--accept-loss", action="store_true", help="go on without what cannot be recovered")
 
 
 def run(arguments: argparse.Namespace) -> int:
     plan = load_plan(arguments.site)
-    asked = arguments.backup, arguments.adopt, arguments.accept_loss
+    asked = arguments.backup, arguments.adopt, arguments.accept_loss, arguments.adopt_from
     outcome, done = repair_site(plan, direct_runner(plan.site), *asked)
     tell_outcome(outcome)
     lines = list(done.remarks)
-    if done.adopted:
-        verb = "Rebuilt the catalog with" if done.is_rebuilt else "Adopted"
-        lines.append(
-            f"{verb} {plural(done.adopted.rows, 'row')} of {plural(done.adopted.inputs, 'input')}."
-        )
-        done.lacks += done.adopted.left
-        if done.nameless:
-            done.lacks.append(
-                f"the logger's files of {plural(done.nameless, 'input')}, whose rows are kept"
+    adoptions = [each for each in (done.adopted, done.taken_over) if each]
+    for each in adoptions:
+        verb = "Rebuilt the catalog with" if done.is_rebuilt and each is done.adopted else "Adopted"
+        lines.append(f"{verb} {plural(each.rows, 'row')} of {plural(each.inputs, 'input')}.")
+        done.lacks += each.left
+        if each.unchecked:
+            lines.append(
+                f"Could not check {plural(len(each.unchecked), 'file')} of version 0.1.0, such as "
+                f"{min(each.unchecked)}: only the catalog had their checksums. Damage shows only "
+                "where the logger's file is still there, as a conflict with it."
             )
+    if adoptions and done.nameless:
+        done.lacks.append(
+            f"the logger's files of {plural(done.nameless, 'input')}, whose rows are kept"
+        )
     lines.append(
         f"Checked {plural(done.checked, 'file')}: {done.from_backup:,} copied from the backup, "
         f"and {done.remade:,} made again."
@@ -46,6 +52,8 @@ def run(arguments: argparse.Namespace) -> int:
             "Put those files back in their source's folder or give --backup, and repair again. "
             "To go on without these rows, add --accept-loss."
         )
+    lines += [f"Accepted, and not reported again: {each}" for each in done.accepted]
     lines += [unknown_files_remark(done.unknown_files)] if done.unknown_files else []
     print(*map(visible, lines), sep="\n")
-    return 1 if outcome.warnings else outcome.exit_status
+    has_left_files = any(each.left for each in adoptions) and not arguments.accept_loss
+    return 1 if outcome.warnings or has_left_files else outcome.exit_status
