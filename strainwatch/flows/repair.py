@@ -15,9 +15,10 @@ from strainwatch.schemas.errors import StoreError, StrainwatchError, UsageError
 from strainwatch.store.backup import Backup, last_backup
 from strainwatch.store.faults import note_faults
 from strainwatch.store.files import IN_USE, StoredFile, fault_of, find_files
-from strainwatch.store.folder import Folder, open_folder, place_of
+from strainwatch.store.folder import Folder, open_folder, place_of, read_if_there
 from strainwatch.store.garbage import ORIGINAL_KINDS, unknown_samples
-from strainwatch.store.store import Store, lock_place
+from strainwatch.store.notes import CHANNELS_NAME, read_note
+from strainwatch.store.store import MARKER_NAME, Store, lock_place
 from strainwatch.store.succession import backup_places
 from strainwatch.tasks import repair
 from strainwatch.tasks.repair import Repaired
@@ -68,12 +69,19 @@ def repair_site(
 
 
 def _other_store(place: str, plan: Plan) -> Folder:
-    folder = open_folder(place, Path.cwd())
-    if place_of(folder) == place_of(open_folder(plan.site.site.store, plan.site.folder)):
+    site = plan.site
+    folder, own = open_folder(place, Path.cwd()), open_folder(site.site.store, site.folder)
+    if place_of(folder) == place_of(own):
         raise UsageError(f"--adopt-from: {place} is the site's own store. For that, use --adopt.")
     if not any(next(folder.walk(kind), None) for kind in ORIGINAL_KINDS):
         raise UsageError(
             f"--adopt-from: {place} has no samples. Give a store's folder, which has `samples` in it."
+        )
+    name = read_note(folder, CHANNELS_NAME).get("site", site.name)
+    if name != site.name and read_if_there(folder, MARKER_NAME) != read_if_there(own, MARKER_NAME):
+        raise UsageError(
+            f"--adopt-from: {place} is a store of the site {name!r}, not of {site.name!r}. If it is "
+            "the same site, adopt it under that name and rename it afterwards."
         )
     return folder
 

@@ -9,7 +9,7 @@ from strainwatch.analyses.staleness import why_behind
 from strainwatch.flows.batches import in_batches
 from strainwatch.flows.progress import progress
 from strainwatch.flows.runner import Runner
-from strainwatch.record.earlier_stores import missing_stores
+from strainwatch.record.losses import losses
 from strainwatch.record.segments import segment_starts_ns
 from strainwatch.schemas.errors import StoreError
 from strainwatch.store.checks import catalog_faults, check_files
@@ -27,6 +27,8 @@ class Verified:
     recounted: list[str] = field(default_factory=list)
     # Why no detail was recounted.
     not_recounted: str | None = None
+    # History that the results lack, though the store itself may be sound.
+    losses: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
 
 
@@ -39,7 +41,7 @@ def verify_store(plan: Plan, runner: Runner, details: list[DetailSubject]) -> Ve
             absence(data.connection, data.folder) for absence in (absent_store, absent_files)
         )
         done.faults += filter(None, absences)
-        done.faults += dict(missing_stores(data.connection, plan.site)).values()
+        done.losses = [loss.sentence for loss in losses(data.connection, plan.site)]
         done.unknown_files = len(unknown_samples(data.connection, data.folder))
         files = find_files(data.connection, states=IN_USE)
         with progress("Checking files", len(files)) as advance:

@@ -118,7 +118,7 @@ def note_columns(store: Store, site: Site, accepts_loss: bool = False) -> None:
         for old, _, _ in dropped:
             ended = old._replace(until_ns=min(old.until_ns, end_ns(old.source)))
             uses += [] if ended in uses else [ended]
-        note = before | {"uses": [list(use) for use in uses]}
+        note = before | {"site": site.name, "uses": [list(use) for use in uses]}
         if accepts_loss:
             note["accepted_ns"] = {
                 name: end_ns(channel.source) for name, channel in site.channels.items()

@@ -7,7 +7,7 @@ from strainwatch.store.folder import Folder, read_if_there
 
 # Where backups were made, and which state each holds.
 BACKUPS_NAME = "backups.json"
-# The columns that the results were made from, and the losses that a person has confirmed.
+# The site's name, the columns that its results were made from, and the losses that were confirmed.
 CHANNELS_NAME = "channels.json"
 # The checksums of the samples of format 0001, whose names have none.
 CHECKSUMS_NAME = "checksums.json"

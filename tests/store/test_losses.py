@@ -250,6 +250,15 @@ def test_rows_taken_while_the_disk_was_unmounted_are_missed_on_remount(half, cli
     assert (half.cycles(), problems(half)) == (peer_cycles(VALUES), "")
 
 
+def test_another_site_s_store_is_not_adopted(half, cli, tmp_path):
+    other = Site(tmp_path / "other")
+    other.path.write_text(other.path.read_text().replace("Test", "Other"))
+    log(other, 2)
+    other.run()
+    assert "site 'Other'" in cli("repair", half.path, "--adopt-from", other.folder / "store").err
+    assert half.values() == VALUES[:20].tolist()
+
+
 @pytest.mark.parametrize("mask", ["site file", "zone", "growth", "many inputs"])
 def test_nothing_masks_an_absent_store(half, cli, mask, monkeypatch):
     if mask == "many inputs":

@@ -6,6 +6,7 @@ STRAINWATCH_OPERATOR_SEQUENCES=1000 plays that many sequences instead of a few.
 import io
 import json
 import os
+import re
 import shutil
 import tempfile
 from collections import Counter
@@ -14,6 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
@@ -42,6 +44,7 @@ segment_minutes = 1440
 was = {was}
 [channels.s]
 source = "{source}"
+column = {columns}
 unit = "MPa"
 quality.checks = []
 [details.{detail}]
@@ -65,6 +68,7 @@ class Log:
     path: Path
     # The zone that its stored rows were read in.
     zone_h: int
+    column: str
     is_archived: bool = False
     is_withdrawn: bool = False
     # The catalog was lost while the file was away, so nothing knows its bytes any more.
@@ -80,7 +84,7 @@ class Log:
 
     def write(self):
         self.path.parent.mkdir(parents=True, exist_ok=True)
-        self.path.write_text(as_text(self.seconds, s=self.values))
+        self.path.write_text(as_text(self.seconds, **{self.column: self.values}))
 
 
 class Operator(RuleBasedStateMachine):
@@ -90,7 +94,7 @@ class Operator(RuleBasedStateMachine):
         self.path, self.store = self.folder / "site.toml", self.folder / "store"
         self.keys = {"name": "Bridge", "source": "logger", "detail": "weld", "zone_h": 0, "was": []}
         self.logs, self.count, self.random = [], 0, np.random.default_rng(0)
-        self.edit()
+        self.edit(columns=["s"])
 
     def teardown(self):
         PLAYED["sequences"] += 1
@@ -122,9 +126,10 @@ class Operator(RuleBasedStateMachine):
     def present(self):
         return [log for log in self.logs if not log.is_archived]
 
-    def new_log(self, path):
+    def new_log(self, path, column=None):
         start_s = 12 * 3600 + 1800 + len(self.logs) * LOG_EVERY_S
-        self.logs.append(Log(start_s, self.readings(6), path, self.keys["zone_h"]))
+        column = column or self.keys["columns"][-1]
+        self.logs.append(Log(start_s, self.readings(6), path, self.keys["zone_h"], column))
         self.logs[-1].write()
 
     def lengthen(self, log):
@@ -135,6 +140,21 @@ class Operator(RuleBasedStateMachine):
         target = self.folder / folder / f"{self.fresh()}.csv"
         target.parent.mkdir(parents=True, exist_ok=True)
         log.path = log.path.rename(target)
+
+    def take_and_archive(self):
+        """Run on a new file that is gone afterwards."""
+        self.new_log(self.folder / "incoming" / f"{self.fresh()}.csv")
+        self.run()
+        self.rename(self.logs[-1], "away")
+        self.logs[-1].is_archived = self.logs[-1].is_nameless = True
+
+    def follow_the_advice(self, other_store):
+        self.run()
+        told = " ".join(self.status()["problems"])
+        assert "--adopt-from" in told
+        for arguments in re.findall(r"`strainwatch withdraw SITE (.*?)`", told):
+            self.command("withdraw", *arguments.split())
+        self.command("repair", "--adopt-from", other_store)
 
     def id_of(self, log):
         start = f"{log.stamps[0].astype('datetime64[s]')}Z"
@@ -219,6 +239,37 @@ class Operator(RuleBasedStateMachine):
         self.edit(zone_h=(self.keys["zone_h"] + hours) % 3)
         self.run()
 
+    @rule(is_for_good=st.booleans())
+    def rename_the_column(self, is_for_good):
+        earlier, column = self.keys["columns"], f"s{self.fresh()}"
+        had_readings = any(not log.is_withdrawn for log in self.logs)
+        self.new_log(self.folder / "incoming" / f"{self.fresh()}.csv", column)
+        if is_for_good:
+            self.edit(columns=[column])
+        else:
+            self.new_log(self.folder / "incoming" / f"{self.fresh()}.csv")
+        self.run(status=int(had_readings))
+        assert any("lacks readings" in each for each in self.status()["problems"]) == had_readings
+        self.edit(columns=[*earlier, column])
+        self.run()
+
+    @rule()
+    def run_without_the_disk(self):
+        disk = self.store.rename(self.folder / "disk")
+        self.take_and_archive()
+        hidden = self.store.rename(self.folder / f"hidden{self.fresh()}")
+        disk.rename(self.store)
+        self.follow_the_advice(hidden)
+
+    @rule(pick=PICK)
+    def restore_an_older_backup(self, pick):
+        self.command("backup", self.folder / "backup")
+        self.withdraw_or_bring_back(pick, by_id=True)
+        self.take_and_archive()
+        aside = self.store.rename(self.folder / f"aside{self.fresh()}")
+        self.command("restore", self.folder / "backup")
+        self.follow_the_advice(aside)
+
     @rule()
     def compact(self):
         self.command("compact")
@@ -275,7 +326,12 @@ class Operator(RuleBasedStateMachine):
         assert rows["time_utc"].to_numpy().tolist() == [
             at for log in stored for at in log.stamps.tolist()
         ]
-        assert (rows["s"].to_list() if values else []) == values
+        readings = (
+            pl.coalesce(name for name in self.keys["columns"] if name in rows.columns)
+            if values
+            else None
+        )
+        assert (rows.select(readings).to_series().to_list() if values else []) == values
         detail = status["details"][self.keys["detail"]]
         expected = pytest.approx(peer_damage(peer_cycles(values)), rel=1e-9) if values else None
         assert (detail["damage"], detail["samples"]) == (expected, len(values))

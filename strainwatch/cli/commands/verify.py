@@ -24,6 +24,8 @@ def run(arguments: argparse.Namespace) -> int:
         print(f"Recounted {plural(len(done.recounted), 'detail')} in one pass against the ledger.")
     if done.unknown_files:
         print(unknown_files_remark(done.unknown_files))
+    for loss in done.losses:
+        print(visible(loss))
     for fault in done.faults:
         print(f"Fault: {visible(fault)}")
     print(f"{plural(len(done.faults), 'fault')} found." if done.faults else "No fault found.")
