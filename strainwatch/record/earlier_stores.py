@@ -84,6 +84,10 @@ def _read(site: Site) -> Notes:
     return {key: own for key, own in notes if own["name"] == site.name or own["path"] == path}
 
 
+def has_notes(site: Site) -> bool:
+    return bool(_read(site))
+
+
 def _write(site: Site, notes: Notes) -> None:
     with suppress(OSError):
         earlier = {} if _path(site).exists() else _under_other_names(site)

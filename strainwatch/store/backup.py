@@ -88,6 +88,12 @@ class Backup:
             raise StoreError(f"{what} in the backup {self.place} is damaged or missing.")
         return data
 
+    def has_catalog(self) -> bool:
+        try:
+            return bool(self.part(self.whole_manifest()["catalog"], "The catalog"))
+        except (StoreError, UsageError):
+            return False
+
     @contextmanager
     def opened(self) -> Iterator[Store]:
         """The backup as a store to read, on a copy of its catalog in the current format."""
@@ -145,10 +151,9 @@ def back_up(
         earlier = backup.manifest() or {}
         if not earlier:
             backup.folder.write(MANIFEST_NAME, json.dumps({"store_id": found.store_id}).encode())
-        done, saved = Copied(), None
+        done = Copied()
         # One whose catalog is damaged has nothing but its files to lose, and those then stay.
-        with suppress(StoreError):
-            saved = stack.enter_context(backup.opened()) if "catalog" in earlier else None
+        saved = stack.enter_context(backup.opened()) if backup.has_catalog() else None
         if saved and not accepts_loss:
             _refuse_copy(store, site, backup, saved)
         for _ in range(MOST_SNAPSHOTS):

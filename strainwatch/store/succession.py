@@ -75,10 +75,8 @@ def _lost_records(then: Connection, now: Connection) -> Iterator[str]:
     records = {
         "alert": select(*alerts.c["id", "raised_ns"]),
         "acknowledgement": select(alerts.c.id).where(alerts.c.acknowledged_ns.is_not(None)),
+        # A withdrawal is among these.
         "revision": select(*history.c["subject", "replaced_ns"]),
-        "withdrawal": select(inputs.c.first_ns).where(
-            inputs.c.state == "withdrawn", inputs.c.rows > 0
-        ),
     }
     for noun, query in records.items():
         if lacking := rows(then, query) - rows(now, query):

@@ -139,14 +139,18 @@ def test_a_damaged_pack_does_not_replace_its_sound_parts_in_the_backup(half, cli
     assert half.values() == VALUES[:20].tolist()
 
 
-def test_a_rebuilt_catalog_takes_no_damaged_file(half, cli):
+@pytest.mark.parametrize("is_noted", [True, False])
+def test_a_rebuilt_catalog_takes_no_damaged_file(half, cli, is_noted):
+    if not is_noted:
+        (half.folder / ".site.toml.stores").unlink()
     victim = next(path for path in files(half) if pl.read_parquet(path)["input_id"][0] == 2)
     change_a_value(victim)
     clear(half)
     lose_catalog(half)
     done = cli("repair", half.path)
     assert done.status == 1 and f"{victim.name}: it is damaged" in done.out
-    assert half.values() == VALUES[:10].tolist() and "incoming/1.csv" in problems(half)
+    assert half.values() == VALUES[:10].tolist()
+    assert ("incoming/1.csv" in problems(half)) == is_noted
     log(half, 1)
     half.run()
     assert (half.values(), problems(half)) == (VALUES[:20].tolist(), "")

@@ -5,6 +5,7 @@ from strainwatch.cli.output import visible
 from strainwatch.cli.site_output import add_site, tell_outcome, unknown_files_remark
 from strainwatch.flows.repair import repair_site
 from strainwatch.flows.runner import direct_runner
+from strainwatch.record.earlier_stores import has_notes
 from strainwatch.schemas.words import plural
 
 
@@ -23,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     plan = load_plan(arguments.site)
+    was_noted = has_notes(plan.site)
     asked = arguments.backup, arguments.adopt, arguments.accept_loss, arguments.adopt_from
     outcome, done = repair_site(plan, direct_runner(plan.site), *asked)
     tell_outcome(outcome)
@@ -31,7 +33,7 @@ def run(arguments: argparse.Namespace) -> int:
     for each in adoptions:
         verb = "Rebuilt the catalog with" if done.is_rebuilt and each is done.adopted else "Adopted"
         lines.append(f"{verb} {plural(each.rows, 'row')} of {plural(each.inputs, 'input')}.")
-        done.lacks += each.left
+        lines += [f"Left out {file}." for file in each.left]
         if each.unchecked:
             lines.append(
                 f"Could not check {plural(len(each.unchecked), 'file')} of version 0.1.0, such as "
@@ -55,5 +57,8 @@ def run(arguments: argparse.Namespace) -> int:
     lines += [f"Accepted, and not reported again: {each}" for each in done.accepted]
     lines += [unknown_files_remark(done.unknown_files)] if done.unknown_files else []
     print(*map(visible, lines), sep="\n")
-    has_left_files = any(each.left for each in adoptions) and not arguments.accept_loss
-    return 1 if outcome.warnings or has_left_files else outcome.exit_status
+    # Other files often have the rows of one that was left out. The note of the stores tells.
+    may_lack_rows = any(each.left for each in adoptions) and not (
+        was_noted or arguments.accept_loss
+    )
+    return 1 if outcome.warnings or may_lack_rows else outcome.exit_status
