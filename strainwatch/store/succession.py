@@ -58,7 +58,7 @@ def only_in_backup(
         gone = [f for f in find_files(then, ORIGINAL_KINDS, IN_USE) if f.path not in paths]
         unsound = {(file.kind, file.segment_ns) for file in files if file.path in damaged}
         lost = [file for file in gone if (file.kind, file.segment_ns) in unsound]
-        found = []
+        found: list[str] = []
         if not is_ancestor:
             lost += _unmatched(then, now, saved.folder, gone)
             found += _lost_records(then, now)
