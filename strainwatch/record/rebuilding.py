@@ -1,9 +1,11 @@
 """Making a new catalog for files that have lost theirs."""
 
 import time
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
-from sqlalchemy import select
+from sqlalchemy import Connection, select
 
 from strainwatch.record.adoption import Adopted, Adoption
 from strainwatch.record.input_states import describe_decisions, read_decisions
@@ -11,13 +13,14 @@ from strainwatch.schemas.errors import StoreError
 from strainwatch.schemas.site import Site
 from strainwatch.store import database, schema
 from strainwatch.store.alert_schema import RECORD_OF_ALERTS
-from strainwatch.store.backup import copy_file
+from strainwatch.store.backup import copy_file, scratch_store
 from strainwatch.store.checks import catalog_faults
 from strainwatch.store.checksums import list_checksums
 from strainwatch.store.copying import copy_tables
 from strainwatch.store.files import IN_USE, fault_of, find_files
+from strainwatch.store.folder import Folder, read_if_there
 from strainwatch.store.garbage import ORIGINAL_KINDS
-from strainwatch.store.store import CatalogDamaged, Store
+from strainwatch.store.store import CATALOG_NAME, CatalogDamaged, Store
 
 
 def set_damaged_catalog_aside(store: Store) -> str | None:
@@ -35,6 +38,28 @@ def set_damaged_catalog_aside(store: Store) -> str | None:
         if Path(path + suffix).exists():
             Path(path + suffix).replace(aside + suffix)
     return aside
+
+
+def decisions_of_other_store(connection: Connection, origin: Folder) -> dict[str, Any]:
+    """Another store's decisions, in which an input that this one has too counts as superseded.
+
+    Under another zone its rows would look new. Only a catalog in that folder tells the inputs' bytes.
+    """
+    decisions, own = read_decisions(origin) or {}, schema.inputs.c
+    contents = select(own.id, own.sha256, own.rows).where(
+        own.state != "superseded", own.sha256 > ""
+    )
+    here = {row.sha256: row.rows for row in connection.execute(contents)}
+    with suppress(StoreError), scratch_store(origin) as (other, path):
+        for suffix in ("", "-wal"):
+            if data := read_if_there(origin, CATALOG_NAME + suffix):
+                Path(f"{path}{suffix}").write_bytes(data)
+        with other.reading() as there:
+            shared = [
+                row.id for row in there.execute(contents) if here.get(row.sha256, 0) >= row.rows
+            ]
+        decisions["superseded"] = [*decisions.get("superseded", ()), *shared]
+    return decisions
 
 
 def rebuild_catalog(store: Store, site: Site, backup: Store | None) -> tuple[Adopted, list[str]]:

@@ -97,14 +97,14 @@ class Backup:
     @contextmanager
     def opened(self) -> Iterator[Store]:
         """The backup as a store to read, on a copy of its catalog in the current format."""
-        with _scratch_store(self.files) as (store, path):
+        with scratch_store(self.files) as (store, path):
             path.write_bytes(self.part(self.whole_manifest()["catalog"], "The catalog"))
             store.is_ready()
             yield store
 
 
 @contextmanager
-def _scratch_store(folder: Folder) -> Iterator[tuple[Store, Path]]:
+def scratch_store(folder: Folder) -> Iterator[tuple[Store, Path]]:
     with tempfile.TemporaryDirectory(prefix="strainwatch-") as scratch:
         path = Path(scratch, "catalog.sqlite")
         store = Store(folder, database.connect(database.sqlite_url(path)))
@@ -157,7 +157,7 @@ def back_up(
         if saved and not accepts_loss:
             _refuse_copy(store, site, backup, saved)
         for _ in range(MOST_SNAPSHOTS):
-            snapshot, path = stack.enter_context(_scratch_store(store.folder))
+            snapshot, path = stack.enter_context(scratch_store(store.folder))
             files = _take_snapshot(store, snapshot)
             faults = _copy_files(store.folder, backup.files, files, checked_share, done)
             with store.reading() as connection:

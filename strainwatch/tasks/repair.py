@@ -10,8 +10,8 @@ from strainwatch.analyses.plan import Plan
 from strainwatch.analyses.remaking import remake_files
 from strainwatch.analyses.staleness import give_reason
 from strainwatch.record.adoption import Adopted, Adoption
-from strainwatch.record.input_states import read_decisions
 from strainwatch.record.mending import Mender
+from strainwatch.record.rebuilding import decisions_of_other_store
 from strainwatch.record.twins import join_recovered
 from strainwatch.store.backup import copy_file
 from strainwatch.store.faults import note_faults
@@ -106,7 +106,7 @@ def adopt_unknown_files(store: Store, plan: Plan) -> Adopted:
 def adopt_other_store(store: Store, plan: Plan, origin: Folder) -> Adopted:
     """Take in the rows that another store's folder has and this store lacks. That one is only read."""
     with store.writing() as connection:
-        decisions = read_decisions(origin) or {}
+        decisions = decisions_of_other_store(connection, origin)
         return Adoption(connection, store.folder, plan.site, decisions, origin).adopt({})
 
 

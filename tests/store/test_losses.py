@@ -254,6 +254,23 @@ def test_rows_taken_while_the_disk_was_unmounted_are_missed_on_remount(half, cli
     assert (half.cycles(), problems(half)) == (peer_cycles(VALUES), "")
 
 
+@pytest.mark.parametrize("has_catalog", [True, False])
+def test_adopting_brings_no_withdrawn_file_back(half, cli, tmp_path, has_catalog):
+    cli("withdraw", half.path, 1)
+    if has_catalog:
+        half.path.write_text(half.path.read_text().replace('"UTC"', '"+03:00"'))
+    disk = (half.folder / "store").rename(tmp_path / "disk")
+    late = log(half, 2)
+    half.run()
+    late.unlink()
+    if not has_catalog:
+        lose_catalog(half)
+    hidden = (half.folder / "store").rename(tmp_path / "hidden")
+    disk.rename(half.folder / "store")
+    assert cli("repair", half.path, "--adopt-from", hidden).status == 0
+    assert half.values() == VALUES[10:30].tolist()
+
+
 def test_another_site_s_store_is_not_adopted(half, cli, tmp_path):
     other = Site(tmp_path / "other")
     other.path.write_text(other.path.read_text().replace("Test", "Other"))
