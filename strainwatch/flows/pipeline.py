@@ -15,6 +15,7 @@ from strainwatch.record.discover import Arrival
 from strainwatch.record.earlier_readings import misread_inputs, screen_earlier_readings
 from strainwatch.record.earlier_stores import missing_stores, note_older_catalog, note_store
 from strainwatch.record.input_states import note_decisions
+from strainwatch.record.kept_out import kept_out
 from strainwatch.record.losses import stopped_columns, unnamed_sources
 from strainwatch.record.segments import segment_lengths_ns, unmerged_segments
 from strainwatch.record.state import missing_columns, subfolder_notes
@@ -117,7 +118,7 @@ def bring_up_to_date(store: Store, plan: Plan, runner: Runner, outcome: Outcome)
         outcome.failures += [*(loss.sentence for loss in lost), *known_faults(connection)]
         outcome.warnings += [text for _, text in missing_stores(connection, plan.site)]
         outcome.warnings += misread_inputs(connection, plan.site)
-    outcome.notes += subfolder_notes(plan.site).values()
+        outcome.notes += [*kept_out(connection, plan.site), *subfolder_notes(plan.site).values()]
     note_store(store, plan.site)
 
 

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -34,8 +34,6 @@ from strainwatch.store.folder import S3_SCHEME, Folder
 from strainwatch.store.schema import inputs, seen_paths
 from strainwatch.store.store import open_store
 
-# A last line without a newline is no longer half-written once its file has been quiet this long.
-SETTLED_AFTER_NS = MINUTE_NS
 MOST_NOTES = 20
 
 
@@ -94,12 +92,15 @@ def _ingest(
     site = target.site
     before = connection.execute(_BY_PATH, {"source": arrival.source, "path": arrival.path}).first()
     untaken = Ingested(arrival, before.id if before else None)
-    with local_copy(arrival.path, site.folder) as path:
+    with ExitStack() as stack:
         try:
+            path = stack.enter_context(local_copy(arrival.path, site.folder))
             content = lineage.content(path, arrival.size, [before.size or 0] if before else [])
         except (FileNotFoundError, InputError):
             # It is gone, or was changed between two passes over it.
             return replace(untaken, is_pending=True)
+        except ConnectionError:
+            raise
         except OSError as error:
             untaken.is_pending = True
             untaken.refusal = f"cannot be read: {error.strerror}. It is tried again on every run."
@@ -178,7 +179,7 @@ def _take(target: _Target, arrival: Arrival, path: Path, content: Content, kin: 
     if earlier.resume is not None and not is_read_anew:
         with suppress(CannotResume):
             taken = _read(target, arrival, path, earlier.resume, earlier)
-    taken = taken or _read(target, arrival, path, None, None)
+    taken = taken or _read(target, arrival, path, None, earlier)
     assert taken.input is not None
     gained_rows = max(taken.input["rows"] - earlier.rows, 0)
     if not taken.continues:
@@ -197,14 +198,15 @@ def _take(target: _Target, arrival: Arrival, path: Path, content: Content, kin: 
 
 
 def _read(
-    target: _Target, arrival: Arrival, path: Path, resume: Any, continued: Row | None
+    target: _Target, arrival: Arrival, path: Path, resume: Any, earlier: Row | None
 ) -> Ingested:
+    continued = None if resume is None else earlier
     site, source = target.site, target.site.sources[arrival.source]
     input_id = continued.id if continued else arrival.input_id
     length_ns = (source.segment_minutes or 0) * MINUTE_NS or None
     length_ns = target.segment_lengths_ns.get(arrival.source, length_ns)
     writer = SampleWriter(target.folder, arrival.source, input_id, length_ns)
-    is_settled = time.time_ns() - arrival.modified_ns > SETTLED_AFTER_NS
+    is_settled = arrival.is_settled(earlier)
     try:
         reading = read_input(path, source, size=arrival.size, resume=resume, is_settled=is_settled)
         for rows in reading.batches:
@@ -239,7 +241,9 @@ def _check_numeric(site: Site, source: str, columns: DataFrame) -> None:
 
 def _check_units(site: Site, source: str, reading: Reading) -> None:
     for name, fault in site.wrong_units(source, reading.units):
-        raise InputError(f"{key_path('channels', name, 'unit')}: {fault}. Correct the site file.")
+        advice = reading.title_advice(find_column(site.column_of(name), reading.units) or "")
+        key = key_path("channels", name, "unit")
+        raise InputError(f"{key}: {fault}. Correct the site file.{advice}")
     for name, channel in site.channels.items() if reading.units else ():
         column = channel.source == source and find_column(site.column_of(name), reading.units)
         if column and reading.units[column] != channel.unit:

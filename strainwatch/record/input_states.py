@@ -7,6 +7,7 @@ from sqlalchemy import Connection, Row, select
 
 from strainwatch.record.segments import files_of_input, need_merge
 from strainwatch.store import files as stored
+from strainwatch.store.disk import FileInUse
 from strainwatch.store.folder import Folder, read_if_there
 from strainwatch.store.schema import header, held, inputs, seen_paths, sources
 from strainwatch.store.store import Store
@@ -69,7 +70,10 @@ def note_decisions(store: Store) -> None:
         if connection.scalar(select(header.c.has_noted_decisions)):
             return
         decisions = describe_decisions(connection)
-    store.folder.write(DECISIONS_NAME, json.dumps(decisions).encode())
+    try:
+        store.folder.write(DECISIONS_NAME, json.dumps(decisions).encode())
+    except FileInUse:  # the next run writes it
+        return
     with store.writing() as connection:
         connection.execute(header.update().values(has_noted_decisions=True))
 

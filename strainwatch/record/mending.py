@@ -8,6 +8,7 @@ from sqlalchemy import Connection, Row
 
 from strainwatch.connectors.discovery import local_copy
 from strainwatch.connectors.inputs import read_input
+from strainwatch.record.content import readable_size
 from strainwatch.record.identity import Lineage
 from strainwatch.record.sample_writer import SampleWriter
 from strainwatch.record.segments import files_of_input, need_merge, segment_lengths_ns
@@ -21,7 +22,7 @@ from strainwatch.store import files as stored
 from strainwatch.store.files import StoredFile
 from strainwatch.store.folder import Folder
 from strainwatch.store.garbage import has_rows
-from strainwatch.store.schema import inputs
+from strainwatch.store.schema import inputs, seen_paths
 from strainwatch.store.store import Store
 
 
@@ -160,7 +161,10 @@ class Mender:
             with local_copy(home, self.site.folder) as path:
                 settings = self.site.sources[row.source]
                 for rows in read_input(
-                    path, settings, size=row.size, is_settled=not row.has_unread_end
+                    path,
+                    settings,
+                    size=readable_size(path, row.size),
+                    is_settled=not row.has_unread_end,
                 ).batches:
                     if rows.time_ns is not None and len(rows.time_ns):
                         if rows.held:
@@ -189,4 +193,9 @@ def _note_loss(connection: Connection, row: Row, loss: str, rows: int) -> None:
     }
     # Should its file turn up, it then counts as new, and fills the gap.
     change |= dict.fromkeys(("sha256", "anchor", "resume")) if row.state == "stored" else {}
+    if row.state == "withdrawn":
+        # It stays known by its content, so that it stays withdrawn, and is read again whole.
+        change |= {"has_unread_end": True, "resume": None}
+        holding = seen_paths.c.input_id == row.id
+        connection.execute(seen_paths.update().where(holding).values(is_pending=True))
     connection.execute(inputs.update().where(inputs.c.id == row.id).values(change))

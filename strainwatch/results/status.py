@@ -12,6 +12,7 @@ from strainwatch.record import state as record
 from strainwatch.record.discover import reread_sources, unreachable_inputs
 from strainwatch.record.earlier_readings import misread_inputs
 from strainwatch.record.identity import known_id
+from strainwatch.record.kept_out import kept_out
 from strainwatch.record.losses import losses
 from strainwatch.record.runs import last_failure
 from strainwatch.results.alerts import list_alerts
@@ -91,6 +92,7 @@ def problems(connection: Connection, plan: Plan) -> Iterator[str]:
             f"withdraw them by id: {some([str(known_id(row)) for row in rows])}."
         )
     yield from misread_inputs(connection, site)
+    yield from kept_out(connection, site)
     faults = known_faults(connection)
     yield from faults[:MOST_FAULTS]
     if len(faults) > MOST_FAULTS:

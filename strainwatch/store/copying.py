@@ -7,6 +7,7 @@ import sqlalchemy
 from sqlalchemy import Column, Connection, MetaData, Table, func, select
 
 from strainwatch.store import all_tables, schema
+from strainwatch.store.database import insert_rows
 
 ROWS_AT_ONCE = 2000
 _PLAIN_TYPES = {
@@ -50,4 +51,4 @@ def _copy_rows(source: Connection, table: Table, target: Connection, copy: Table
     keys = table.c.keys()
     found = source.execute(select(table).execution_options(yield_per=ROWS_AT_ONCE))
     for rows in found.partitions():
-        target.execute(copy.insert(), [dict(zip(keys, row, strict=True)) for row in rows])
+        insert_rows(target, copy, [dict(zip(keys, row, strict=True)) for row in rows])

@@ -11,6 +11,7 @@ from strainwatch.schemas.errors import StoreError
 from strainwatch.schemas.period import Period
 from strainwatch.schemas.times import DAY_NS
 from strainwatch.store.database import in_chunks
+from strainwatch.store.disk import FileInUse
 from strainwatch.store.files import (
     IN_USE,
     SAMPLE_KINDS,
@@ -162,8 +163,14 @@ def delete_garbage(
     # Had another run taken over meanwhile, its new files would be among these; this refuses then.
     with store.writing() as connection:
         connection.execute(header.update().values(compacted_ns=time.time_ns()))
+    in_use = set()
     for entry in garbage:
-        folder.delete(entry.path)
+        try:
+            folder.delete(entry.path)
+        except FileInUse:  # it stays as it is listed, for the next time
+            in_use.add(entry.path)
+    garbage = [entry for entry in garbage if entry.path not in in_use]
+    expired = [file for file in expired if file.path not in in_use]
     # Last, so that a kill in between leaves no file unknown.
     with store.writing() as connection:
         for chunk in in_chunks((file.id for file in expired), 500):

@@ -54,6 +54,8 @@ def damaged(kind):
     @contextmanager
     def fault(bridge):
         with spoilt(max((bridge.folder / "store" / kind).rglob("*.parquet"))):
+            # A run finds it only if it reads it, or in its turn.
+            assert command("verify", bridge.path) == 1
             yield
         command("repair", bridge.path)
 

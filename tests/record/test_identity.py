@@ -104,7 +104,7 @@ def test_a_file_that_is_unpacked_and_grows_is_the_same_input(site, cli):
     assert (site.values(), listed(cli, site)) == (NOISE[:70], [(1, "a.csv", "stored")])
 
 
-@pytest.mark.parametrize("name", ["a.csv.gz"])
+@pytest.mark.parametrize("name", ["a.csv.gz", "a.zip"])
 def test_repair_reads_a_file_that_was_packed_since(site, cli, name):
     path = add_day(site, "a.csv", 0)
     site.run()
@@ -339,3 +339,51 @@ def test_undo_by_a_rotated_name_points_to_the_withdrawn_content(site, cli):
     assert done.status == 2
     follow(cli, site, done.err, "To bring them back")
     assert site.values() == NOISE[:100]
+
+
+@pytest.mark.parametrize("answer", ["undo", "confirm"])
+def test_runs_and_status_say_that_a_withdrawn_file_grows(site, cli, answer):
+    path = add_day(site, "log.csv", 0)
+    add_day(site, "other.csv", 1)
+    for _ in range(2):
+        cli("withdraw", site.path, path)
+    for rows in (60, 70):
+        add_day(site, "log.csv", 0, NOISE[:rows])
+        done = cli("run", site.path, "--direct")
+    [problem] = site.status()["problems"]
+    assert "log.csv has gained 20 rows" in problem and problem in done.err and done.status == 0
+    if answer == "undo":
+        follow(cli, site, problem, "To count")
+    else:
+        cli("withdraw", site.path, path)
+    add_day(site, "log.csv", 0, NOISE[:80])
+    site.run()
+    assert site.values() == NOISE[: 80 * (answer == "undo")] + NOISE[50:100]
+    assert site.status()["problems"] == []
+
+
+def test_an_original_that_is_put_back_after_replace_is_reported(site, cli):
+    add_day(site, "a.csv", 0)
+    site.run()
+    for index in (1, 2):
+        cli("replace", site.path, add_day(site, "a.csv", 0, NOISE[50 * index :][:50]))
+    assert site.status()["problems"] == []
+    add_day(site, "a.csv", 0)
+    told = cli("run", site.path, "--direct").err
+    [problem] = site.status()["problems"]
+    assert "a.csv again has the content that was replaced" in problem and problem in told
+    follow(cli, site, problem, "To go back")
+    assert (site.values(), site.status()["problems"]) == (NOISE[:50], [])
+
+
+def test_a_withdrawn_file_that_is_put_back_fills_an_accepted_loss_too(site, cli):
+    path = add_day(site, "a.csv", 0)
+    cli("withdraw", site.path, path)
+    away = path.rename(site.folder / "a.csv")
+    lose_samples(site)
+    cli("repair", site.path, "--accept-loss")
+    away.rename(path)
+    site.run()
+    assert (listed(cli, site), site.status()["problems"]) == ([(1, "a.csv", "withdrawn")], [])
+    cli("withdraw", site.path, "--undo", 1)
+    assert site.values() == NOISE[:50]

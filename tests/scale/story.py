@@ -129,7 +129,11 @@ class Story:
         status["alerts"] = sorted(map(_untimed, alerts), key=lambda alert: alert["id"])
         tables = {name: getattr(site, name)().collect().write_csv() for name in TABLES}
         texts = tables | {key: json.dumps(value, indent=0) for key, value in status.items()}
-        return {key: text.replace(self.incoming, "incoming") for key, text in texts.items()}
+        # Inputs are numbered as they are taken, which a kill changes.
+        return {
+            key: re.sub(r"(?<=Its id is )\d+", "N", text.replace(self.incoming, "incoming"))
+            for key, text in texts.items()
+        }
 
     def damage(self):
         details = strainwatch.open_site(self.path).status()["details"]

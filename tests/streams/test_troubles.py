@@ -72,9 +72,8 @@ def test_troubles_reach_the_status_and_the_rules_and_stop_the_heartbeat(offline,
         assert len(pings.calls) == 1 and "2 messages" in cli("status", bridge.path, "--check").err
         bridge.run()
         assert len(pings.calls) == 2
-        Heartbeat(inbox.folder, "site.toml", "a/# on mqtt://127.0.0.1:1").fail(
-            "the login is refused.", needs_person=True
-        )
+        beat = Heartbeat(inbox.folder, "site.toml", "a/# on mqtt://127.0.0.1:1")
+        beat.fail("the login is refused.", needs_person=True)
         bridge.run()
         assert len(pings.calls) == 2
     told = [(each["title"].rpartition(", ")[2], each["message"]) for each in hook.messages]
