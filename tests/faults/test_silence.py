@@ -50,10 +50,10 @@ def spoilt(path):
     path.write_bytes(sound)
 
 
-def damaged(kind):
+def damaged(kind, pick):
     @contextmanager
     def fault(bridge):
-        with spoilt(max((bridge.folder / "store" / kind).rglob("*.parquet"))):
+        with spoilt(pick((bridge.folder / "store" / kind).rglob("*.parquet"))):
             # A run finds it only if it reads it, or in its turn.
             assert command("verify", bridge.path) == 1
             yield
@@ -94,8 +94,9 @@ def bad_file(bridge):
 
 # In spite of these the overload arrives at once. They are applied in this order.
 PASSABLE = {
-    "damaged samples": damaged("samples"),
-    "damaged cycles": damaged("cycles"),
+    # The latest samples are the overload's margin; the earliest cycles are not made again for it.
+    "damaged samples": damaged("samples", max),
+    "damaged cycles": damaged("cycles", min),
     "bad file": bad_file,
     "no backup": lambda bridge: moved_away(bridge.folder / "copy"),
 }
