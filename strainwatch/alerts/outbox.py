@@ -10,7 +10,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, select
 
-from strainwatch.alerts.wording import Alert, Occasion, messages, plain_message
+from strainwatch.alerts.wording import Alert, Occasion, alert_link, messages, plain_message
 from strainwatch.alerts.worsening import as_acknowledged
 from strainwatch.connectors.notifier import Recipient, recipients, send
 from strainwatch.results.alerts import list_alerts
@@ -133,7 +133,8 @@ def _deliver(
             (waiting if row and _must_wait(row) else ready).append((alert, occasion))
 
     def send_all(due: list[tuple[Alert, Occasion]]) -> bool:
-        has_arrived, worded = False, messages(site.name, due, recipient.most_characters)
+        linked = [(each | {"link": alert_link(site, each["id"])}, why) for each, why in due]
+        has_arrived, worded = False, messages(site.name, linked, recipient.most_characters)
         # What has failed before must not use up the attempts of what is new.
         for each in sorted(worded, key=lambda one: min(failures[a["id"]] for a in one.alerts)):
             if len(failed) >= FAILURES_A_RUN:

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from typing import Any, Literal, NamedTuple
+from urllib.parse import quote
 
 from strainwatch.results.alerts import SEVERITIES
-from strainwatch.schemas.words import figure, percent, plural, when
+from strainwatch.schemas.site import Site
+from strainwatch.schemas.words import address_name, figure, percent, plural, when
 
 # Of one rule in one run, the gravest and newest go singly and the rest in lists.
 SINGLE_MESSAGES = 20
@@ -30,6 +32,12 @@ def messages(site_name: str, due: Sequence[tuple[Alert, Occasion]], room: int) -
     yield from _lists(site_name, ranked[:-SINGLE_MESSAGES], room)
 
 
+def alert_link(site: Site, alert_id: str) -> str | None:
+    """The alert's page in the live view, if the site file gives that an address."""
+    url = site.site.dashboard
+    return url and f"{url}/sites/{quote(address_name(site.name))}/alerts/{alert_id}"
+
+
 def plain_message(title: str, body: str, severity: str, room: int) -> Message:
     title = _cut(title, room // 3)
     return Message(title, _cut(body, room - len(title)), severity)
@@ -52,6 +60,7 @@ def _single(site_name: str, alert: Alert, occasion: Occasion, room: int) -> Mess
         "Suspect data involved": {True: "YES", False: "no"}.get(alert["suspect"]),
         "Provisional": "some stored data could not be used" if alert["provisional"] else None,
         "Since then": "it no longer holds" if alert["resolved"] else None,
+        "See": alert.get("link"),
         "Rule": alert["rule"],
         "Alert id": alert["id"],
     }
@@ -67,7 +76,8 @@ def _single(site_name: str, alert: Alert, occasion: Occasion, room: int) -> Mess
     title = _cut(title, room // 3)
     room -= len(title)
     # The facts give way to the summary as far as half the room, but the id never does.
-    for kept in (facts, ("Value", "Time", "Provisional", "Since then", "Alert id"), ("Alert id",)):
+    chief = "Value", "Time", "Provisional", "Since then"
+    for kept in (facts, (*chief, "See", "Alert id"), (*chief, "Alert id"), ("Alert id",)):
         tail = "\n" + "".join(f"\n{name}: {facts[name]}" for name in kept if facts.get(name))
         if len(tail) + min(len(summary), room // 2) <= room:
             break

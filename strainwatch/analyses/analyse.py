@@ -9,6 +9,7 @@ import polars as pl
 from sqlalchemy import bindparam
 
 from strainwatch.analyses.failures import failure_of
+from strainwatch.analyses.outlines import Changed, keep_outlines, outline_of
 from strainwatch.analyses.plan import Plan, SiteData
 from strainwatch.analyses.protocol import Analysis, SegmentResult
 from strainwatch.analyses.segment_files import subject_frame
@@ -33,6 +34,7 @@ class Analysed:
     rows: list[dict[str, Any]] = field(default_factory=list)
     files: list[StoredFile] = field(default_factory=list)
     replaced: list[StoredFile] = field(default_factory=list)
+    outlines: list[Changed] = field(default_factory=list)
     failure: str | None = None
 
 
@@ -54,9 +56,15 @@ def analyse_batch(plan: Plan, batch: Sequence[Work], writes: bool = True) -> lis
             blank = dict.fromkeys(staged.c.keys()) | place
             rows = {key: blank | {"subject": key} for key in work.subjects}
             subjects = [subject for key, subject in own.items() if key in rows]
-            fields, found, failure = compute_segment(plan, reader, subjects, work.segment_ns)
+            drawn: dict[str, bytes | None] = {}
+            fields, found, failure = compute_segment(
+                plan, reader, subjects, work.segment_ns, drawn if writes else None
+            )
             done = [key for key in rows if key in fields or not (key in own or failure)]
             outcome = Analysed(work, [rows[key] | fields.get(key, {}) for key in done])
+            outcome.outlines = [
+                Changed(key, source, work.segment_ns, drawn.get(key)) for key in done
+            ]
             try:
                 for analysis in plan.analyses if writes else ():
                     _write_files(store, analysis, outcome, found)
@@ -70,9 +78,16 @@ def analyse_batch(plan: Plan, batch: Sequence[Work], writes: bool = True) -> lis
 
 
 def compute_segment(
-    plan: Plan, reader: SignalReader, subjects: Sequence[Subject], segment_ns: int
+    plan: Plan,
+    reader: SignalReader,
+    subjects: Sequence[Subject],
+    segment_ns: int,
+    drawn: dict[str, bytes | None] | None = None,
 ) -> tuple[dict[str, dict[str, Any]], dict[str, SegmentResult], str | None]:
-    """Return, by subject, the columns of `results` and the result, and why some have none."""
+    """Return, by subject, the columns of `results` and the result, and why some have none.
+
+    `drawn` gains each subject's outline.
+    """
     fields, found = {}, {}
     remaining, failure = list(subjects), None
     while remaining:
@@ -81,6 +96,8 @@ def compute_segment(
                 key = signal.subject.key
                 result = plan.analysis_of(key).analyse(signal)
                 fields[key], found[key] = _common_fields(signal) | result.fields, result
+                if drawn is not None:
+                    drawn[key] = outline_of(signal)
                 del remaining[0]
         except Exception as error:
             # A service that is down, or a lack of memory, is the whole run's trouble and may pass.
@@ -147,6 +164,8 @@ def stage_results(store: Store, batch: Sequence[Analysed]) -> None:
     keys = [{f"_{column.name}": row[column.name] for column in results.primary_key} for row in rows]
     with store.writing() as connection:
         upsert_rows(connection, staged, rows)
+        # At once, so that an overload can be looked at while its source is blocked.
+        keep_outlines(connection, [each for outcome in done for each in outcome.outlines])
         matches = (column == bindparam(f"_{column.name}") for column in stale.c)
         connection.execute(stale.delete().where(*matches), keys)
         stored.set_state(connection, [file for each in done for file in each.replaced], "retired")

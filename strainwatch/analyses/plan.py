@@ -23,6 +23,8 @@ class Plan:
     site: Site
     analyses: tuple["Analysis", ...]
     subjects: dict[str, Subject]
+    # The keys that lead to each subject's table in the site file.
+    places: dict[str, tuple[str, ...]]
 
     def keys_on(self, sources: Collection[str]) -> list[str]:
         """The subjects that read any of some sources."""
@@ -30,10 +32,7 @@ class Plan:
 
     def entries_on(self, sources: Collection[str]) -> set[tuple[str, str]]:
         """The entries of the site file, as table and name, whose results read any of some sources."""
-        places = (place for each in self.analyses for place in each.places(self.site))
-        # The subjects were made from the places, in this order.
-        pairs = zip(places, self.subjects.values(), strict=True) if sources else ()
-        return {(place[0], place[1]) for place, each in pairs if each.sources.intersection(sources)}
+        return {(self.places[key][0], self.places[key][1]) for key in self.keys_on(sources)}
 
     def analysis_of(self, key: str) -> "Analysis":
         return next(each for each in self.analyses if key.startswith(each.prefix))

@@ -81,12 +81,18 @@ class Analysis(ABC):
     prefix: ClassVar[str]
     # The keys of one entry of its table, unless `schemas.site.Site` has that table already.
     settings: ClassVar[type[Section] | None] = None
+    # The unit of its subjects' signals, if they are worth drawing beside their channels.
+    unit: ClassVar[str | None] = None
     # Its kinds of alert rule, by the value of `on`.
     rules: ClassVar[Mapping[str, RuleKind]] = {}
 
     def places(self, site: Site) -> Iterable[KeyPath]:
         """Where the site file defines its subjects: by default, each entry of its table."""
         return [(self.name, name) for name in site.table(self.name)]
+
+    def further_places(self, site: Site, others: Sequence[Subject]) -> Iterable[KeyPath]:
+        """Places that depend on the subjects made so far."""
+        return ()
 
     @abstractmethod
     def subject(self, site: Site, place: KeyPath) -> Subject:

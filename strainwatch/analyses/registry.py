@@ -4,18 +4,19 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+from strainwatch.analyses.channels import Channels
 from strainwatch.analyses.dams import Dams
 from strainwatch.analyses.details import Details
 from strainwatch.analyses.levels import Levels
 from strainwatch.analyses.plan import Plan
-from strainwatch.analyses.protocol import Analysis
+from strainwatch.analyses.protocol import Analysis, KeyPath
 from strainwatch.analyses.subject import Subject
 from strainwatch.schemas.alert import RECORD_RULE_KEYS, RuleKeys
 from strainwatch.schemas.columns import RESERVED_COLUMNS, names_of
 from strainwatch.schemas.errors import UsageError
 from strainwatch.schemas.site_file import below, key_path, load_site, site_error
 
-ANALYSES: list[Analysis] = [Details(), Dams(), Levels()]
+ANALYSES: list[Analysis] = [Details(), Dams(), Levels(), Channels()]
 
 
 def rule_keys() -> dict[str, RuleKeys]:
@@ -31,11 +32,13 @@ def load_plan(
     tables = {each.name: each.settings for each in ANALYSES if each.settings}
     site = load_site(path, tried, tables, rule_keys())
     subjects: list[Subject] = []
+    places: dict[str, KeyPath] = {}
     problems: list[str] = []
     for analysis in ANALYSES:
-        for place in analysis.places(site):
+        for place in [*analysis.places(site), *analysis.further_places(site, subjects)]:
             try:
                 subjects.append(analysis.subject(site, place))
+                places[subjects[-1].key] = place
             except UsageError as error:
                 problems.append(below(key_path(*place), error))
     for name in site.channels:
@@ -44,4 +47,4 @@ def load_plan(
             problems.append(f"{key_path('channels', name)}: the store has its own {column}. {mend}")
     if problems:
         raise site_error(site.path, problems)
-    return Plan(site, tuple(ANALYSES), {subject.key: subject for subject in subjects})
+    return Plan(site, tuple(ANALYSES), {subject.key: subject for subject in subjects}, places)

@@ -21,6 +21,7 @@ COMMANDS = {
     "compact": "merge the store's small files and delete unused ones",
     "count": "count cycles and damage straight from files",
     "curves": "list the S-N curves and the orthotropic deck details",
+    "dashboard": "serve the live view: all sites, their traces and their alerts",
     "demo": "simulate a site and monitor it",
     "deploy": "write the files that run sites as a service",
     "export": "write a table as Parquet or CSV",

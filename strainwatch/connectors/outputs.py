@@ -66,6 +66,11 @@ def _write_csv(table: pl.LazyFrame, stream: IO[bytes]) -> None:
         batch.write_csv(stream, include_header=False, datetime_format="%Y-%m-%dT%H:%M:%S%.9fZ")
 
 
+def inert_text(text: str) -> str:
+    """Keep a spreadsheet from running a cell's text."""
+    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
+
+
 def _inert(table: pl.LazyFrame) -> pl.LazyFrame:
     names = table.collect_schema().names()
     quoted = {name: f"'{name}" for name in names if name.startswith(_FORMULA_STARTS)}

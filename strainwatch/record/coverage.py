@@ -142,6 +142,11 @@ def _ends(time_ns: Times) -> Times:
     return np.concatenate([time_ns[:_KEPT_STAMPS], time_ns[-_KEPT_STAMPS:]])
 
 
+def pauses_after(time_ns: Times, at: NDArray[np.intp]) -> Marks:
+    """Whether a pause follows each of the samples at some positions."""
+    return _covers_ns(time_ns, at)[1]
+
+
 def _covers_ns(time_ns: Times, at: NDArray[np.intp]) -> tuple[Times, Marks]:
     """What the samples at some positions cover, and whether a pause follows each."""
     too_long_ns = LONGEST_STEP_NS + 1

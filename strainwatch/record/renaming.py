@@ -14,6 +14,7 @@ from strainwatch.store import schema
 from strainwatch.store.database import upsert_rows
 from strainwatch.store.files import IN_USE, SAMPLE_KINDS
 from strainwatch.store.folder import Folder
+from strainwatch.store.outline_schema import outlines
 from strainwatch.store.schema import inputs, segments, sources, stored_files
 
 
@@ -85,7 +86,7 @@ def _cut_anew(connection: Connection, folder: Folder, source: str, length_ns: in
     readers = select(schema.subjects.c.subject).where(schema.subjects.c.source == source)
     for table in (schema.flags, schema.days):
         connection.execute(table.delete().where(table.c.subject.in_(readers)))
-    for table in (segments, schema.results, schema.staged, schema.stale):
+    for table in (segments, schema.results, schema.staged, schema.stale, outlines):
         connection.execute(table.delete().where(table.c.source == source))
     conflicts = schema.held.c.source == source, schema.held.c.segment_ns.is_not(None)
     connection.execute(schema.held.delete().where(*conflicts))

@@ -1,9 +1,10 @@
 """The report as one self-contained HTML page."""
 
 from pathlib import Path
+from typing import Any
 
 import matplotlib.style
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import BaseLoader, ChoiceLoader, Environment, PackageLoader, StrictUndefined, Template
 
 from strainwatch.analyses.plan import Plan
 from strainwatch.connectors.outputs import replacing
@@ -38,21 +39,30 @@ def write_report(
     return snapshot
 
 
-def render(snapshot: Snapshot, units: Units, state: str = "") -> str:
-    templates = Environment(
-        loader=PackageLoader("strainwatch.report"),
+def page_templates(*more: BaseLoader) -> Environment:
+    """The report's templates, after any that build on them."""
+    return Environment(
+        loader=ChoiceLoader([*more, PackageLoader("strainwatch.report")]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.globals["paint"] = Easel().paint
+
+
+def render(
+    snapshot: Snapshot, units: Units, state: str = "", template: Template | None = None, **more: Any
+) -> str:
+    """Fill in the page, or a template that extends it. Only one thread may do so at a time."""
+    template = template or page_templates().get_template("page.html")
+    template.environment.globals["paint"] = Easel().paint
     shown = [each for each in snapshot.plan.analyses if each.name in snapshot.views]
     chapters = [CHAPTERS.get(each.name, Chapter)(each, snapshot, units) for each in shown]
     findings = all_findings(snapshot, chapters)
     # The page looks the same whatever the user's own matplotlibrc says.
     with matplotlib.style.context("default"):
-        return templates.get_template("page.html").render(
+        return template.render(
+            more,
             site=snapshot.plan.site.name,
             period=period_words(snapshot.period),
             has_period=snapshot.period != WHOLE_RECORD,

@@ -47,6 +47,11 @@ def list_alerts(connection: Connection, *conditions: ColumnElement[bool]) -> lis
     ]
 
 
+def find_alert(connection: Connection, alert_id: str) -> dict[str, Any] | None:
+    found = list_alerts(connection, alerts.c.id == alert_id) if alert_id.isalnum() else []
+    return found[0] if found else None
+
+
 def open_alerts(listed: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     """The alerts that still hold and that nobody has acknowledged, the gravest and newest first."""
     waiting = [each for each in listed if not each["resolved"] and not each["acknowledged"]]

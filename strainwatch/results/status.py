@@ -100,14 +100,24 @@ def problems(connection: Connection, plan: Plan) -> Iterator[str]:
 
 
 def state_digest(connection: Connection, plan: Plan) -> str:
-    """A digest that changes with the results. New samples and cycles come as files, so it counts those."""
-    marks = alerts.c["id", "resolved_ns", "acknowledged_ns", "delivery_error", "note"]
+    """A digest that changes with the results and with what is said of them."""
+    told = [record.refused_files(connection, plan.site), list(problems(connection, plan))]
+    return fingerprint([__version__, plan.site.digest, _counts(connection), told])
+
+
+def state_mark(connection: Connection, plan: Plan) -> str:
+    """A cheap digest that changes with each run, edit and acknowledgement."""
+    run = last_run_ns(connection), last_failure(connection, plan.site)
+    return fingerprint([plan.site.digest, _counts(connection), run])
+
+
+def _counts(connection: Connection) -> list[tuple[Any, ...]]:
+    """New samples and cycles come as files, so it counts those."""
+    marks = alerts.c["id", "resolved_ns", "acknowledged_ns", "delivery_error"]
     queries = (
         select(func.max(stored_files.c.id)),
         select(func.max(history.c.id)),
         select(inputs.c.state, func.count()).group_by(inputs.c.state).order_by(inputs.c.state),
-        select(*(func.count(column) for column in marks)),
+        select(*(func.count(column) for column in marks), func.sum(func.length(alerts.c.note))),
     )
-    rows = [tuple(row) for query in queries for row in connection.execute(query)]
-    told = [record.refused_files(connection, plan.site), list(problems(connection, plan))]
-    return fingerprint([__version__, plan.site.digest, rows, told])
+    return [tuple(row) for query in queries for row in connection.execute(query)]

@@ -1,5 +1,6 @@
 """The site file: one structure, its loggers, its details and its alerts."""
 
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -12,6 +13,7 @@ from strainwatch.schemas.columns import ColumnName, find_column, names_of
 from strainwatch.schemas.dam import Dam
 from strainwatch.schemas.life import LifeSettings
 from strainwatch.schemas.masks import SourceMasks
+from strainwatch.schemas.note import Note
 from strainwatch.schemas.reading import Names, ReadSettings
 from strainwatch.schemas.resistance import Resistance
 from strainwatch.schemas.section import Section, as_list
@@ -38,6 +40,15 @@ class SiteHeader(Section):
     heartbeat: SecretStr | None = None
     time_limit_minutes: float = Field(60.0, gt=0, le=1e6)
     keep_runs_days: float = Field(14.0, gt=0, le=1e5)
+    dashboard: Text | None = None
+
+    @field_validator("dashboard")
+    @classmethod
+    def _names_an_address(cls, url: str | None) -> str | None:
+        # It goes into every message, so it may hold no login.
+        if url and not re.fullmatch(r"https?://([\w.-]+|\[[\da-f:]+\])(:\d+)?(/[^\s?#]*)?", url):
+            raise ValueError('write its address, with no login: "https://monitor.example.org"')
+        return url and url.rstrip("/")
 
     @field_validator("report")
     @classmethod
@@ -83,6 +94,7 @@ class Site(Section):
     details: dict[str, Detail] = Field(default_factory=dict)
     dams: dict[str, Dam] = Field(default_factory=dict)
     alerts: dict[str, AlertRule] = Field(default_factory=dict)
+    notes: tuple[Note, ...] = ()
 
     _path: Path = PrivateAttr()
     _digest: str = PrivateAttr()

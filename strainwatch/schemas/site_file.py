@@ -111,7 +111,11 @@ def salvage_site(path: Path) -> Site | None:
     """Read only the name and the `failed-run` rules of a site file that has a mistake elsewhere."""
     try:
         document = tomllib.loads(re.sub("\r\n?", "\n", _decode(path.read_bytes())))
-        rules = {key: own for key, own in document["alerts"].items() if own["on"] == "failed-run"}
+        rules = {
+            key: own
+            for key, own in document.get("alerts", {}).items()
+            if own.get("on") == "failed-run"
+        }
         kept = {"site": {"name": document["site"]["name"]}, "alerts": rules}
         site = Site.model_validate(kept, context=RECORD_RULE_KEYS)
     except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
@@ -199,6 +203,8 @@ def _broken_references(site: Site, rule_keys: Mapping[str, RuleKeys]) -> Iterato
             if earlier in taken:
                 yield f"{key_path('sources', name, 'was')}: {earlier!r} is {taken[earlier]}. A history has one owner."
             taken[earlier] = f"already the earlier name of {name!r}"
+    for at, note in enumerate(site.notes):
+        yield from _unknown_name(key_path("notes", at, "channel"), note.channel, site.channels)
     for name, detail in site.details.items():
         key = key_path("details", name, "shear_detail")
         yield from _unknown_name(key, detail.shear_detail, site.details)

@@ -48,3 +48,8 @@ def when(iso: str | None) -> str:
 def slug(name: str) -> str:
     """A name in the few characters that Prefect, a URL and a file name all take."""
     return re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-") or "site"
+
+
+def address_name(name: str) -> str:
+    """A site's name in the live view's addresses: in lower case, with hyphens between its words."""
+    return re.sub(r"[\W_]+", "-", name.lower()).strip("-") or "site"

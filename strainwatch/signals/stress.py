@@ -43,7 +43,9 @@ class Stress:
     masked: dict[str, int]
     flags: list[Flag]
     # What the user should know, such as a filter that does not suit the rate.
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...]
+    # The first channel, masked, calibrated and compensated. It includes the margin too.
+    base_values: Values
 
 
 def make_stress(recipe: Recipe, series: Mapping[str, Series], start_ns: int, end_ns: int) -> Stress:
@@ -64,7 +66,8 @@ def make_stress(recipe: Recipe, series: Mapping[str, Series], start_ns: int, end
     flags = _list_flags(recipe, cleaned, axis.time_ns, inside)
     if start_ns == EARLIEST_NS:
         flags = [flag for flag in flags if flag.kind != STANDING]
-    return Stress(axis.time_ns, stress_mpa, inside, axis.step_ns, inside_ns, masked, flags, notes)
+    facts = axis.step_ns, inside_ns, masked, flags, notes
+    return Stress(axis.time_ns, stress_mpa, inside, *facts, terms[0])
 
 
 def _status_notes(recipe: Recipe, series: Mapping[str, Series]) -> tuple[str, ...]:

@@ -1,17 +1,12 @@
 """The page in a real browser, with names that would do harm if they were not text."""
 
 import json
-import shutil
 
 import numpy as np
-import pytest
 
+from tests.browsers import browser  # noqa: F401
 from tests.sites import Site
 
-FLAGS = [
-    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"),
-    *("--disable-component-update", "--disable-sync"),
-]
 NAMES = {
     "site": '</title><script>console.error("site")</script>',
     "detail": '"><img src=x onerror=console.error(1)> $\\frac{a$ 橋 {{ 7*7 }}',
@@ -47,16 +42,7 @@ above = 0
 """
 
 
-@pytest.fixture
-def browser():
-    api = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("there is no chromium on PATH")
-    with api.sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=FLAGS)
-
-
-def test_it_opens_offline_and_names_stay_text(browser, tmp_path, report):
+def test_it_opens_offline_and_names_stay_text(browser, tmp_path, report):  # noqa: F811
     site = Site(tmp_path / "site")
     quoted = {key: json.dumps(name, ensure_ascii=False) for key, name in NAMES.items()}
     site.path.write_text(SITE.format(**quoted), encoding="utf-8")

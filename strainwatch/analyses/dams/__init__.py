@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 class Dams(Analysis):
     name, prefix, rules = "dams", DAM_POINT, DAM_RULES
+    unit = "MPa"
 
     def places(self, site: Site) -> Iterable[protocol.KeyPath]:
         dams = site.dams.items()

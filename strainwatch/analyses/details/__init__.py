@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 class Details(Analysis):
     name, prefix, rules = "details", DETAIL, DETAIL_RULES
+    unit = "MPa"
 
     def subject(self, site: Site, place: protocol.KeyPath) -> Subject:
         return make_detail_subject(site, place[-1])

@@ -65,6 +65,9 @@ def run(arguments: argparse.Namespace) -> int:
     write_report(plan, report_path := folder / "report.html")
     print(f"Next: strainwatch status {site_path}")
     print(f"Open the report in a browser: {report_path}")
+    print(
+        f"To zoom into its traces, and open the address that it prints: strainwatch dashboard {folder}"
+    )
     return max(first.exit_status, second.exit_status)
 
 
@@ -77,7 +80,8 @@ def _start_afresh(folder: Path) -> None:
     for name in ("incoming/bridge", "incoming/dam", "store"):
         if (folder / name).exists():
             shutil.rmtree(folder / name)
-    (folder / ".site.toml.stores").unlink(missing_ok=True)
+    for name in (".site.toml.stores", ".site.toml.stopped"):
+        (folder / name).unlink(missing_ok=True)
     folder.mkdir(parents=True, exist_ok=True)
 
 

@@ -61,10 +61,13 @@ def _services(arguments: argparse.Namespace) -> Services:
     sites = [load_plan(path).site for path in site_paths(names)]
     folder = Path(arguments.output or f"strainwatch-{arguments.kind}").absolute()
     words = list(map(str, names))
-    refuse_unprintable([*words, str(folder), arguments.cron or ""])
+    refuse_unprintable([*words, str(folder), arguments.cron or "", arguments.dashboard_host])
     keys = ("cron", "timezone") if arguments.cron else ("interval",)
     flags = {f"--{key}": getattr(arguments, key) for key in (*keys, "port", "jobs")}
     given = [word for flag, value in flags.items() if value for word in (flag, str(value))]
+    if arguments.dashboard:
+        given += ["--dashboard", "--dashboard-host", arguments.dashboard_host]
+        given += ["--dashboard-port", str(arguments.dashboard_port)]
     commands = {"serve": ["serve", *words, *given]}
     # A folder of sites may gain a stream later, and `listen` waits for that.
     has_folder = not all(names_one_site([name]) for name in names)

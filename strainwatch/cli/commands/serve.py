@@ -1,11 +1,14 @@
 import argparse
 import asyncio
+from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING
 
 from pydantic import ValidationError
 
 from strainwatch.analyses.registry import load_plan
+from strainwatch.cli.commands.dashboard import DEFAULT_HOST, DEFAULT_PORT, add_address, open_port
 from strainwatch.cli.site_output import add_log, add_sites, duration, site_names
+from strainwatch.flows.companion import kept_running
 from strainwatch.flows.environment import loading_prefect
 from strainwatch.schemas.errors import UsageError
 from strainwatch.schemas.site_file import names_one_site
@@ -33,6 +36,8 @@ def add_service_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--port", type=int, default=4200, help=whose)
     most = f"the most sites that compute at once, where their runs are long ({DEFAULT_JOBS})"
     parser.add_argument("--jobs", type=int, metavar="N", help=most)
+    parser.add_argument("--dashboard", action="store_true", help="serve the live view too")
+    add_address(parser, "--dashboard-")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -45,8 +50,19 @@ def run(arguments: argparse.Namespace) -> int:
         from strainwatch.flows.serving import serve_sites
 
     schedule, described = checked_schedule(arguments)
-    serve_sites(Roster(names), schedule, described, arguments.port, arguments.jobs or DEFAULT_JOBS)
+    jobs = arguments.jobs or DEFAULT_JOBS
+    with _dashboard(names, arguments):
+        serve_sites(Roster(names), schedule, described, arguments.port, jobs)
     return 0
+
+
+def _dashboard(names: list[str], arguments: argparse.Namespace) -> AbstractContextManager[None]:
+    if not arguments.dashboard:
+        return nullcontext()
+    host, port = arguments.dashboard_host, arguments.dashboard_port
+    with open_port(host, port, "--dashboard-")[0] as tried:
+        address = ["--host", host, "--port", str(tried.getsockname()[1])]
+    return kept_running(["dashboard", *address, "--with-parent", "--", *names])
 
 
 def checked_schedule(arguments: argparse.Namespace) -> tuple["Schedule", str]:
@@ -57,6 +73,10 @@ def checked_schedule(arguments: argparse.Namespace) -> tuple["Schedule", str]:
         raise UsageError("--port must be between 1 and 65535")
     if arguments.jobs is not None and arguments.jobs < 1:
         raise UsageError("--jobs must be 1 or more")
+    if (arguments.dashboard_host, arguments.dashboard_port) != (DEFAULT_HOST, DEFAULT_PORT):
+        arguments.dashboard = True
+    if arguments.dashboard and arguments.dashboard_port == arguments.port:
+        raise UsageError("--dashboard-port must differ from --port, which is Prefect's")
     if arguments.cron is not None:
         return _cron(arguments.cron, arguments.timezone or "UTC")
     if arguments.timezone:

@@ -1,4 +1,4 @@
-"""Adds figures by the hour, the test of the sampling rate, and the custody of inputs and files."""
+"""Adds figures by the hour, the test of the sampling rate, the custody of inputs and files, and outlines."""
 
 from typing import Any
 
@@ -24,6 +24,8 @@ def upgrade() -> None:
     _describe_layouts()
     _mark_readings()
     alerts_0002.upgrade()
+    block = _key("tier", BigInteger), _key("start_ns", BigInteger), Column("buckets", LargeBinary)
+    op.create_table("outlines", _key("subject", Text), _key("source", Text), *block)
 
 
 def _add_custody() -> None:
