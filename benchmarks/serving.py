@@ -44,7 +44,7 @@ def main(runs: int = 2000) -> None:
         with socket.create_server(("127.0.0.1", 0)) as free:
             port = free.getsockname()[1]
         env = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT")}
-        command = strainwatch("serve", sites, "--interval", "10s", "--port", port, "--log", log)
+        command = strainwatch("serve", sites, "--interval", "20s", "--port", port, "--log", log)
         log.touch()
         with subprocess.Popen(list(map(str, command)), env=env | {"PREFECT_HOME": scratch}) as it:
             try:

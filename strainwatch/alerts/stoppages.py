@@ -1,5 +1,6 @@
 """Telling the `failed-run` rules of a stoppage that the store could not record, and of its end."""
 
+import logging
 import threading
 import time
 from collections import defaultdict
@@ -7,12 +8,18 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from strainwatch.alerts.outbox import rule_recipients, send_plain
+from strainwatch.analyses.plan import Plan
+from strainwatch.analyses.registry import load_plan
 from strainwatch.connectors.notifier import Recipient
 from strainwatch.record.runs import Stoppage, clear_stoppage, read_stoppage, write_stoppage
 from strainwatch.schemas.alert import AlertRule
+from strainwatch.schemas.errors import UsageError
 from strainwatch.schemas.section import fingerprint
 from strainwatch.schemas.site import Site
+from strainwatch.schemas.site_file import names_one_site, salvage_site, site_paths
 from strainwatch.schemas.times import HOUR_NS
+
+log = logging.getLogger(__name__)
 
 _turns: dict[Path, threading.Lock] = defaultdict(threading.Lock)
 
@@ -43,6 +50,17 @@ def tell_stoppage(site: Site, reason: str) -> list[str]:
                     told_ns[mark] = time.time_ns()
         write_stoppage(site, Stoppage(reason, told_ns))
     return errors
+
+
+def load_or_tell(path: str | Path) -> Plan:
+    """Load a site file. A mistake in it is told to its `failed-run` rules, if those can be read."""
+    try:
+        return load_plan(path)
+    except UsageError as error:
+        site = salvage_site(site_paths([path])[0]) if names_one_site([path]) else None
+        for problem in tell_stoppage(site, str(error)) if site else ():
+            log.warning("Alert not delivered: %s", problem)
+        raise
 
 
 def tell_recovery(site: Site) -> list[str]:

@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from strainwatch.cli.main import main
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 
 def run_program() -> NoReturn:
@@ -20,15 +20,20 @@ def run_program() -> NoReturn:
     gc.set_threshold(20_000)
     # Workers come back from native code often, and by default wait 5 ms for the GIL each time.
     sys.setswitchinterval(0.0003)
-    _keep_freed_memory()
+    _tune_allocator(is_service=sys.argv[1:2] == ["serve"])
     status = main()
     gc.freeze()
     sys.exit(status)
 
 
-def _keep_freed_memory() -> None:
-    """Keep glibc from handing freed arrays back to the kernel, as the next pays for every page."""
-    if sys.platform == "linux" and platform.libc_ver()[0] == "glibc":
-        mallopt = ctypes.CDLL(None).mallopt
+def _tune_allocator(is_service: bool) -> None:
+    if sys.platform != "linux" or platform.libc_ver()[0] != "glibc":
+        return
+    mallopt = ctypes.CDLL(None).mallopt
+    if is_service:
+        # It computes nothing, and each of its many threads would keep a heap of its own.
+        mallopt(_M_ARENA_MAX, 1)
+    else:
+        # Freed arrays are not handed back to the kernel, as the next pays for every page.
         mallopt(_M_MMAP_THRESHOLD, 16 << 20)
         mallopt(_M_TRIM_THRESHOLD, 64 << 20)

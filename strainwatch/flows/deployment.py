@@ -12,7 +12,6 @@ from prefect.exceptions import ObjectNotFound
 from prefect.states import Crashed, Pending
 
 from strainwatch.flows.flow_runs import due_runs
-from strainwatch.flows.monitor import monitor
 from strainwatch.schemas.section import fingerprint
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.words import slug
@@ -32,7 +31,8 @@ class Deployment:
         """Register it, which lifts a pause, and have a run made at once."""
         self._client = client
         self.id = client.create_deployment(
-            client.create_flow(monitor),
+            # By name, as the flow's own module would load the readers into the service.
+            client.create_flow_from_name("monitor"),
             deployment_name(site),
             schedules=[DeploymentScheduleCreate(schedule=schedule)],
             parameters={"site": str(site.path)},

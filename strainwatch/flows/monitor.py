@@ -13,6 +13,7 @@ from prefect.logging.handlers import APILogHandler
 from prefect.runtime import deployment, flow_run
 from prefect.states import Cancelled, Completed, Failed
 
+from strainwatch.alerts.stoppages import load_or_tell
 from strainwatch.analyses.plan import Plan
 from strainwatch.analyses.registry import load_plan
 from strainwatch.analyses.scope import Scope
@@ -61,7 +62,7 @@ def run_as_flow(
 ) -> Any:
     began = datetime.now(UTC)
     try:
-        plan = load_plan(site)
+        plan = load_or_tell(site) if has_own_process else load_plan(site)
         with time_limited(plan.site) if has_own_process else nullcontext():
             outcome = _run(plan, pipeline)
             status = read_status(plan)

@@ -17,6 +17,7 @@ from strainwatch.record.earlier_stores import missing_stores, note_older_catalog
 from strainwatch.record.input_states import note_decisions
 from strainwatch.record.kept_out import kept_out
 from strainwatch.record.losses import stopped_columns, unnamed_sources
+from strainwatch.record.runs import has_untold_refusal
 from strainwatch.record.segments import segment_lengths_ns, unmerged_segments
 from strainwatch.record.state import missing_columns, subfolder_notes
 from strainwatch.results.status import last_run_ns
@@ -33,6 +34,8 @@ def monitor_site(plan: Plan, runner: Runner) -> Outcome:
         _note_streams(store, plan, outcome)
         take_new_files(store, plan, runner, outcome)
         outcome.failures += outcome.unreachable
+        if plan.site.site.heartbeat:
+            outcome.is_missing_input |= has_untold_refusal(store, plan.site)
         check_next_files(store)
         bring_up_to_date(store, plan, runner, outcome)
         # Before the upkeep, which may take long or hang.
@@ -56,7 +59,7 @@ def _note_streams(store: Store, plan: Plan, outcome: Outcome) -> None:
         outcome.warnings += [each.sentence for each in troubles if each.lasts]
         new = [each.sentence for each in troubles if not each.lasts and each.end_ns > since_ns]
         outcome.notes += new
-        outcome.has_lost_messages = bool(new)
+        outcome.is_missing_input |= bool(new)
 
 
 def take_new_files(store: Store, plan: Plan, runner: Runner, outcome: Outcome) -> None:

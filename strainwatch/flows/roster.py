@@ -1,16 +1,17 @@
 """Which sites `serve` monitors: those that its files and folders name, as they come and go."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from strainwatch.alerts.outbox import check_targets
-from strainwatch.alerts.stoppages import tell_stoppage
+from strainwatch.alerts.stoppages import load_or_tell
 from strainwatch.analyses.registry import load_plan
 from strainwatch.connectors.heartbeat import heartbeat_url
 from strainwatch.flows.served_site import ServedSite, tell
 from strainwatch.schemas.errors import UsageError
 from strainwatch.schemas.site import Site
-from strainwatch.schemas.site_file import names_one_site, salvage_site, site_paths
+from strainwatch.schemas.site_file import names_one_site, site_paths
 
 GONE = "its site file is no longer among those served, so the site is not monitored."
 
@@ -22,6 +23,7 @@ class Roster:
         self.sites: dict[Path, ServedSite] = {}
         self._mistakes: dict[Path, str] = {}
         self._missed: set[Path] = set()
+        self._newcomers: list[ServedSite] = []
 
     def update(self) -> list[ServedSite]:
         """Take on the new sites, and return those that are gone. A sole site's mistake is raised."""
@@ -32,8 +34,11 @@ class Roster:
         self.sites = {path: each for path, each in self.sites.items() if each not in gone}
         for each in gone:
             each.release()
-            each.tell(GONE.capitalize())
-            each.tell_stoppage(GONE)
+            # One of its name that came meanwhile is the same site, moved.
+            if not any(new.site.name == each.site.name for new in self._newcomers):
+                each.tell(GONE.capitalize())
+                each.tell_stoppage(GONE)
+        self._newcomers = []
         for path in (path for path in paths if path not in self.sites):
             try:
                 self._admit(path, load_plan(path).site)
@@ -48,6 +53,7 @@ class Roster:
         for remark in (*check_targets(site), *self._heartbeat_remarks(site)):
             served.tell(f"Warning: {remark}")
         self._mistakes.pop(path, None)
+        self._newcomers.append(served)
         self.sites = self.sites | {path: served}
 
     def _heartbeat_remarks(self, site: Site) -> list[str]:
@@ -66,12 +72,8 @@ class Roster:
             return
         self._mistakes[path] = mistake
         tell(f"Not monitored: {mistake}")
-        try:
-            load_plan(path)
-        except UsageError:
-            site = salvage_site(path)
-            for error in tell_stoppage(site, mistake) if site else ():
-                tell(f"Alert not delivered: {error}")
+        with suppress(UsageError):
+            load_or_tell(path)
 
     def release(self) -> None:
         for each in self.sites.values():

@@ -41,7 +41,8 @@ class Outcome:
     notes: list[str] = field(default_factory=list)
     # Why alerts are still in the outbox.
     undelivered: list[str] = field(default_factory=list)
-    has_lost_messages: bool = False
+    # Messages were lost, or a file stays refused of which no rule tells.
+    is_missing_input: bool = False
 
     @property
     def exit_status(self) -> int:
@@ -50,7 +51,7 @@ class Outcome:
     @property
     def is_good(self) -> bool:
         """Whether nothing in it needs a person, so that the heartbeat may say so."""
-        return not (self.exit_status or self.warnings or self.undelivered or self.has_lost_messages)
+        return not (self.exit_status or self.warnings or self.undelivered or self.is_missing_input)
 
     @property
     def has_done_work(self) -> bool:

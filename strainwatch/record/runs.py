@@ -12,7 +12,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, select
 
 from strainwatch.schemas.site import Site
-from strainwatch.store.schema import header
+from strainwatch.store.schema import header, seen_paths
 from strainwatch.store.store import Store
 
 
@@ -40,6 +40,15 @@ def note_run(store: Store, failure: str | None) -> bool:
 def last_failure(connection: Connection, site: Site) -> str | None:
     stoppage = read_stoppage(site)
     return (stoppage and stoppage.reason) or connection.scalar(select(header.c.failure))
+
+
+def has_untold_refusal(store: Store, site: Site) -> bool:
+    """Whether a file is refused in a source whose refusals no rule sends to anybody."""
+    telling = [rule for rule in site.alerts.values() if rule.on == "refused-input" and rule.notify]
+    untold = [name for name in site.sources if not any(r.source in (None, name) for r in telling)]
+    refused = select(seen_paths.c.path).where(seen_paths.c.refusal > "")
+    with store.reading() as connection:
+        return bool(connection.scalar(refused.where(seen_paths.c.source.in_(untold)).limit(1)))
 
 
 def _path(site: Site) -> Path:

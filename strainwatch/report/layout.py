@@ -18,6 +18,8 @@ class Cell(NamedTuple):
     link: str | None = None
     # Of a bar beside the figure, from 0 to 1.
     share: float | None = None
+    # Of the alert that it tells of, to which the live view links.
+    alert_id: str | None = None
 
 
 Row = list[str | Cell]

@@ -40,7 +40,8 @@ def alerts_table(alerts: Sequence[dict[str, Any]], most: int, with_state: bool =
     for each in alerts[:most]:
         severity = Cell(each["severity"].capitalize(), ALERT_TONES[each["severity"]])
         state = [_state(each), each["id"]] * with_state
-        rows.append([severity, when(each["time"])[:16], each["subject"], each["summary"], *state])
+        what = Cell(each["summary"], alert_id=each["id"])
+        rows.append([severity, when(each["time"])[:16], each["subject"], what, *state])
     header = ["Severity", "Time, UTC", "Subject", "What", *["State today", "Id"] * with_state]
     note = f"The first {most} of {len(alerts):,}." if len(alerts) > most else ""
     return Table("", header, rows, prose=(2, 3, 4), note=note)

@@ -19,8 +19,9 @@ from strainwatch.store.schema import flags
 
 MOST_MARKS = 200
 MOST_SIGNALS = 8
-# An alert's view reaches this far to either side, or this many samples if that is further.
-MARGIN_NS, MARGIN_SAMPLES = 30 * SECOND_NS, 60
+# An alert opens on the signals that are highest, with the least margin that shows enough samples.
+SIGNALS_OF_AN_ALERT, ENOUGH_SAMPLES = 3, 50
+MARGINS_NS = [seconds * SECOND_NS for seconds in (10, 60, 900, 21_600, 259_200, 5_184_000)]
 
 
 class Mark(NamedTuple):
@@ -109,25 +110,26 @@ def alert_view(data: SiteData, alert_id: str) -> tuple[dict[str, Any], list[Sign
     if (alert := find_alert(data.connection, alert_id)) is None:
         return None
     row, every = data.connection.execute(select(alerts).where(this)).one(), list_signals(plan)
-    signals = [each for each in every if _is_about(plan, each, row.kind, row.subject)][
-        :MOST_SIGNALS
-    ]
+    signals = [each for each in every if _is_about(plan, each, row.kind, row.subject)]
     kinds = {on: kind for each in plan.analyses for on, kind in each.rules.items()}
     noun = keys.watches if (keys := rule_keys().get(row.kind)) else None
     # A sum of damage, or a silence, has no moment of its own.
     is_sum = row.kind in kinds and kinds[row.kind].is_state and noun != "channel"
     if not signals or is_sum or noun == "source":
-        return alert, signals, Period()
+        return alert, signals[:SIGNALS_OF_AN_ALERT], Period()
     spans = row.spans or [(row.start_ns, row.end_ns)]
     begun = [each for each in spans if each[0] <= row.time_ns]
     start_ns, end_ns = max(map(tuple, begun), default=(row.time_ns, row.time_ns))[:2]
-    around = Period(row.time_ns - 90 * DAY_NS, row.time_ns + 90 * DAY_NS)
-    points = read_trace(data, signals[0], around, 180).points
-    steps = np.maximum(points["samples"] - 1, 1)
-    steps_ns = np.where(
-        points["samples"] > 1, (points["last_ns"] - points["first_ns"]) // steps, DAY_NS
-    )
-    step_ns = steps_ns[np.abs(points["first_ns"] - row.time_ns).argmin()] if len(points) else 0
     end_ns = max(end_ns, row.time_ns)
-    margin_ns = max(MARGIN_NS, MARGIN_SAMPLES * int(step_ns), (end_ns - start_ns) // 4)
-    return alert, signals, Period(start_ns - margin_ns, end_ns + margin_ns)
+    if len(signals) > SIGNALS_OF_AN_ALERT:
+        signals.sort(key=lambda each: -_highest(data, each, Period(start_ns, end_ns + 1)))
+    for margin_ns in MARGINS_NS:
+        view = Period(start_ns - margin_ns, end_ns + margin_ns)
+        samples = read_trace(data, signals[0], view, 1).points["samples"].sum()
+        if samples >= ENOUGH_SAMPLES and margin_ns >= (end_ns - start_ns) // 20:
+            break
+    return alert, signals[:SIGNALS_OF_AN_ALERT], view
+
+
+def _highest(data: SiteData, signal: Signal, span: Period) -> float:
+    return float(read_trace(data, signal, span, 1).points["highest"].max(initial=-np.inf))

@@ -11,6 +11,7 @@ from strainwatch.analyses.registry import load_plan
 from strainwatch.results.alerts import open_alerts
 from strainwatch.results.status import read_status
 from strainwatch.schemas.errors import StrainwatchError
+from strainwatch.schemas.site_file import salvage_site
 from strainwatch.schemas.words import plural, when
 
 Entry = dict[str, Any]
@@ -40,13 +41,17 @@ def overview(plan: Plan, status: Entry, longest_pause: timedelta = LONGEST_PAUSE
 
 def read_overview(path: Path, longest_pause: timedelta = LONGEST_PAUSE) -> Entry:
     """The overview of a site file. One that cannot be read is `stopped`, and says why."""
-    name = path.parent.name if path.stem == "site" else path.stem
     try:
         plan = load_plan(path)
-        name = plan.site.name
         return overview(plan, read_status(plan), longest_pause)
     except Exception as error:
-        return unreadable(name, path, error)
+        return unreadable(name_of(path), path, error)
+
+
+def name_of(path: Path) -> str:
+    """The name of a site whose file may not load: as the file gives it, or else after its path."""
+    rest = salvage_site(path)
+    return rest.name if rest else path.parent.name if path.stem == "site" else path.stem
 
 
 def unreadable(name: str, path: Path, error: Exception) -> Entry:

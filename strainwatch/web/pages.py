@@ -82,7 +82,9 @@ def report(request: Request, site: Site) -> str:
     if kept is None or kept[0] != state or time.monotonic() - kept[1] > REPORT_KEPT_S:
         snapshot, place = take_snapshot(plan, Period()), _place(request, site)
         # Its own templates, as they keep the painter of one page.
-        template = _make_templates().get_template("site.html")
+        templates = _make_templates()
+        templates.globals["alert_pages"] = f"./{quote(site.slug)}/alerts/"
+        template = templates.get_template("site.html")
         with _drawing:
             text = render(snapshot, display.SI, template=template, **place)
         kept = _reports[site] = state, time.monotonic(), text

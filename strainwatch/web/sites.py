@@ -9,10 +9,10 @@ from typing import Any, Generic, TypeVar
 
 from strainwatch.analyses.plan import Plan, read_site
 from strainwatch.analyses.registry import load_plan
-from strainwatch.results.overview import overview, unreadable, worst_first
+from strainwatch.results.overview import name_of, overview, unreadable, worst_first
 from strainwatch.results.status import read_status, state_mark
 from strainwatch.schemas.errors import StrainwatchError, UsageError
-from strainwatch.schemas.site_file import salvage_site, site_paths
+from strainwatch.schemas.site_file import site_paths
 from strainwatch.schemas.words import address_name
 
 T = TypeVar("T")
@@ -65,7 +65,7 @@ class LiveSite:
     def __init__(self, path: Path) -> None:
         self.path, self.slug = path, ""
         # The last good one's, so that a slip in the site file changes no address.
-        self.name = path.parent.name if path.stem == "site" else path.stem
+        self.name = path.parent.name
         self.host_url: str | None = None
         self._loaded: tuple[bytes, Plan] | None = None
         self._status: tuple[str, float, Entry] | None = None
@@ -82,8 +82,7 @@ class LiveSite:
             try:
                 self._loaded = text, load_plan(self.path)
             except UsageError:
-                if self._loaded is None and (rest := salvage_site(self.path)):
-                    self.name = rest.name
+                self.name = self.name if self._loaded else name_of(self.path)
                 raise
             self.name, self.host_url = (
                 self._loaded[1].site.name,

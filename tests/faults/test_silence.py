@@ -109,8 +109,8 @@ STOPPING = {
     "hang": lambda bridge: FileLock(bridge.folder / "store" / "writer.lock"),
 }
 FAULTS = PASSABLE | STOPPING
-# With the site file, the rules are lost; the others keep the message from its recipient.
-UNTELLABLE = {"redirect", "hook down", "site file"}
+# These keep the message from its recipient.
+UNTELLABLE = {"redirect", "hook down"}
 MIXTURES = [(name,) for name in FAULTS if IS_FULL or name != "hang"]
 MIXTURES += list(combinations(FAULTS, 2)) if IS_FULL else []
 
@@ -134,7 +134,7 @@ def test_nothing_goes_untold(names, tmp_path, monkeypatch):
                 assert run_strainwatch(*run).returncode
                 bridge.edit(site=bridge._settings["site"].replace("= 0.01", "= 0.2"))
             else:
-                if IS_FULL and not {*names} & {"bad file", *UNTELLABLE}:
+                if IS_FULL and not {*names} & {"bad file", "site file", *UNTELLABLE}:
                     Victim(*run).start().kill_after(random.Random(str(names)).random() * 0.3)
                 command(*run)
             assert len(pings.calls) == 1

@@ -99,6 +99,12 @@ def test_systemd_reads_the_units_as_meant(odd_site, cli, tmp_path):
         assert words[0] == sys.executable and build_parser(words[3:]).parse_args(words[3:])
 
 
+def test_a_new_user_is_given_every_folder_that_is_written(site, cli, tmp_path):
+    site.edit(site='backup = "../copies"')
+    done = cli("deploy", "systemd", site.path, "-o", tmp_path / "out", "--user", "strainwatch")
+    assert f"chown -R strainwatch {tmp_path / 'copies'} {site.folder}\n" in done.out
+
+
 def test_secrets_and_edits_are_not_written_over(odd_site, cli, tmp_path):
     command, out = ["deploy", "systemd", odd_site.path, "-o", tmp_path / "out"], tmp_path / "out"
     assert cli(*command).status == 0

@@ -103,13 +103,21 @@ def test_a_folder_of_sites_of_which_some_hang_break_come_and_go(prefect, tmp_pat
             add("Delft")
             told("Delft: Took 8 rows")
             (tmp_path / "Cork" / "site.toml").unlink()
+            (tmp_path / "Delft").rename(tmp_path / "Delft, moved")
+            told("Delft: Nothing new")
             told("Ams: TimedOut: ")
             wait_for(lambda: told_of("Cork") and told_of("Ams"), "the messages")
-    assert sorted(pings.calls) == ["/Cork", "/Delft"]
+    assert sorted(pings.calls) == ["/Cork", "/Delft", "/Delft"] and not told_of("Delft")
     for name, said in (("Ams", "time limit"), ("Bern", "EN1993:17"), ("Cork", "not monitored")):
         assert [said in each for each in told_of(name)] == [True]
     deployed = [each for each in prefect.find("deployments") if str(tmp_path) in str(each)]
-    assert sorted(each["name"][:-7] for each in deployed) == ["ams", "cork", "delft", "graz"]
+    assert sorted(each["name"][:-7] for each in deployed) == [
+        "ams",
+        "cork",
+        "delft",
+        "delft",
+        "graz",
+    ]
 
 
 @needs_signals

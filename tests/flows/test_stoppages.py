@@ -57,7 +57,16 @@ def test_a_run_that_needs_a_person_calls_no_heartbeat(site, pings, fault):
     else:
         site.incoming.rename(site.folder / "elsewhere")
     site.run()
+    site.run()
     assert pings.calls == []
+
+
+def test_a_refusal_that_is_told_stops_the_heartbeat_once(site, pings, hook):
+    site.edit(more=hook.rule.replace("failed-run", "refused-input"))
+    (site.incoming / "b.csv").write_bytes(b"\x1f\x8b\x08 broken")
+    site.run()
+    site.run()
+    assert (len(hook.messages), len(pings.calls)) == (1, 1)
 
 
 @pytest.mark.parametrize(

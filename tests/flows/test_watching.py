@@ -80,7 +80,7 @@ def test_many_sites_the_worst_first(tmp_path, cli):
     listed = cli("status", tmp_path, "--json").json()
     assert [(each["site"][:4], each["state"]) for each in listed] == [
         ("Over", "critical"),
-        ("d", "stopped"),
+        ("Test", "stopped"),
         ("Warn", "warning"),
         ("Shor", "ok"),
         ("Long", "ok"),
@@ -91,7 +91,7 @@ def test_many_sites_the_worst_first(tmp_path, cli):
     assert [line[:4] for line in done.out.splitlines()] == [
         "Site",
         "Over",
-        "d   ",
+        "Test",
         "Warn",
         "Shor",
         "Long",

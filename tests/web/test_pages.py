@@ -83,7 +83,10 @@ def test_from_all_sites_to_an_alert_s_trace_and_acknowledging_it(page, dashboard
     looks_right()
     page.click("nav >> text=Alerts")
     looks_right()
-    page.click(".alerts a")
+    address = page.locator(".alerts a").evaluate("link => link.href")
+    page.go_back()
+    page.click("#summary >> text=A stress range")
+    assert page.url == address
     times, highest = drawn(page)
     assert max(highest) == PEAK_MPA and len(times) < 400
     page.fill("#acknowledge input", NOTE)

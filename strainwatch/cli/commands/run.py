@@ -1,6 +1,8 @@
 import argparse
+import sys
 
 from strainwatch.alerts.outbox import check_targets
+from strainwatch.alerts.stoppages import load_or_tell
 from strainwatch.analyses.registry import load_plan
 from strainwatch.cli.site_output import add_direct, add_site, finish_run
 from strainwatch.flows.launch import run_monitor
@@ -13,7 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    plan = load_plan(arguments.site)
+    # At a terminal, whoever made a slip in the site file sees it.
+    plan = load_plan(arguments.site) if sys.stderr.isatty() else load_or_tell(arguments.site)
     with time_limited(plan.site):
         outcome = run_monitor(plan, arguments.direct)
     outcome.notes += [] if outcome.undelivered else check_targets(plan.site)

@@ -3,7 +3,9 @@
 import json
 import os
 import re
-from collections.abc import Sequence
+import shlex
+from collections.abc import Iterator, Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -35,6 +37,46 @@ def variables(sites: Sequence[Site]) -> list[str]:
     texts = (site.path.read_bytes().replace(b"\0", b"").decode(errors="replace") for site in sites)
     lines = (line for text in texts for line in text.splitlines() if line.lstrip()[:1] != "#")
     return sorted({name for line in lines for name in re.findall(r"\$\{(\w+)\}", line)})
+
+
+def folders_used(services: Services) -> dict[Path, bool]:
+    """The folders that the sites use, and whether each is written."""
+    used = dict.fromkeys((name for name in services.names if name.is_dir()), True)
+    for site in services.sites:
+        for text, is_written in _places(site):
+            if text.startswith("~"):
+                raise UsageError(f"{site.path}: {text}: a service has another home. Spell it out.")
+            if "://" not in text:
+                parts = Path(os.path.normpath(site.folder / text)).parts
+                path = Path(*takewhile(lambda part: not re.search(r"[*?[]", part), parts))
+                path = site.folder if text == "." else path.parent if path.is_file() else path
+                # A link leads to a place that the container must have too.
+                for each in (path, path.resolve()):
+                    used[each] = used.get(each, False) or is_written
+    return {
+        path: is_written
+        for path, is_written in sorted(used.items())
+        if not any(used.get(above, -1) >= is_written for above in path.parents)
+    }
+
+
+def _places(site: Site) -> Iterator[tuple[str, bool]]:
+    report = site.site.report and str(Path(site.site.report).parent)
+    yield from ((each, True) for each in (".", site.site.store, site.site.backup, report) if each)
+    for source in site.sources.values():
+        yield from ((each, False) for each in source.path)
+        if mqtt := source.mqtt:
+            yield mqtt.inbox, True
+            files = (getattr(mqtt, key) for key in type(mqtt).model_fields if key.endswith("_file"))
+            yield from ((each, False) for each in files if each)
+
+
+def preparing(folders: dict[Path, bool], new_owner: str | None) -> list[str]:
+    """The commands that make the folders which are written, and hand them to another user."""
+    written = [str(path) for path, is_written in folders.items() if is_written]
+    absent, sudo = [path for path in written if not Path(path).is_dir()], "sudo " * bool(new_owner)
+    steps = [f"{sudo}mkdir -p {shlex.join(absent)}"] * bool(absent)
+    return steps + [f"sudo chown -R {new_owner} {shlex.join(written)}"] * bool(new_owner)
 
 
 def _for_systemd(word: str) -> str:

@@ -5,7 +5,14 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 
-from strainwatch.cli.deploy.services import Services, Written, filled, variables
+from strainwatch.cli.deploy.services import (
+    Services,
+    Written,
+    filled,
+    folders_used,
+    preparing,
+    variables,
+)
 
 OWN_USER = "strainwatch"
 
@@ -27,9 +34,8 @@ def systemd_files(services: Services) -> Written:
     }
     units = " ".join(map(unit_name, services.commands))
     steps = [f"cd {shlex.quote(str(services.folder))}"]
-    if user == OWN_USER:
-        folders = shlex.join(dict.fromkeys(str(site.folder) for site in services.sites))
-        steps += [f"sudo useradd --system {user}", f"sudo chown -R {user} {folders}"]
+    steps += [f"sudo useradd --system {user}"] * (user == OWN_USER)
+    steps += preparing(folders_used(services), user if user == OWN_USER else None)
     steps.append(f"sudo cp {' '.join(files)} /etc/systemd/system/")
     if names := variables(services.sites):
         files["strainwatch.env"] = filled("env", names=names)
