@@ -124,7 +124,9 @@ def alert_view(data: SiteData, alert_id: str) -> tuple[dict[str, Any], list[Sign
     if len(signals) > SIGNALS_OF_AN_ALERT:
         signals.sort(key=lambda each: -_highest(data, each, Period(start_ns, end_ns + 1)))
     for margin_ns in MARGINS_NS:
-        view = Period(start_ns - margin_ns, end_ns + margin_ns)
+        view = Period(
+            *(at // SECOND_NS * SECOND_NS for at in (start_ns - margin_ns, end_ns + margin_ns))
+        )
         samples = read_trace(data, signals[0], view, 1).points["samples"].sum()
         if samples >= ENOUGH_SAMPLES and margin_ns >= (end_ns - start_ns) // 20:
             break

@@ -1,6 +1,7 @@
 """`serve`, on a real Prefect server."""
 
 import os
+import re
 import signal
 import socket
 from datetime import UTC, datetime
@@ -125,6 +126,7 @@ def test_a_folder_of_sites_of_which_some_hang_break_come_and_go(prefect, tmp_pat
 def test_its_own_server_a_cron_line_and_ctrl_c_in_mid_run(site, no_server):
     port = free_port()
     options = ["--cron", "0 3 * * *", "--timezone", "Europe/Oslo", "--port", port]
+    options += ["--dashboard", "--dashboard-port", 0]
     lock = FileLock(site.folder / "store" / "writer.lock")
     with lock, serving(site, no_server, *options) as (process, told):
         assert f"UI: http://127.0.0.1:{port}\n" in told("Another run is writing")
@@ -133,6 +135,8 @@ def test_its_own_server_a_cron_line_and_ctrl_c_in_mid_run(site, no_server):
         [deployment] = httpx.post(f"http://127.0.0.1:{port}/api/deployments/filter").json()
         schedule = deployment["schedules"][0]["schedule"]
         assert (schedule["cron"], schedule["timezone"]) == ("0 3 * * *", "Europe/Oslo")
+        [live] = re.findall(r"dashboard is at (\S+)", told("dashboard is at"))
+        assert httpx.get(f"{live}/api/sites", timeout=120).json()[0]["site"] == "Test"
         foreign = httpx.get(
             f"http://127.0.0.1:{port}/api/health", headers={"Origin": "https://a.b"}
         )
