@@ -9,7 +9,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from benchmarks import counting, day, report, shapes
+from benchmarks import counting, day, report, shapes, traces
 from benchmarks.processes import Row
 
 PARTS: dict[str, Callable[[Path], Iterator[Row]]] = {
@@ -19,6 +19,7 @@ PARTS: dict[str, Callable[[Path], Iterator[Row]]] = {
     "history": shapes.measure_history,
     "shapes": shapes.measure,
     "report": report.measure,
+    "traces": traces.measure,
 }
 
 

@@ -13,7 +13,7 @@ MODULUS_MPA = 210_000
 def strains(number: int, rows: int, gauges: int, rate_hz: float) -> np.ndarray:
     """One file of traffic in microstrain, to 0.1: a three-second crossing every half minute on
     average, a daily swing of 10 MPa, and noise of 1 microstrain."""
-    random = np.random.default_rng(number)
+    random = np.random.default_rng(abs(number))
     seconds = (number * rows + np.arange(rows)) / rate_hz
     crossing = (
         np.sin(np.pi * (np.arange(max(int(3 * rate_hz), 1)) + 0.5) / max(3 * rate_hz, 1)) ** 2

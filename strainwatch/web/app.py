@@ -78,12 +78,13 @@ def _explained(request: Request, error: Exception) -> Response:
 
 
 def _warm_up(sites: LiveSites) -> None:
-    """Load the libraries and compile the kernels, so that the first zoom need not."""
+    """Load the libraries, compile the kernels and read the sites, so that the first request need not."""
     for site in sites.all()[:1]:
         with suppress(Exception), read_site(site.plan()) as data:
             signal = list_signals(data.plan)[0]
             end_ns = read_trace(data, signal, Period(), 1).span.end_ns
             read_trace(data, signal, Period(end_ns - SECOND_NS, end_ns), 1000)
+    sites.overviews()
 
 
 def serve_dashboard(

@@ -21,7 +21,9 @@ Entry = dict[str, Any]
 # How long a page waits for a site before it goes on without it.
 PATIENCE_S = 8.0
 # A status also tells of things outside the catalog, such as an absent folder.
-STATUS_KEPT_S = 30.0
+STATUS_KEPT_S = 120.0
+# Many large sites take a while to read. For this long, a site's line before stands in for the new one.
+LINE_KEPT_S = 90.0
 
 
 class NoSuchSite(StrainwatchError):
@@ -69,6 +71,7 @@ class LiveSite:
         self.host_url: str | None = None
         self._loaded: tuple[bytes, Plan] | None = None
         self._status: tuple[str, float, Entry] | None = None
+        self.last_overview: Entry | None = None
         self.loading, self.summing = _Job(self._load), _Job(self._overview)
         # Requests that read this site at once. A site that hangs can use up only its own.
         self.readers = threading.Semaphore(6)
@@ -110,7 +113,12 @@ class LiveSite:
         return self._status[2]
 
     def _overview(self) -> Entry:
-        return overview(self.plan(), self.status())
+        try:
+            entry = overview(self.plan(), self.status())
+        except Exception as error:
+            entry = unreadable(self.name, self.path, error)
+        self.last_overview = entry
+        return entry
 
 
 class LiveSites:
@@ -155,7 +163,10 @@ class LiveSites:
         for site, future in [(site, site.summing.start()) for site in self.all()]:
             try:
                 entry = site.summing.result(future)
-            except Exception as error:
-                entry = unreadable(site.name, site.path, error)
+            except TooSlow as error:
+                is_recent = time.monotonic() - site.summing.started_s < LINE_KEPT_S
+                entry = (is_recent and site.last_overview) or unreadable(
+                    site.name, site.path, error
+                )
             entries.append(entry | {"slug": site.slug})
         return worst_first(entries)

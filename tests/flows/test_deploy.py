@@ -109,6 +109,8 @@ def test_secrets_and_edits_are_not_written_over(odd_site, cli, tmp_path):
     command, out = ["deploy", "systemd", odd_site.path, "-o", tmp_path / "out"], tmp_path / "out"
     assert cli(*command).status == 0
     assert "HOOK_URL" in (out / "strainwatch.env").read_text()
+    cli(*command[:-1], tmp_path / "live", "--dashboard-host", "192.0.2.1")
+    assert "DASHBOARD_PASSWORD" in (tmp_path / "live" / "strainwatch.env").read_text()
     (out / "strainwatch.env").write_text("HOOK_URL='x'")
     assert cli(*command).status == 0
     assert "--force" in cli(*command, "--interval", "1h").err

@@ -5,13 +5,14 @@ from pathlib import Path
 from strainwatch.analyses.registry import load_plan
 from strainwatch.cli.commands.serve import add_service_flags, checked_schedule
 from strainwatch.cli.deploy.compose import compose_files
-from strainwatch.cli.deploy.services import Services, refuse_unprintable
+from strainwatch.cli.deploy.services import Services, refuse_unprintable, variables
 from strainwatch.cli.deploy.systemd import systemd_files
 from strainwatch.cli.deploy.windows import windows_files
 from strainwatch.cli.output import visible
 from strainwatch.cli.site_output import add_sites, site_names
 from strainwatch.schemas.errors import UsageError
 from strainwatch.schemas.site_file import names_one_site, site_paths
+from strainwatch.web.guard import PASSWORD_VARIABLE, is_loopback
 
 KINDS = {"systemd": systemd_files, "compose": compose_files, "windows": windows_files}
 
@@ -73,4 +74,6 @@ def _services(arguments: argparse.Namespace) -> Services:
     has_folder = not all(names_one_site([name]) for name in names)
     if has_folder or any(source.mqtt for site in sites for source in site.sources.values()):
         commands["listen"] = ["listen", *words]
-    return Services(names, sites, commands, folder, arguments.user)
+    is_reached = not is_loopback(arguments.dashboard_host) or any(s.site.dashboard for s in sites)
+    secrets = variables(sites) + [PASSWORD_VARIABLE] * (arguments.dashboard and is_reached)
+    return Services(names, sites, commands, folder, arguments.user, secrets)

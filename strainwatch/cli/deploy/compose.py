@@ -14,7 +14,6 @@ from strainwatch.cli.deploy.services import (
     filled,
     folders_used,
     preparing,
-    variables,
 )
 from strainwatch.schemas.errors import UsageError
 
@@ -29,7 +28,7 @@ def compose_files(services: Services) -> Written:
         raise UsageError("a container cannot use this machine's paths. Use `deploy windows`.")
     owner = services.sites[0].path.stat()
     user = services.user or (f"{owner.st_uid}:{owner.st_gid}" if owner.st_uid else OWN_USER)
-    mounts, names = folders_used(services), variables(services.sites)
+    mounts, names = folders_used(services), services.secrets
     texts = {
         "compose.yaml": filled(
             "compose.yaml", commands=services.commands, mounts=mounts, user=user, has_secrets=names

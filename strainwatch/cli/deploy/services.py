@@ -24,6 +24,8 @@ class Services(NamedTuple):
     # Where the files are written.
     folder: Path
     user: str | None
+    # The environment variables that they need.
+    secrets: list[str]
 
 
 class Written(NamedTuple):

@@ -11,7 +11,6 @@ from strainwatch.cli.deploy.services import (
     filled,
     folders_used,
     preparing,
-    variables,
 )
 
 OWN_USER = "strainwatch"
@@ -37,7 +36,7 @@ def systemd_files(services: Services) -> Written:
     steps += [f"sudo useradd --system {user}"] * (user == OWN_USER)
     steps += preparing(folders_used(services), user if user == OWN_USER else None)
     steps.append(f"sudo cp {' '.join(files)} /etc/systemd/system/")
-    if names := variables(services.sites):
+    if names := services.secrets:
         files["strainwatch.env"] = filled("env", names=names)
         steps += [
             "# Fill in strainwatch.env, then:",

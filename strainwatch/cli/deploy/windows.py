@@ -4,14 +4,14 @@ import getpass
 import subprocess
 import sys
 
-from strainwatch.cli.deploy.services import Services, Written, filled, variables
+from strainwatch.cli.deploy.services import Services, Written, filled
 from strainwatch.schemas.errors import UsageError
 
 
 def windows_files(services: Services) -> Written:
     user, files = services.user or getpass.getuser(), {}
     steps = ["rem In a command prompt that runs as administrator:", f'cd /d "{services.folder}"']
-    if names := variables(services.sites):
+    if names := services.secrets:
         steps += [f"rem As the user {user}, give each secret its value:"]
         steps += [f'setx {name} "..."' for name in names]
     for name, own in services.commands.items():
