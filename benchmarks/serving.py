@@ -63,6 +63,8 @@ def _watch(service: psutil.Process, log: Path, runs: int) -> None:
         while done < goal:
             samples.append(resident_mb(service))
             time.sleep(0.5)
+            if service.status() == psutil.STATUS_ZOMBIE:
+                raise RuntimeError(log.read_text())
             done = log.read_text().count("Nothing new")
         totals = sorted(total for _, total in samples)
         figures = (

@@ -122,14 +122,21 @@ class _Service:
         # On the monotonic clock: since when the server has been away, and when that was last told.
         self._away_s: float | None = None
         self._told_s: float | None = None
-        self._review()
+        self._reviewed_s = -REVIEW_S
+        self._client.hello().raise_for_status()
+        # Registering many sites keeps the server busy. The loop goes on with those that are left.
+        with suppress(ServerUnavailable), server_explained(""):
+            self._review()
 
     def run_until_stopped(self) -> None:
         while not self._signals:
             try:
                 with server_explained("No run is made until it is back."):
                     self._collect()
-                    if self._away_s or time.monotonic() - self._reviewed_s > REVIEW_S:
+                    if (
+                        self._unsettled - {*self._runs}
+                        or time.monotonic() - self._reviewed_s > REVIEW_S
+                    ):
                         self._review()
                     self._start_next()
                 self._away_s = self._told_s = None
@@ -172,15 +179,18 @@ class _Service:
         if self._roster.is_of_many:
             self._update = self._update or _beside(self._roster.update)
         sites = [each for each in self._roster.sites.values() if each not in self._runs]
+        self._unsettled &= {*self._roster.sites.values()}
         paused = self._paused([each.deployment.id for each in sites if each.deployment])
         for each in sites:
             if each.deployment is None or each.deployment.id not in paused:
                 each.deployment = Deployment(self._client, each.site, self._schedule)
+                self._away_s = None
             elif each in self._unsettled:
                 each.deployment.close_unfinished()
                 # After an outage, a run shows that all is well again.
                 if self._told_s and not paused[each.deployment.id]:
                     each.deployment.ask_for_run()
+                self._away_s = None
             self._unsettled.discard(each)
             if each.is_paused != (is_paused := paused.get(each.deployment.id, False)):
                 each.tell("Paused in Prefect: not monitored." if is_paused else "Resumed.")

@@ -169,6 +169,21 @@ def test_bad_arguments(site, cli, options, said):
     assert done.status == 2 and said in done.err
 
 
+def test_a_server_that_is_busy_while_sites_are_registered(tmp_path, monkeypatch):
+    from unittest.mock import Mock
+
+    from strainwatch.flows import serving as module
+
+    busy = httpx.HTTPStatusError("busy", request=None, response=httpx.Response(503))
+    sites = {name: Mock(deployment=None, is_paused=False) for name in "abc"}
+    monkeypatch.setattr(
+        module, "get_client", Mock(**{"return_value.read_deployments.return_value": []})
+    )
+    monkeypatch.setattr(module, "Deployment", Mock(side_effect=[Mock(), busy]))
+    module._Service(Mock(sites=sites, is_of_many=False), None, [], 4)
+    assert [each.deployment is None for each in sites.values()] == [False, True, True]
+
+
 def test_a_bad_site_file(site, cli):
     site.edit(site='dask = "lokal"')
     done = cli("serve", site.path)
