@@ -57,6 +57,7 @@ class SiteText:
         self._set("name", self.folder.name or "My structure")
         channels: dict[str, tuple[str, str, str | None]] = {}
         roles: dict[str, str] = {}
+        inferred: set[str] = set()
         for index, survey in enumerate(surveys, 1):
             source = "logger" if len(surveys) == 1 else f"logger-{index}"
             self._source(source, survey)
@@ -66,6 +67,7 @@ class SiteText:
                     short = split_unit(name)[0]
                     short = f"{source} {name}" if short in channels else short
                     channels[short] = source, name, column.unit
+                    inferred |= {short} if column.is_unit_inferred else set()
                     roles[short] = survey.role_of(name)
         chosen = self.proposed = self._choose(channels, roles)
         if chosen is None:
@@ -73,7 +75,9 @@ class SiteText:
                 "No column is plainly a gauge. Take one of those below, and add a detail."
             )
         else:
-            self._channel(chosen, *channels[chosen], is_chosen=True)
+            source, logged, stated = channels[chosen]
+            stated = None if self.unit and chosen in inferred else stated
+            self._channel(chosen, source, logged, stated, is_chosen=True)
             self._detail(chosen, self.unit or channels[chosen][2])
         if chosen and len(channels) > 1:
             self._comment("The other columns. All are stored, so details can be added later.")

@@ -18,6 +18,16 @@ from strainwatch.schemas.reading import ReadSettings
 
 LARGEST_VALUE = 1e15
 
+# "Counts in thousands" or "n x 10^6", but not "for 2 million lorries" or "20 % heavy traffic".
+_SCALED = re.compile(
+    r"(?i)\b(in|of|as|en) (thousands?|millions?|milliers|tausend|millionen|mio|per ?cent\w*|prozent)\b"
+    r"|(\b(in|as|en) |[(\[])[%‰]|(\bin |(?<![\d\s])\s*(\bx|[×*]) ?|[(\[])(1[,. ]?000|10\^|10[³⁶]|1e\+?\d)"
+    r"|\b(thousands|millions|percentages?) of (all |the )?(cycles|counts)"
+)
+_CYCLES = re.compile(
+    r"(?i)cycles?|counts?|n|no\.?|nr\.?|number|[-1#]|zyklen|lastwechsel|anzahl|unitless"
+)
+
 
 def read_whole(path: Path, settings: ReadSettings) -> tuple[pl.DataFrame, Reading]:
     """Read a table without its empty rows. Refusals and notes speak of flags."""
@@ -38,7 +48,14 @@ class SmallTable:
     def __init__(self, path: Path, settings: ReadSettings) -> None:
         self.path = path
         frame, reading = read_whole(path, settings)
-        self.notes = reading.notes
+        self.notes, self._units = reading.notes, reading.units
+        for title in (title[:200] for title in reading.titles if _SCALED.search(title[:200])):
+            if not settings.header_line:
+                raise self.error(
+                    f"the title {title[:60]!r} speaks of a multiple or a share. Write the values "
+                    "out in full and remove it, or give --header-line if it does not mean them"
+                )
+            self.notes.append(f"{path}: the title {title[:60]!r} is not used.")
         self._columns = [(_plain(column.name), column) for column in frame]
         if frame.is_empty():
             raise self.error("the table has no rows")
@@ -80,6 +97,17 @@ class SmallTable:
                 f"Write a number from {lowest:g} to {LARGEST_VALUE:g}, or remove the row"
             )
         return values
+
+    def counts(self, name: str) -> NDArray[np.float64]:
+        """Numbers of cycles, unless the header makes them shares, multiples or rates."""
+        header = self._column(name).name
+        unit = self._units.get(header, "-")
+        if re.search("[%‰]", header) or not _CYCLES.fullmatch(unit):
+            raise self.error(
+                f"{header!r} is in {'a share' if unit == '-' else repr(unit)}, not in cycles. Write "
+                f"the number of cycles in --period-years, under the bare name {name}"
+            )
+        return self.numbers(name, signed=False)
 
     def _column(self, name: str) -> pl.Series:
         found = [column for plain, column in self._columns if plain == name]

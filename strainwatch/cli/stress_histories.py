@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from strainwatch.cli.input_flags import as_advice
 from strainwatch.cli.output import tell
 from strainwatch.cli.small_table import read_whole
+from strainwatch.cli.stress_units import choose_units
 from strainwatch.connectors.inputs import read_input
 from strainwatch.connectors.readers.meanings import is_counter_name, is_id_name, is_place_name
 from strainwatch.connectors.readers.table import is_channel_name
@@ -20,7 +21,7 @@ from strainwatch.connectors.readers.time.parts import find_parts
 from strainwatch.schemas.errors import InputError, UsageError, suggest
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.times import SECOND_NS
-from strainwatch.schemas.units import find_unit, quantity_of, stress_per_unit_mpa, units_contradict
+from strainwatch.schemas.units import find_unit, inferred_unit, quantity_of, stress_per_unit_mpa
 
 Values = NDArray[np.float64]
 
@@ -50,7 +51,6 @@ def read_histories(
         )
     for note in reading.notes:
         tell(f"Note: {note}")
-    title_unit = reading.title_unit.unit if reading.title_unit else None
     is_history = "StepNum" in table and "StepType" in table and (table["StepType"] == "Time").all()
     if is_history and settings.time_column is None:
         # SAP2000 lists the seconds of a time history as its step number.
@@ -63,18 +63,11 @@ def read_histories(
         histories = [_History(c, reading.units.get(c.name), time_s) for c in table.drop(clock)]
     named: dict[str, _History] = {}
     for history in histories:
-        name, own_unit = _split(history.cells.name)
-        named[history.cells.name if name in named else name] = history._replace(
-            unit=history.unit or own_unit
-        )
+        name = _split(history.cells.name)[0]
+        named[history.cells.name if name in named else name] = history
     wanted = [_chosen(path, name, named) for name in columns] or _points(path, named)
     if not wanted:
         raise InputError(f"{path}: no column beside the time holds stresses")
-    if reading.title_unit and unit and units_contradict(reading.title_unit.unit, unit):
-        raise InputError(
-            f"{path}: the title {reading.title_unit.text[:60]!r} contradicts --unit {unit}. Leave "
-            "out --unit, or give --header-line to pass over the title"
-        )
     time_s = named[wanted[0]].time_s
     if other := next(
         (n for n in wanted if not np.array_equal(named[n].time_s, time_s, equal_nan=True)), None
@@ -83,9 +76,10 @@ def read_histories(
             f"{path}: {wanted[0]!r} and {other!r} have different times. Choose points that share "
             "theirs with --column"
         )
+    stated = {named[name].cells.name: named[name].unit for name in wanted}
+    units = choose_units(path, stated, reading, unit)
     return time_s, {
-        name: _stress_mpa(path, named[name].cells, named[name].unit or title_unit, unit)
-        for name in wanted
+        name: _stress_mpa(path, named[name].cells, units[named[name].cells.name]) for name in wanted
     }
 
 
@@ -178,9 +172,13 @@ def _split(header: str) -> tuple[str, str | None]:
     if found := re.fullmatch(r"(.*?\S)(?: in)?[ _,/]+(\w+)", header):
         unit = find_unit(found[2])
         is_time = _TIME_NAME.fullmatch(found[1]) and found[2].casefold() in _SECONDS_PER
-        if is_time or (unit and unit.quantity in ("stress", "strain") and len(found[2]) > 2):
+        if is_time or (unit and unit.quantity in ("stress", "strain") and _may_be_unit(found[2])):
             return found[1], found[2]
     return header, None
+
+
+def _may_be_unit(word: str) -> bool:
+    return len(word) > 2 and word.lower() != "bar"
 
 
 def _chosen(path: Path, name: str, named: dict[str, _History]) -> str:
@@ -197,7 +195,7 @@ def _points(path: Path, named: dict[str, _History]) -> list[str]:
     points = []
     for name, (cells, unit, _) in named.items():
         is_blank = name.isdigit() and cells.null_count() == len(cells)
-        is_stress = quantity_of(unit or "") == "stress"
+        is_stress = quantity_of(inferred_unit(unit) or unit or "") == "stress"
         is_label = is_id_name(name) or (unit or "").casefold() == "text"
         if not is_stress and _is_row_number(name, cells):
             tell(f"Note: {name!r} is taken for a row number. To judge it, name it with --column.")
@@ -238,17 +236,8 @@ def _numbers(path: Path, column: pl.Series) -> Values:
     return numbers.to_numpy()
 
 
-def _stress_mpa(path: Path, column: pl.Series, stated: str | None, given: str | None) -> Values:
-    if stated and given and units_contradict(stated, given):
-        raise InputError(f"{path}: {column.name!r} is in {stated}, not {given}. Leave out --unit")
-    name = stated if stated and (find_unit(stated) or not given) else given or "MPa"
-    unit = find_unit(name)
-    if unit is None or unit.quantity != "stress":
-        raise InputError(
-            f"{path}: {column.name!r} is in {name}, which is not a known unit of stress. "
-            "Choose the points with --column, or give --unit"
-        )
-    stress_mpa = _numbers(path, column) * stress_per_unit_mpa(name)
+def _stress_mpa(path: Path, column: pl.Series, unit: str) -> Values:
+    stress_mpa = _numbers(path, column) * stress_per_unit_mpa(unit)
     if len(wrong := np.flatnonzero(np.abs(stress_mpa) > LARGEST_STRESS_MPA)):
         raise InputError(
             f"{path}: {column.name!r} reaches {stress_mpa[wrong[0]]:g} MPa in data row "

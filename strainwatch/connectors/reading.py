@@ -1,6 +1,6 @@
 """What the readers hand to the rest of the program."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from strainwatch.schemas.errors import InputError
-from strainwatch.schemas.units import find_unit
+from strainwatch.schemas.units import find_unit, inferred_unit, units_contradict
 
 Times = NDArray[np.int64]
 _MOST_NOTES = 20
@@ -73,7 +73,10 @@ class Reading:
     batches: Iterator[Rows]
     # False where the stamps are the logger's wall clock and still need its zone.
     is_utc: bool = False
+    # As stated, or marked by `as_inferred`.
     units: dict[str, str] = field(default_factory=dict)
+    # The lines above a table that are neither its names nor its units.
+    titles: Sequence[str] = ()
     # The one unit that the titles state for the readings.
     title_unit: TitleUnit | None = None
     # What the user should know, such as a restart of the record numbers or an unfinished end.
@@ -107,7 +110,8 @@ class Reading:
         return reading
 
     def state_unit(self, column: str, unit: str) -> None:
-        if self.units.setdefault(column, unit) != unit:
+        known = self.units.setdefault(column, unit)
+        if (inferred_unit(known) or known) != (inferred_unit(unit) or unit):
             raise InputError(
                 f"{column!r} is in both {self.units[column]} and {unit}. Split the file there."
             )
@@ -119,7 +123,15 @@ class Reading:
         return f" If the title {self.title_unit.text[:60]!r} does not hold for it, set header_line."
 
     def note_unknown_unit(self, column: str, taken_as: str) -> None:
-        if (stated := self.units.get(column)) and not find_unit(stated):
+        """Say where the user's unit is taken over one that is not understood, or only inferred."""
+        stated = self.units.get(column)
+        if inferred := inferred_unit(stated):
+            if units_contradict(inferred, taken_as):
+                self.note(
+                    f"The name or title of {column!r} suggests {inferred}, but it is taken in "
+                    f"{taken_as}, as given. Check which is right."
+                )
+        elif stated and not find_unit(stated):
             self.note(
                 f"The unit of {column!r}, {stated!r}, is not understood. It is taken as {taken_as}."
             )

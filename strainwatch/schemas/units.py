@@ -28,11 +28,15 @@ _SPELLINGS = {
     Unit("MPa", "stress"): "N/mm2 MN/m2",
     Unit("GPa", "stress", 1e3): "kN/mm2",
     Unit("kN/cm2", "stress", 10.0): "",
-    Unit("kgf/cm2", "stress", 0.0980665): "",
+    Unit("kgf/cm2", "stress", 0.0980665): "kg/cm2 kp/cm2",
+    Unit("tf/m2", "stress", 0.00980665): "tonf/m2",
+    Unit("bar", "stress", 0.1): "daN/cm2",
     Unit("kPa", "stress", 1e-3): "kN/m2",
     Unit("Pa", "stress", 1e-6): "N/m2",
     Unit("ksi", "stress", 1e3 * _PSI_MPA): "kip/in2",
-    Unit("psi", "stress", _PSI_MPA): "lbf/in2",
+    Unit("psi", "stress", _PSI_MPA): "lbf/in2 lb/in2",
+    Unit("ksf", "stress", 1e3 * _PSI_MPA / 144): "kip/ft2",
+    Unit("psf", "stress", _PSI_MPA / 144): "lbf/ft2 lb/ft2",
     Unit("degC", "temperature"): "°C C celsius",
     Unit("degF", "temperature", 5 / 9, -160 / 9): "°F fahrenheit",
     Unit("K", "temperature", 1.0, -273.15): "kelvin",
@@ -73,6 +77,22 @@ _UNITS = {
 def find_unit(text: str) -> Unit | None:
     """The unit that the text spells, or None where it is not understood."""
     return _UNITS.get(_fold(text))
+
+
+def as_inferred(unit: str) -> str:
+    """Mark a unit that a word only suggests. So marked, it contradicts no setting."""
+    return f"{unit}?"
+
+
+def inferred_unit(stated: str | None) -> str | None:
+    """The unit that `as_inferred` has marked, or None for any other text."""
+    return stated[:-1] if stated and stated.endswith("?") and find_unit(stated[:-1]) else None
+
+
+def is_plain_unit(word: str) -> bool:
+    """Whether a word can hardly be anything but a unit. PSI may be initials, and a bar a member."""
+    is_initials = word.isalpha() and word.isupper() and word != "MPA"
+    return not is_initials and word.lower() != "bar"
 
 
 def quantity_of(text: str) -> str | None:

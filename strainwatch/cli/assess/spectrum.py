@@ -24,7 +24,7 @@ def run(arguments: argparse.Namespace) -> int:
     rule, settings = rule_from(arguments), life_settings_from(arguments)
     table = SmallTable(arguments.file, read_settings_from(arguments))
     ranges_mpa = table.numbers("stress_range_mpa", signed=False)
-    counts = table.numbers("count", signed=False)
+    counts = table.counts("count")
     means_mpa = table.numbers("stress_mean_mpa") if rule.needs_means else None
     bands = Bands(ranges_mpa, counts, means_mpa)
     with table.blamed():

@@ -14,7 +14,7 @@ from strainwatch.connectors.reading import NeedsSetting, Rows
 from strainwatch.record.bare.count import MISSING_CODES
 from strainwatch.schemas.reading import ReadSettings, parse_zone
 from strainwatch.schemas.times import EARLIEST_NS, LATEST_NS, SECOND_NS
-from strainwatch.schemas.units import quantity_of, stress_per_unit_mpa
+from strainwatch.schemas.units import inferred_unit, is_plain_unit, quantity_of, stress_per_unit_mpa
 from strainwatch.signals.sampling import spread_stamps, typical_step_ns
 
 # Stand-ins that let the survey go on. They are never written, and no figure shown rests on them.
@@ -25,6 +25,8 @@ _SHOWN_ROWS = 3
 @dataclass
 class Column:
     unit: str | None = None
+    # True where the unit is only a word of the name or of a title.
+    is_unit_inferred: bool = False
     is_text: bool = False
     is_rising: bool = False
     lowest: float = np.inf
@@ -140,6 +142,17 @@ def _read(survey: Survey, settings: ReadSettings) -> Survey:
     survey.notes += [f"{survey.paths[0].name}: {note}" for note in reading.notes]
     for name, column in survey.columns.items():
         column.unit, column.is_rising = reading.units.get(name), name in reading.rising
+        if inferred := inferred_unit(column.unit):
+            column.unit, column.is_unit_inferred = (
+                inferred if is_plain_unit(inferred) else None,
+                True,
+            )
+    if names := [n for n, each in survey.columns.items() if each.is_unit_inferred and each.unit]:
+        more = f" and {len(names) - 1:,} more" * (len(names) > 1)
+        survey.notes.append(
+            f"{survey.paths[0].name}: The unit of {names[0]!r}{more} is inferred from a name or "
+            "title. A unit that you give goes before it."
+        )
     survey.roles = {name: f"time: {role}" for name, role in (reading.time_columns or {}).items()}
     survey.roles |= reading.long_columns
     return survey

@@ -8,7 +8,7 @@ import polars as pl
 from strainwatch.connectors.readers import meanings
 from strainwatch.connectors.readers.time.columns import is_time_name, time_unit
 from strainwatch.connectors.reading import Reading, TitleUnit
-from strainwatch.schemas.units import find_unit, quantity_of
+from strainwatch.schemas.units import as_inferred, find_unit, quantity_of
 
 # What the readings are called where a title speaks of them, and not of a strength or a load.
 _SUBJECT = re.compile(
@@ -24,15 +24,36 @@ _TIME = re.compile(
 )
 
 
+# A system of units, as in "Units: kip, in". Those that give MPa are left out.
+_SYSTEM = re.compile(
+    r"(?i)\b(?:units?|einheit(?:en)?|unit[ée]s?)\b(?!.*\b(?:N\W+mm|mm\W+N|MN\W+m|m\W+MN)\b)"
+    r".*\b(?:kips?|lb[fs]?|[kM]?N|kgf?|tonf?|tf|SI|imperial|(?-i:US))\b|/\s*(?:[cm]?m|in|ft)\^?[2²]"
+)
+
+
 def _is_reading_unit(word: str) -> bool:
-    is_word = word.lower() == "strain" or len(word) < 2
+    # Two letters are mostly initials or a label, as PA is, unless they are spelled as the unit.
+    is_word = word.lower() == "strain" or (
+        len(word) < 3 and not re.fullmatch("Pa|[uµμm][eε]", word)
+    )
     return not is_word and quantity_of(word) in ("stress", "strain")
 
 
+def _in_brackets(text: str) -> list[str]:
+    return list(filter(_is_reading_unit, re.findall(r"[(\[]\s*([^()\[\]]*?)\s*[)\]]", text[:200])))
+
+
 def unit_in_name(name: str) -> str | None:
-    """The unit of stress or strain that ends a name: "MPa", "crown_kPa", "stress in ksi"."""
-    *before, word = re.split(r"[ _]", name)
-    return word if _is_reading_unit(word) and before[-1:] != ["per"] else None
+    """The unit of stress or strain that is a word of a name: "crown_kPa", "crownKsi", "S1 ksi max"."""
+    name = re.sub(r"(?<![^\W_])([kM]?N|kgf?)_(?=[cm]?m2)", r"\1/", name[:200])
+    name = re.sub(r"(?<=[a-z]{3})(?=[KMG][Pp]a|Ksi|Psi)", " ", name)
+    words = _WORD.findall(name.replace("_", " "))
+    words = [p for w in words for p in ([w] if find_unit(w) else re.split(r"(?<=\w{3})[/.-]", w))]
+    if "per" in words:
+        return None
+    if len(words) > 1 and _is_reading_unit(words[-1]):
+        return words[-1]
+    return next((unit for unit in units_in_title(" ".join(words)) if unit.lower() != "bar"), None)
 
 
 def units_in_title(text: str) -> list[str]:
@@ -42,8 +63,19 @@ def units_in_title(text: str) -> list[str]:
     return [
         word
         for at, word in enumerate(words)
-        if _is_reading_unit(word) and not any(is_figure[max(at - 1, 0) : at + 2])
+        if _is_reading_unit(word)
+        and not any(is_figure[max(at - 1, 0) : at + 2])
+        and (
+            word.lower() != "bar" or re.search(r"(?i)(\b[ie]n|units?|[(\[:=])\s*bar\b", text[:200])
+        )
     ]
+
+
+def hints_at_unit(text: str) -> bool:
+    """Whether a name or title speaks of a unit of stress other than MPa, understood or not."""
+    if units := units_in_title(text):
+        return any(find_unit(unit) != find_unit("MPa") for unit in units)
+    return bool(_SYSTEM.search(text[:200])) and not re.search("(?i)N/mm|MN/m|MPa", text[:200])
 
 
 def states_readings(text: str) -> bool:
@@ -61,10 +93,15 @@ def add_units(
     """Give the columns that state no unit the one in their name, else the one in a title.
 
     A title's unit goes to the columns named like a gauge, or to the only reading. Unless
-    `is_trusted`, it is only noted.
+    `is_trusted`, it is only noted. A unit that is not in brackets is marked as inferred.
     """
     bare = [n for n, dtype in frame.schema.items() if dtype.is_numeric() and n not in reading.units]
-    reading.units.update({name: unit for name in bare if (unit := unit_in_name(name))})
+    for name in bare:
+        if bracketed := _in_brackets(name):
+            reading.units[name] = bracketed[0]
+        elif unit := unit_in_name(name):
+            reading.units[name] = as_inferred(unit)
+    reading.titles = titles
     if not titles:
         return
     _add_time_unit(bare, titles, reading, is_trusted=is_trusted)
@@ -77,7 +114,10 @@ def add_units(
         readings = [name for name in readings if not units_in_title(name.replace("_", " "))]
         named = readings if len(readings) == 1 else list(filter(meanings.is_gauge_name, readings))
         named = [name for name in named if str(quantity_of(title.unit)) in name.lower()] or named
-        reading.units.update(dict.fromkeys(named, title.unit))
+        is_stated = title.unit in _in_brackets(title.text)
+        reading.units.update(
+            dict.fromkeys(named, title.unit if is_stated else as_inferred(title.unit))
+        )
         if named:
             shown = ", ".join(map(repr, named[:8])) + ", ..." * (len(named) > 8)
             reading.note(

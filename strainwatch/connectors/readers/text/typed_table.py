@@ -7,7 +7,7 @@ from strainwatch.connectors.reading import Reading
 from strainwatch.schemas.columns import split_unit
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
-from strainwatch.schemas.units import find_unit, quantity_of, units_contradict
+from strainwatch.schemas.units import find_unit, inferred_unit, quantity_of, units_contradict
 
 _MULTIPLE = re.compile(r"(?i)\d0|\de\+?\d|thousand|tausend|mio\b|million")
 
@@ -35,6 +35,8 @@ def check_table(names: list[str], reading: Reading) -> None:
             "the name says, and remove that title."
         )
     for name, stated in reading.units.items():
+        if inferred_unit(stated) or f"[{stated}]" in name or f"({stated})" in name:
+            continue
         named = split_unit(name)[1] or re.split(r"[ _]", name)[-1]
         # A last letter, as in point_c, is mostly no unit.
         is_metres = named == "m" and quantity_of(stated) != "stress"
