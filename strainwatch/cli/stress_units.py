@@ -9,6 +9,7 @@ from strainwatch.connectors.reading import Reading
 from strainwatch.schemas.columns import split_unit
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.units import (
+    as_inferred,
     find_unit,
     inferred_unit,
     is_plain_unit,
@@ -46,6 +47,9 @@ def _choose(name: str, own: str | None, reading: Reading, given: str | None) -> 
     # The channels of a long table get their names from its cells, units and all.
     if not own and find_unit(bracketed := split_unit(name)[1] or ""):
         own = bracketed
+    if own == "PA":
+        # Even in brackets it may be a label.
+        own = as_inferred("Pa")
     if own and not inferred_unit(own):
         if given and units_contradict(own, given):
             raise InputError(f"{name!r} is in {own}, not {given}. Leave out --unit")

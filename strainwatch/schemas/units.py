@@ -29,7 +29,7 @@ _SPELLINGS = {
     Unit("GPa", "stress", 1e3): "kN/mm2",
     Unit("kN/cm2", "stress", 10.0): "",
     Unit("kgf/cm2", "stress", 0.0980665): "kg/cm2 kp/cm2",
-    Unit("tf/m2", "stress", 0.00980665): "tonf/m2",
+    Unit("tf/m2", "stress", 0.00980665): "t/m2 tonf/m2",
     Unit("bar", "stress", 0.1): "daN/cm2",
     Unit("kPa", "stress", 1e-3): "kN/m2",
     Unit("Pa", "stress", 1e-6): "N/m2",

@@ -13,12 +13,14 @@ from strainwatch.connectors.readers.time.columns import is_time_name
 from strainwatch.connectors.readers.time.parts import parts_named, spelled_part
 from strainwatch.connectors.reading import CannotResume, NeedsSetting, Reading, Rows
 from strainwatch.schemas.reading import ReadSettings
-from strainwatch.schemas.times import DAY_NS, to_iso
+from strainwatch.schemas.times import DAY_NS, SECOND_NS, to_iso
 
 _JUDGED_ROWS = 20_000
 _SHORT_FILE_ROWS = 50
 # Fewer rows rise by chance.
 _RISING_ROWS = 5
+# A spreadsheet shows six digits of a Unix time, as in 1.71560E+12, and saves no more.
+_ROUNDED_NS = 10_000 * SECOND_NS
 _DATE_ROLES = {"date", "year", "month", "day", "day of year"}
 
 
@@ -120,7 +122,17 @@ def _check_time(rows: Rows, file: InputFile, settings: ReadSettings, reading: Re
         raise NeedsSetting(
             f"column {name!r} says AM or PM, but is not used. Add it to time_column.", "time_column"
         )
-    if (is_dates or is_hours) and shared > 0.3 and not settings.sample_rate_hz:
+    is_crowded = shared > 0.3 and not settings.sample_rate_hz
+    is_dates |= bool(name) and not (rows.times % DAY_NS).any() and bool(spelled_part(others[name]))
+    if is_crowded and "unix" in roles and not (rows.times % _ROUNDED_NS).any():
+        doubt = (
+            "its Unix times are rounded to 10,000 s, as a spreadsheet does in 1.71560E+12. Export "
+            'it with all their digits, or set time_column = "", start_time and sample_rate_hz.'
+        )
+        if file.needs_time:
+            raise NeedsSetting(doubt, "time_column")
+        reading.note(f"The rows are taken as they stand, as {doubt}")
+    elif (is_dates or is_hours) and is_crowded:
         unused = f", and column {name!r} is not used" if name else ""
         doubt = (
             f"its stamps are {'dates' if is_dates else 'whole hours'} only, while rows "
@@ -143,6 +155,11 @@ def _check_time(rows: Rows, file: InputFile, settings: ReadSettings, reading: Re
         )
     elif is_dates and shared:
         reading.note("The stamps are dates only, and some rows share one. They keep their order.")
+    elif is_crowded and len(rows) >= _RISING_ROWS and not np.ptp(rows.times):
+        reading.note(
+            f"Its rows all have one stamp, {to_iso(rows.times[0])}. Set time_column if another "
+            "column has their time, or sample_rate_hz if they are evenly spaced."
+        )
 
 
 def _divides_stamps(rows: Rows) -> str:

@@ -22,7 +22,7 @@ from strainwatch.connectors.readers.text.summaries import without_summaries, wit
 from strainwatch.connectors.readers.text.titles import add_units
 from strainwatch.connectors.readers.time import columns
 from strainwatch.connectors.readers.time.columns import TimePlan, require_column
-from strainwatch.connectors.readers.time.parts import as_text
+from strainwatch.connectors.readers.time.parts import as_text, spelled_part
 from strainwatch.connectors.readers.time.timing import Timing, has_values
 from strainwatch.connectors.reading import CannotResume, NeedsSetting, Reading, Rows
 from strainwatch.schemas.errors import InputError
@@ -166,7 +166,7 @@ def _find_long(
     labels = [
         name
         for name in schema
-        if is_channel_name(name) or (len(schema) == 2 and not columns.is_time_name(name))
+        if is_channel_name(name) or (len(schema) == 2 and not _may_be_time(frame[name]))
     ]
     for name in sorted(labels, key=lambda name: (name in numeric, not _CHANNEL.fullmatch(name))):
         others = values or [each for each in numeric if each != name]
@@ -190,6 +190,10 @@ def _find_long(
     if settings.value_column:
         raise NeedsSetting("set channel_column beside value_column.", "channel_column")
     return None
+
+
+def _may_be_time(cells: pl.Series) -> bool:
+    return columns.is_time_name(cells.name) or spelled_part(cells) in ("stamp", "date", "clock")
 
 
 def _takes_turns(frame: pl.DataFrame, name: str, plan: TimePlan) -> bool:

@@ -9,6 +9,7 @@ from typing import Any, Literal
 import polars as pl
 
 from strainwatch.connectors.readers.time.columns import is_time_name
+from strainwatch.connectors.readers.time.dotted import DOTTED_CLOCK
 from strainwatch.connectors.readers.time.parts import is_clock_name
 from strainwatch.connectors.readers.time.stamps import CLOCK, STAMP
 from strainwatch.connectors.reading import NeedsSetting, Rows
@@ -120,8 +121,11 @@ class ColumnTypes:
             if name := find_column(label, names):
                 self.kinds[name] = "label"
         columns = [[row[i] for row in sample if i < len(row)] for i in range(len(names))]
-        kind = "missing"
+        kind, cell = "missing", ""
         for name, cells in zip(names, columns, strict=True):
+            follows_date = kind == "stamp" and ":" not in cell
+            if (follows_date or is_clock_name(name)) and self._is_dotted_clock(cells, columns):
+                self.kinds.setdefault(name, "label")
             is_zone = kind == "stamp" and len(set(cells)) == 1 and _OFFSET.fullmatch(cells[0])
             cell = next((cell for cell in cells if cell.lower() not in self._missing), "")
             kind = kind_of(cell)
@@ -141,6 +145,13 @@ class ColumnTypes:
             numeric = ([row[at] for row in rows if at < len(row)] for at in places)
             mark = find_decimal(numeric, self._separator, settings.may_group_thousands)
             self.decimal = None if mark == "?" else mark
+
+    def _is_dotted_clock(self, cells: list[str], columns: list[list[str]]) -> bool:
+        """Whether cells such as 11.59 are no numbers, as those of the table have decimal commas."""
+        if not (cells and all(re.match(DOTTED_CLOCK, cell) for cell in cells)):
+            return False
+        others = (each for each in columns if each is not cells)
+        return (self.decimal or find_decimal(others, self._separator, False)) == ","
 
     def is_text(self, name: str) -> bool:
         return self.kinds.get(name) in ("text", "label")

@@ -122,7 +122,7 @@ def find_layout(
     """
     start = header_line or 0
     body = _body_kinds(rows, start) or _marked_kinds(rows, start)
-    first = next((i for i in range(start, len(rows)) if body and _is_data(rows[i], body)), None)
+    first = _first_data(rows, start, body) if body else None
     if first is None:
         return None
     above = rows[:first]
@@ -228,6 +228,22 @@ def _body_kinds(rows: Sequence[Cells], start: int) -> list[Kind]:
         votes["missing"] = 0.5
         body.append(max(votes, key=lambda kind: votes[kind]))
     return body
+
+
+def _first_data(rows: Sequence[Cells], start: int, body: list[Kind]) -> int | None:
+    """The first row of data. A line such as "Start, 2024-05-13" is none if names follow it."""
+    first = None
+    for index in range(start, len(rows)):
+        row = trim(rows[index])
+        if _is_data(rows[index], body):
+            first = index if first is None else first
+            kinds = [kind_of(cell) for cell in row]
+            is_keyed = "number" not in kinds or (body[0] == "number" and len(row) < len(body))
+            if not (kinds[0] == "text" and "stamp" in kinds and is_keyed):
+                break
+        elif len(row) >= len(body) and not COMMENT.match(row[0]):
+            first = None
+    return first
 
 
 def _is_data(row: Cells, body: list[Kind]) -> bool:

@@ -123,6 +123,8 @@ def add_units(
             reading.note(
                 f"The title {title.text[:60]!r} gives the unit of {shown}. If it does not, set "
                 "header_line."
+                if is_stated
+                else f"The title {title.text[:60]!r} suggests the unit of {shown}."
             )
         found, readings = [title], [name for name in readings if name not in named]
     if found and readings:

@@ -3,12 +3,15 @@
 import polars as pl
 
 from strainwatch.connectors.readers.time.parts import LIMITS, ODD_CLOCK, Parts, as_text
-from strainwatch.connectors.readers.time.stamps import DAY_ZERO, HALF, MIDNIGHT, month_number
+from strainwatch.connectors.readers.time.stamps import HALF, MIDNIGHT, month_number
 from strainwatch.connectors.readers.time.zones import ABBREVIATIONS
 from strainwatch.schemas.times import DAY_NS, HOUR_NS, MINUTE_NS, SECOND_NS
 
 _PART_NS = {"hour": HOUR_NS, "minute": MINUTE_NS, "second": SECOND_NS, "millisecond": 10**6}
 _PART_NS |= {"hundredth": 10**7, "microsecond": 1000, "second of day": SECOND_NS}
+_PART_NS |= {"nanosecond": 1, "fraction": SECOND_NS}
+# The date that a spreadsheet or a database puts before a time of day.
+_ANY_DAY = r"^\d+[-./]\d+[-./]\d+[ T]"
 
 
 def joined_texts(frame: pl.DataFrame, columns: list[str]) -> pl.Series:
@@ -51,7 +54,7 @@ def stamp_texts(frame: pl.DataFrame, parts: Parts) -> pl.Series:
     if written := next((part for part in ("stamp", "clock") if part in parts), None):
         clocks = _with_offsets(text(written))
         if written == "clock":
-            clocks = clocks.str.replace(DAY_ZERO, "")
+            clocks = clocks.str.replace(_ANY_DAY, "")
         if written == "clock" and clocks.head(3).str.contains(ODD_CLOCK).any():
             clocks = clocks.str.replace(ODD_CLOCK, "$1:$2$4:$3$5").str.strip_suffix(":")
         pieces.append(clocks)
@@ -83,6 +86,10 @@ def added_ns(frame: pl.DataFrame, parts: Parts, unit_ns: int) -> pl.Series | Non
             values["hour"] = pl.when((minutes < 60) & (seconds < 61)).then(packed // (100 * scale))
             values["minute"] = minutes
             values["second of day"] = seconds
+    if "hh.mm" in parts:
+        packed = (number("hh.mm", 0, 24.001) * 100).round(3)
+        is_clock = (packed % 100 < 60) & (packed % 1 == 0)
+        values["minute"] = pl.when(is_clock).then(packed // 100 * 60 + packed % 100)
     if "half" in parts and "hour" in values:
         half = pl.lit(_halves(frame[parts["half"]])).str.to_lowercase()
         is_sound = half.str.contains(f"^{HALF}$") & (values["hour"] < 13)

@@ -8,6 +8,11 @@ import numpy as np
 import polars as pl
 
 from strainwatch.connectors.readers.time.assembly import joined_texts, stamp_texts
+from strainwatch.connectors.readers.time.dotted import (
+    DOTTED_FORMAT,
+    dotted_doubt,
+    with_dotted_clock,
+)
 from strainwatch.connectors.readers.time.parts import (
     Parts,
     as_text,
@@ -15,11 +20,15 @@ from strainwatch.connectors.readers.time.parts import (
     numbers_in,
     parts_of_format,
     passed_over,
+    unix_parts,
 )
+from strainwatch.connectors.readers.time.rivals import other_stamps
 from strainwatch.connectors.readers.time.stamps import (
     CLOCK,
+    DAYS,
     MIDNIGHT,
     date_orders,
+    format_advice,
     match_stamp,
     order_in_name,
 )
@@ -53,6 +62,7 @@ _OTHER_EPOCH = re.compile(
     r"(?i)gps|gnss|(?<![a-z])tai(?![a-z])|j2000|labview|since(?!.*(epoch|unix|1970))"
 )
 _MINUTES = re.compile(r"(?i)(?<![:\w])(mm?|min):(ss?|sec)")
+_MINUTE_FORMATS = ("%M:%S", "%M:%S.%f", "%M:%S%.f")
 _DURATION = re.compile("(?i)elapsed|duration|dauer|laufzeit|run ?time|dur[ée]e|verstrichen")
 _CAMPBELL = ["SECONDS", "NANOSECONDS"]
 _BY_POSITION = ("year", "month", "day", "hour", "minute", "second")
@@ -89,6 +99,8 @@ class TimePlan:
     doubt: list[str] = field(default_factory=list)
     # A column that may be a part of the time, and is not used.
     passed_over: str | None = None
+    # Another column of stamps that could have been the time.
+    rival: str | None = None
 
     @property
     def parts(self) -> Parts:
@@ -110,6 +122,8 @@ def plan_time(frame: pl.DataFrame, units: dict[str, str], settings: ReadSettings
             "that hold for the gauge, with a source for each time."
         )
         plan.doubt = [fault, "time_column"]
+    elif settings.time_column is None and plan.columns:
+        plan.rival = other_stamps(frame, plan.columns)
     return plan
 
 
@@ -127,11 +141,21 @@ def _second_time(frame: pl.DataFrame, columns: list[str]) -> list[str]:
 
 
 def _plan(frame: pl.DataFrame, units: dict[str, str], settings: ReadSettings) -> TimePlan:
+    is_dotted = settings.time_format == DOTTED_FORMAT
     if settings.time_column is None:
-        parts, columns = _find_columns(frame, units)
+        parts = find_parts(frame, list(filter(is_time_name, frame.columns)))
     else:
         columns = [require_column(n, frame, "time_column") for n in settings.time_column if n]
         parts = _stated_parts(frame, list(dict.fromkeys(columns)))
+    is_open = not (
+        settings.time_format or settings.time_unit or len(settings.time_column or ()) == 1
+    )
+    if (is_dotted or is_open) and (dotted := with_dotted_clock(frame, parts, is_stated=is_dotted)):
+        if not is_dotted:
+            raise dotted_doubt(frame, dotted)
+        return _plan_texts(frame, dotted, units, settings)
+    if settings.time_column is None:
+        parts, columns = _find_columns(frame, parts, units)
     if not columns:
         is_open = settings.time_column is None and frame.width > 1
         return (is_open and _plan_first_column(frame, units, settings)) or TimePlan("rate")
@@ -140,9 +164,11 @@ def _plan(frame: pl.DataFrame, units: dict[str, str], settings: ReadSettings) ->
         return TimePlan("typed", columns, has_offset=cells.dtype.time_zone is not None)
     if len(columns) == 2 and _is_excel_pair(cells, frame[columns[1]]):
         return TimePlan("excel", columns)
+    if len(columns) == 1 and settings.time_format in _MINUTE_FORMATS:
+        return TimePlan("minutes", columns)
     if settings.time_format:
         roles, pattern = parts_of_format(settings.time_format, columns)
-        has_offset = "z" in pattern
+        has_offset = "z" in pattern or (pattern == "%s" and len(columns) > 1)
         return TimePlan("stamp", columns, "s", has_offset, ["YMD"], roles=roles, pattern=pattern)
     if columns in (_CAMPBELL, _CAMPBELL[:1]) and _CAMPBELL[1] in frame and not settings.time_unit:
         return TimePlan("campbell", list(_CAMPBELL))
@@ -156,11 +182,35 @@ def _plan(frame: pl.DataFrame, units: dict[str, str], settings: ReadSettings) ->
             )
             plan.unit = unit
             return plan
-    numbers = numbers_in(cells) if len(columns) == 1 else None
+    numbers = numbers_in(cells)
     is_compact = numbers is not None and not settings.time_unit and _is_compact(numbers[0])
-    if numbers is not None and not is_compact:
-        return _plan_numbers(columns[0], numbers, units, settings)
+    if numbers is not None and not is_compact and (len(columns) == 1 or unix_unit(numbers) == "s"):
+        plan = _plan_numbers(columns[0], numbers, units, settings)
+        if (plan.kind, plan.unit) == ("unix", "s") and not (numbers % 1).any():
+            is_stated = bool(settings.time_column)
+            parts = unix_parts(
+                frame[columns] if is_stated else frame, columns[0], is_stated=is_stated
+            )
+            plan.roles, plan.columns = list(parts), list(parts.values())
+        if len(plan.columns) < len(columns):
+            raise _unknown_part(columns[-1], "%s")
+        return plan
+    if len(columns) == 2 and parts.get("clock") and _has_seconds(cells):
+        raise _unknown_part(columns[1], "%Y-%m-%d %H:%M:%S")
     return _plan_texts(frame, parts or {"stamp": columns[0]}, units, settings)
+
+
+def _has_seconds(cells: pl.Series) -> bool:
+    texts = as_text(cells.head(1000))
+    return texts.str.contains(r"\d[ T]\d+:\d+:\d").any() and not texts.str.contains(MIDNIGHT).all()
+
+
+def _unknown_part(name: str, seconds: str) -> NeedsSetting:
+    return NeedsSetting(
+        f"it is not known which part of the time {name!r} is. Set time_format, as in "
+        f'"{seconds} %3f" for milliseconds; %6f is microseconds, and %.f a fraction such as 0.25.',
+        "time_format",
+    )
 
 
 def _plan_minutes(
@@ -208,11 +258,13 @@ def _plan_texts(
             plan.orders = ["YMD"] if "year" in parts else date_orders(text, stated)
             if not stated and "YMD" not in plan.orders and _counts_days_last(frame[name]):
                 plan.orders.append("YMD")
-        elif match := re.fullmatch(CLOCK, text):
+        elif match := re.fullmatch(CLOCK, re.sub(DAYS, "", text)):
             is_long = (
                 as_text(frame[name]).str.contains(r"^\s*(2[5-9]|[3-9]\d|\d{3,}):|^24:0?[1-9]").any()
             )
-            is_duration = is_long or _DURATION.search(name) or settings.time_unit
+            is_duration = (
+                is_long or re.match(DAYS, text) or _DURATION.search(name) or settings.time_unit
+            )
             plan.kind = "duration" if is_duration else "time of day"
             plan.roles = ["clock" if role == "stamp" else role for role in plan.roles]
         else:
@@ -221,10 +273,11 @@ def _plan_texts(
         return plan
     shown = joined_texts(frame.head(100), plan.columns).drop_nulls()
     example = f"{shown[0][:40]!r}" if len(shown) else "no value"
+    mend = format_advice(shown[0] if len(shown) else "") or (
+        'Set time_format, as in "%d.%m.%Y %H:%M:%S", or set time_column to another column.'
+    )
     raise NeedsSetting(
-        f"column {name!r} has {example}, which is not known as a time. Set time_format, "
-        'as in "%d.%m.%Y %H:%M:%S", or set time_column to another column.',
-        "time_format",
+        f"column {name!r} has {example}, which is not known as a time. {mend}", "time_format"
     )
 
 
@@ -258,9 +311,10 @@ def time_unit(name: str, units: dict[str, str]) -> str | None:
     )
 
 
-def _find_columns(frame: pl.DataFrame, units: dict[str, str]) -> tuple[Parts, list[str]]:
+def _find_columns(
+    frame: pl.DataFrame, parts: Parts, units: dict[str, str]
+) -> tuple[Parts, list[str]]:
     named = [name for name in frame.columns if is_time_name(name)]
-    parts = find_parts(frame, named)
     running = [n for n in named if n not in parts.values() and _is_running(frame[n], n, units)]
     if running and list(parts) == ["stamp"]:
         stamps = as_text(frame[parts["stamp"]].head(1000))

@@ -2,12 +2,20 @@
 
 import re
 import unicodedata
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 import polars as pl
 
-from strainwatch.connectors.readers.time.stamps import CLOCK, DAY_ZERO, HALF, MIDNIGHT, match_stamp
+from strainwatch.connectors.readers.time.rivals import advancing
+from strainwatch.connectors.readers.time.stamps import (
+    CLOCK,
+    DAY_ZERO,
+    HALF,
+    MIDNIGHT,
+    match_stamp,
+    unknown_fraction,
+)
 from strainwatch.connectors.readers.time.zones import ABBREVIATIONS
 from strainwatch.schemas.columns import split_unit
 
@@ -38,13 +46,16 @@ _NAMES = {
     "hundredth": ("hundredths?|hundertstel|centiemes?|centisec(ond)?s?", "csec"),
     "millisecond": ("mill?ise[ckg][ou]nd[eoia]?[sn]?|millise[ck]s?|mse[ck]s?", "ms|millis?"),
     "microsecond": ("mi[ck]rose[ck][ou]nde?[sn]?|usecs?", "us|μs|micros"),
+    "nanosecond": ("nanose[ck][ou]nde?[sn]?|nsecs?", "ns|nanos"),
+    "fraction": ("subsec(ond)?s?|frac(tional)?sec(ond)?s?", "frac(tion)?"),
     "hhmm": ("(time)?(hhmm|hourmin(ute)?s?|hrmi?n)", "hm"),
     "hhmmss": ("(time)?hhmmss", "hms"),
     "second of day": ("sod|sec(ond)?s?(ofday|sincemidnight)", "(?!)"),
     "offset": ("(utc|tz|gmt)offset|time?zone|tz|zeitzone", "(?!)"),
 }
 _CLOCK_NAME = re.compile(
-    r"(local|utc)?(time|zeit|uhrzeit|tijd|heure|hora|ora|tid|czas|hour|timeofday|tod|klo)(utc)?"
+    r"(local|utc)?(time|zeit|uhrzeit|tijd|heure|hora|ora|tid|czas|hour|timeofday|tod|klo?)(utc)?"
+    r"|(kellon)?aika|klokken|klokkeslett?|klockslag|orario"
 )
 _COMPACT_DATE = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d"
 # 11h00, 11.00.00 and 11-00-00.
@@ -56,13 +67,15 @@ _LABEL_NAMES = {
 }
 _NO_NAME = r"[a-z]?|(unnamed|column|col|field|var)?\d+|time\d*"
 _ZONE = rf"Z|UTC|GMT|(UTC|GMT)?[+-]\d\d:?\d\d|(UTC|GMT)[+-]\d\d?|{'|'.join(ABBREVIATIONS)}"
-_FINER = ("hour", "minute", "second", "hundredth", "millisecond", "microsecond")
+_SUBSECOND = ("hundredth", "millisecond", "microsecond", "nanosecond", "fraction")
+_FINER = ("hour", "minute", "second", *_SUBSECOND)
 # What each part stays below, in a column that is to be taken for it.
 LIMITS = {"hour": 24.001, "minute": 60, "second": 61, "millisecond": 1000, "microsecond": 1e6}
-LIMITS |= {"hundredth": 100}
+LIMITS |= {"hundredth": 100, "nanosecond": 1e9, "fraction": 1}
 _CODES = {"%Y": "year", "%y": "year", "%m": "month", "%b": "month", "%B": "month", "%d": "day"}
 _CODES |= {"%j": "day of year", "%H": "hour", "%I": "hour", "%M": "minute", "%S": "second"}
 _CODES |= {"%S.%f": "second", "%H%M": "hhmm", "%H%M%S": "hhmmss", "%p": "half"}
+_FRACTION_CODES = dict(zip(("%2f", "%3f", "%6f", "%9f", "%.f"), _SUBSECOND, strict=True))
 _MOST_CANDIDATES = 50
 CALENDAR = ("year", "month", "day", "day of year")
 
@@ -189,6 +202,11 @@ def find_parts(frame: pl.DataFrame, timelike: list[str], *, is_stated: bool = Fa
             and head[name][:3].str.contains(ODD_CLOCK).any()
         ):
             spelled[name] = "clock"
+    for date, name in pairwise(head.columns):
+        if spelled.get(date) == spelled.get(name) == "date" and _is_clock_after(
+            head[date], head[name]
+        ):
+            spelled[name] = "clock"
     parts = _find_date(head, spelled, named, timelike, is_stated)
     clocks = [name for name, part in spelled.items() if part == "clock"]
     if "stamp" not in parts and clocks:
@@ -218,6 +236,15 @@ def find_parts(frame: pl.DataFrame, timelike: list[str], *, is_stated: bool = Fa
         ):
             parts["offset"] = name
     return parts
+
+
+def _is_clock_after(dates: pl.Series, cells: pl.Series) -> bool:
+    """Whether cells such as 11.05.24 are times of day, as the dates before them are spelled otherwise."""
+    clock = r"^\s*([01]?\d|2[0-4])\.[0-5]\d\.[0-5]\d\s*$"
+    return (
+        as_text(cells).str.contains(clock).all()
+        and not as_text(dates).str.contains(ODD_CLOCK).any()
+    )
 
 
 def _is_all(cells: pl.Series, part: str, is_stated: bool) -> bool:
@@ -268,9 +295,14 @@ def _find_date(
     wanted = CALENDAR[:3] if calendar.keys() >= set(CALENDAR[:3]) else ("year", "day of year")
     is_whole = calendar.keys() >= set(wanted) and _is_calendar(head, calendar, named)
     if stamps and (stamps[0] in timelike or not (dates or is_whole)):
-        return {"stamp": stamps[0]}
+        return {"stamp": advancing([as_text(head[name]) for name in stamps], timelike)}
     if is_whole and not (dates and has_clock):
         return {part: calendar[part] for part in wanted}
+    if dates and not has_hour:
+        texts = [as_text(head[name]) for name in (*dates, *stamps)]
+        texts[1:] = [cells for cells in texts[1:] if not cells.str.contains(ODD_CLOCK).any()]
+        name = advancing(texts, timelike)
+        return {"stamp" if name in stamps else "date": name}
     return {"date": dates[0]} if dates else {}
 
 
@@ -288,13 +320,13 @@ def _add_finer(
         return [name for name in named if part in named[name] and name not in parts.values()]
 
     level = 0
-    if "clock" in parts and not _first_match(head, parts):
+    if "unix" in parts or ("clock" in parts and not _first_match(head, parts)):
         level = 3
     elif own := _first_match(head, parts):
         has_fraction = (
             as_text(head[parts.get("stamp") or parts["clock"]]).str.contains(r":\d\d?[.,]\d").any()
         )
-        level = 6 if has_fraction else 3 if own["second"] else 2
+        level = len(_FINER) if has_fraction else 3 if own["second"] else 2
     elif parts and (packed := _packed_clock(head, parts, named, is_stated)):
         parts |= packed
         level = 2 if "hhmm" in packed else 1 if "hour" in packed else 3
@@ -306,8 +338,15 @@ def _add_finer(
             if is_stated or named[name][part] or _fits(head, parts, name, part, bool(free(finer))):
                 parts[part] = name
                 break
-        if part not in parts and part not in ("hundredth", "millisecond"):
+        if part not in parts and part not in _SUBSECOND:
             return
+
+
+def unix_parts(frame: pl.DataFrame, name: str, *, is_stated: bool) -> Parts:
+    """Whole Unix seconds, and the columns that divide them."""
+    head, parts = frame.head(1000), {"unix": name}
+    _add_finer(parts, head, {n: parts_named(n) for n in head.columns[:_MOST_CANDIDATES]}, is_stated)
+    return parts
 
 
 def _fits(head: pl.DataFrame, parts: Parts, name: str, part: str, has_finer: bool) -> bool:
@@ -366,6 +405,12 @@ def _packed_clock(
 
 def parts_of_format(pattern: str, columns: list[str]) -> tuple[list[str], str]:
     """The part in each column by a `time_format`, and the format of those left as "text"."""
+    rest, _, last = pattern.rpartition(" ")
+    if len(columns) > 1 and last == "%f":
+        raise unknown_fraction()
+    if len(columns) > 1 and rest and last in _FRACTION_CODES:
+        roles, rest = parts_of_format(rest, columns[:-1])
+        return [*(roles or ["text"] * len(columns[:-1])), _FRACTION_CODES[last]], rest
     splits = (pattern.split(), re.findall(r"(?:%[A-Za-z])+", pattern))
     pieces = next((each for each in splits if len(each) == len(columns) > 1), None)
     if pieces is None:

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from strainwatch.connectors.reading import NeedsSetting
-from strainwatch.schemas.times import MINUTE_NS, SECOND_NS
+from strainwatch.schemas.times import DAY_NS, MINUTE_NS, SECOND_NS
 
 # These patterns are used by both Python and Polars.
 _ZONE = r"\s*(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?)?"
@@ -26,7 +26,9 @@ _MONTHS = {name: n for n, names in enumerate(_MONTH_NAMES, 1) for name in names.
 _MONTH = rf"(?i:{'|'.join(_MONTHS)})[a-zA-Zçû]{{0,7}}"
 MIDNIGHT = r"[ T]00:00(:00(\.0+)?)?$"
 # A spreadsheet writes a time of day as a stamp on the day that it counts from.
-DAY_ZERO = r"^1899-12-3[01][ T]"
+DAY_ZERO = r"^(?:1899-12-3[01]|3[01][-./]12[-./]1899|12/3[01]/1899)[ T]"
+# How pandas writes a duration.
+DAYS = r"^\s*(\d{1,4}) days?,? "
 _DATE = (
     r"(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? )?"
     rf"(?P<a>\d{{4}}|\d\d?|{_MONTH})(?:[-/.年]|\.? )(?P<b>\d\d?|{_MONTH})(?:[-/.月]|[.,]? )"
@@ -164,7 +166,37 @@ def _parse_usual(texts: pl.Series, order: str, first: re.Match[str]) -> pl.Serie
     return parsed.collect(engine="in-memory").to_series()
 
 
+def _fractions_ns(digits: pl.Series, places: str) -> pl.Series:
+    """Digits as a count of units with so many decimal places. Without `places` their width tells."""
+    widths = digits.str.len_bytes()
+    if places:
+        counts = digits.cast(pl.Int64, strict=False).set(
+            (widths > int(places)).fill_null(False), None
+        )
+        return counts * 10 ** (9 - int(places))
+    if not widths.drop_nulls().is_in([3, 6, 9]).all():
+        raise unknown_fraction()
+    return digits.str.pad_end(9, "0").cast(pl.Int64, strict=False)
+
+
+def unknown_fraction() -> NeedsSetting:
+    return NeedsSetting(
+        "%f in time_format does not tell what the digits count. Write %3f for milliseconds, %2f "
+        "for hundredths, %6f for microseconds, or %.f for a column of fractions such as 0.25.",
+        "time_format",
+    )
+
+
 def parse_with_format(texts: pl.Series, pattern: str) -> pl.Series:
+    if counted := re.fullmatch(r"(.*[^%\w.,])%([1-9]?)f", pattern):
+        # Polars would take the digits for nanoseconds, or want them padded.
+        wholes = parse_with_format(texts.str.replace(r"\d+$", ""), counted[1])
+        return wholes + _fractions_ns(texts.str.extract(r"(\d+)$"), counted[2])
+    if re.search(r"\W%f", pattern):
+        raise unknown_fraction()
+    if pattern.endswith("%H.%M"):
+        # As a number, 8.30 has lost its last zero.
+        texts = texts.str.replace(r"( \d\d?)$", "$1.00").str.replace(r"(\.\d)$", "${1}0")
     if packed := re.search(r"(?<!%.)%H%M(%S)?$", pattern):
         # A logger writes 01:00 as 100, which would be taken for 10:0.
         width = 6 if packed[1] else 4
@@ -205,6 +237,12 @@ def parse_times_of_day(texts: pl.Series, most_h: int = 24) -> pl.Series:
     return parts.select(
         pl.when(pl.col("hour").is_not_null()).then(_time_of_day_ns(most_h))
     ).to_series()
+
+
+def parse_durations(texts: pl.Series) -> pl.Series:
+    """Parse 49:30:00, or 2 days 01:30:00."""
+    days = texts.str.extract(DAYS).cast(pl.Int64, strict=False).fill_null(0)
+    return days * DAY_NS + parse_times_of_day(texts.str.replace(DAYS, ""), most_h=9999)
 
 
 def parse_minutes(texts: pl.Series) -> pl.Series:
@@ -250,6 +288,21 @@ def narrow_by_name(orders: list[str], text: str, file_name: str) -> list[str]:
         return [int(match["abc"[order.index(code)]]) % 100 for code in "YMD"] == named
 
     return [order for order in orders if fits(order)] or orders
+
+
+def format_advice(text: str) -> str | None:
+    """The time_format for a text that is almost a time, and whose meaning only the user knows."""
+    if re.fullmatch(r"\s*\d+:[0-5]\d[.,]\d+\s*", text):
+        return (
+            'If it is minutes and seconds since the start, set time_format = "%M:%S". If a '
+            "spreadsheet has cut off the date and the hour, export it again."
+        )
+    if re.search(r"\d:\d\d:\d\d:\d+\s*$", text):
+        return (
+            'Set time_format, as in "%Y/%m/%d %H:%M:%S:%3f" if its last digits count milliseconds; '
+            "%2f is hundredths."
+        )
+    return None
 
 
 def ambiguous_date(text: str, orders: list[str], place: str = "") -> NeedsSetting:

@@ -27,6 +27,8 @@ SERIAL_1970_DAYS = 25_569
 # Campbell loggers count the seconds of their own clock from 1990.
 _CAMPBELL_ZERO_NS = 7305 * DAY_NS
 _PROBED_STAMPS = 100
+# Where so many rows have no time, leaving them out is no mend.
+_MANY_ROWS = 3
 # Leaves room to add a start without overflow.
 _LONGEST_NS = 4.5e18
 
@@ -103,6 +105,11 @@ class Timing:
                 f"Column {plan.passed_over!r} is not taken for a part of the time. If it tells AM "
                 "from PM, or the zone, add it to time_column."
             )
+        if plan.rival and self.file.needs_time:
+            reading.note(
+                f"The time is taken from {plan.columns[0]!r}, though {plan.rival!r} has stamps too. "
+                "Set time_column to the one that tells when the readings were made."
+            )
         reading.is_utc = plan.has_offset
         reading.time_columns = dict(zip(plan.columns, plan.roles, strict=False))
         reading.time_columns |= dict.fromkeys(plan.columns[len(plan.roles) :], plan.kind)
@@ -129,6 +136,8 @@ class Timing:
         zone = zones.stated_zone(names, self.above, settings, self.file.needs_time, reading.note)
         offset = parse_zone(zone).utcoffset(None) if zone else None
         reading.zone = zone
+        if self.file.needs_time and not (is_counted and (self.start is None or self.start.is_utc)):
+            zones.note_unused(names, self.above, settings, reading.note)
         for rows in batches:
             is_placed = is_counted and (self.start is None or self.start.is_utc)
             if offset is not None and not (is_placed or reading.is_relative):
@@ -191,7 +200,7 @@ class Timing:
             return count_from(self.start, rows, self.file, self.reading)
         texts = stamp_texts(rows.columns, plan.parts)
         if plan.kind == "duration":
-            rows = self._with_times(rows, stamps.parse_times_of_day(texts, most_h=9999))
+            rows = self._with_times(rows, stamps.parse_durations(texts))
             return count_from(self.start, rows, self.file, self.reading)
         return self._on_days(self._with_times(rows, stamps.parse_times_of_day(texts)))
 
@@ -307,6 +316,10 @@ class Timing:
             self._check_years(rows, times)
         if (added := added_ns(rows.columns, self.plan.parts, UNIT_NS[self.plan.unit])) is not None:
             times = times + added
+        if self.file.needs_time and (
+            name := self.plan.parts.get("zone") or self.plan.parts.get("offset")
+        ):
+            zones.note_column(as_text(rows.columns[name]), self.settings, self.reading.note)
         values = pl.DataFrame([cells for cells in rows.columns if cells.name not in names])
         timed = replace(rows, columns=values, time_ns=times.fill_null(0).to_numpy())
         if not times.null_count():
@@ -325,10 +338,8 @@ class Timing:
             shown = text and repr(text[:40])
             fault = f"{shown} is not a time like the others" if text else "the time is missing"
             if not self.settings.skip_bad_lines:
-                raise InputError(
-                    f"{rows.place(index)}{fault}. Mend it, set date_order or time_format, or set "
-                    "skip_bad_lines = true."
-                )
+                mend = _untimed_advice(text, int(is_fault.sum()), len(rows))
+                raise InputError(f"{rows.place(index)}{fault}. {mend}")
             self.reading.note(f"{rows.place(index)}{fault}: left out, {is_fault.sum():,} in all.")
         return timed.take(~is_untimed)
 
@@ -345,6 +356,15 @@ class Timing:
                 f"{rows.place(index)}{text[:40]!r} is not within the years 1700 to 2200. Mend the "
                 "stamps, or set time_format if they are misread."
             )
+
+
+def _untimed_advice(text: str | None, count: int, row_count: int) -> str:
+    if text and (advice := stamps.format_advice(text)):
+        return advice
+    if count < _MANY_ROWS or 2 * count < row_count:
+        return "Mend it, set date_order or time_format, or set skip_bad_lines = true."
+    mend = "Set date_order or time_format" if text else "Fill in the date and the time on every row"
+    return f"So it is in {count:,} of {row_count:,} rows. {mend}."
 
 
 def _joined_as_stamp(texts: list[pl.Series]) -> pl.Series:

@@ -4,6 +4,8 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime, timedelta
 
+import polars as pl
+
 from strainwatch.connectors.reading import NeedsSetting
 from strainwatch.schemas.reading import ReadSettings, parse_zone
 
@@ -34,6 +36,13 @@ _FOLLOWS_SUMMER = re.compile(rf"(?i)({_SUMMER})(?!.*\b(off|no|nein|aus|false|0|n
 _IDLE = re.compile(
     r"(?i)date|time|stamp|zeit|datum|ts|iso|8601|(([ymdhsftja])\2+)+|[ymdhstz]|ms|days?|\(\d+\)"
 )
+_SPEAKS_OF_ZONE = re.compile(
+    r"(?i)time[ _-]?(zone|offset)|(?<![a-z])(tz|utc|gmt|zulu)(?![a-z])|zeitzone|tijdzone|fuseau"
+    rf"|zona horaria|fuso orario|tidss?[zs]one|aikavyöhyke|{_SUMMER}|(standard|winter) ?(time|zeit)"
+    rf"|{_PLACE.pattern}|(?-i:\b({'|'.join(n for n in ABBREVIATIONS if n[0] != 'W')})\b)"
+)
+# Capitals in brackets after the name of a time, as in "Date (TU)".
+_INITIALS = re.compile(r"[(\[]([A-Z]{2,5})[)\]]")
 
 
 def _read_zone(text: str) -> tuple[str, str, str] | None:
@@ -97,6 +106,10 @@ def stated_zone(
     try:
         parsed = parse_zone(zone)
     except ValueError:
+        if timezone and needs_time:
+            note(
+                f"Its header says {said}, which is not a known zone, so timezone ({timezone}) holds."
+            )
         if timezone or not needs_time:
             return None
         raise NeedsSetting(f"its zone {zone!r} is not known. Set timezone.", "timezone") from None
@@ -125,6 +138,49 @@ def stated_zone(
             "header, set time_format."
         )
     return zone
+
+
+def note_unused(
+    names: Sequence[str],
+    above: Sequence[Sequence[str]],
+    settings: ReadSettings,
+    note: Callable[[str], None],
+) -> None:
+    """Tell of a name or line that speaks of a zone, where `stated_zone` finds none to go by."""
+    timezone, lines = settings.timezone, [" ".join(row)[:200] for row in above]
+    if not timezone or any(map(zone_in, names)) or any(map(_zone_of_line, lines)):
+        return
+    lines = [", ".join(filter(None, row))[:200] for row in above]
+    odd = [n for n in names if (found := _INITIALS.search(n)) and not _is_idle(found[1])]
+    for text in (*odd, *filter(_SPEAKS_OF_ZONE.search, (*names, *lines))):
+        found = None if re.search("(?i)offset", text) else _read_zone(text)
+        if not (found and _is_zone_of(timezone, found[0])):
+            note(
+                f"Its header has {text.strip()[:60]!r}, which may state a zone, and is not used. "
+                f"Check timezone ({timezone}) against it."
+            )
+            return
+
+
+def note_column(cells: pl.Series, settings: ReadSettings, note: Callable[[str], None]) -> None:
+    """Tell where a column of zones, or of hours from UTC, goes before another `timezone`."""
+    said = next(iter(cells.drop_nulls().head(1)), "").strip()
+    found = _read_zone("UTC" if said == "Z" else re.sub(r"^(?=\d)", "+", said))
+    if settings.timezone and found and not _is_zone_of(settings.timezone, found[0]):
+        note(
+            f"Column {cells.name!r} says {said}, which goes before timezone ({settings.timezone}). "
+            "If it is no zone, set time_column to the time without it."
+        )
+
+
+def _is_zone_of(timezone: str, said: str) -> bool:
+    try:
+        offset = parse_zone(ABBREVIATIONS.get(said, said)).utcoffset(None)
+    except ValueError:
+        return False
+    if offset is None:
+        return said == timezone
+    return _agrees(timezone, said, offset / timedelta(hours=1), is_plain=False)
 
 
 def _agrees(timezone: str, said: str, hours: float, is_plain: bool) -> bool:

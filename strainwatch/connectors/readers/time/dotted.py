@@ -1,0 +1,46 @@
+"""A time of day written as 11.59, which may as well be a decimal number of hours."""
+
+import numpy as np
+import polars as pl
+
+from strainwatch.connectors.readers.time.parts import CALENDAR, Parts, is_clock_name, numbers_in
+from strainwatch.connectors.reading import NeedsSetting
+from strainwatch.schemas.columns import split_unit
+
+DOTTED_FORMAT = "%H.%M"
+DOTTED_CLOCK = r"^([01]?\d|2[0-4])\.[0-5]\d$"
+
+
+def with_dotted_clock(frame: pl.DataFrame, parts: Parts, *, is_stated: bool) -> Parts | None:
+    """The parts of the date, and as "hh.mm" the column that may be such a clock; or None.
+
+    With `is_stated`, the user has said that there is one.
+    """
+    dated = {part: name for part, name in parts.items() if part in ("date", *CALENDAR)}
+    if not dated or parts.keys() - {*dated, "hour", "clock"}:
+        return None
+    after = max(map(frame.columns.index, dated.values())) + 1
+    names = [name for part, name in parts.items() if part not in dated] or [
+        *filter(is_clock_name, frame.columns),
+        *(n for n in frame.columns[after : after + 1] if frame.schema[n] == pl.String),
+    ]
+    for name in names:
+        if (numbers := numbers_in(frame[name])) is None:
+            continue
+        minutes = np.round(numbers % 1 * 100, 3)
+        fits = 0 <= numbers.min() <= numbers.max() <= 24 and np.isin(minutes, range(60)).all()
+        # Whole and half hours are no clock that runs in steps of 50 and 10 minutes.
+        is_hours = set(minutes) in ({0}, {0, 50}) or split_unit(name)[1] in ("h", "s", "min")
+        if is_stated or (fits and not is_hours):
+            return dated | {"hh.mm": name}
+    return None
+
+
+def dotted_doubt(frame: pl.DataFrame, parts: Parts) -> NeedsSetting:
+    name = parts["hh.mm"]
+    return NeedsSetting(
+        f"{frame[name].drop_nulls()[0]} in {name!r} may be hours and minutes, or a decimal number. "
+        f'For hours and minutes, set time_format = "{DOTTED_FORMAT}". For a number, set time_column '
+        'to the date and to it, and time_unit = "h".',
+        "time_format",
+    )

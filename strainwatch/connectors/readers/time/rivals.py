@@ -1,0 +1,33 @@
+"""Choosing among several columns of stamps, and telling of those that were not chosen."""
+
+import polars as pl
+
+from strainwatch.connectors.readers.time.stamps import MIDNIGHT, match_stamp
+
+
+def advancing(columns: list[pl.Series], timelike: list[str]) -> str:
+    """The name of the first column of stamps, unless it stands still while another advances."""
+    first, count = columns[0], columns[0].drop_nulls().n_unique()
+    days = first.str.replace(MIDNIGHT, "")
+    is_dates = not days.str.contains(":").any()
+    for other in columns[1:]:
+        if other.drop_nulls().n_unique() <= count or 2 * other.count() <= first.count():
+            continue
+        if is_dates and 2 * count <= len(first) and other.str.starts_with(days).all():
+            return other.name
+        # Beside a date, a stamp on another day may be a time of day with a dummy date.
+        may_yield = first.name not in timelike or (other.name in timelike and not is_dates)
+        if count == 1 and may_yield:
+            return other.name
+    return first.name
+
+
+def other_stamps(frame: pl.DataFrame, used: list[str]) -> str | None:
+    """A column that is not used, and has stamps that advance otherwise than the time's."""
+    for cells in frame.head(1000).select(pl.col(pl.String, pl.Datetime, pl.Date))[:, :50]:
+        texts = cells.drop_nulls().cast(pl.String)
+        if cells.name in used or texts.n_unique() < 2 or not match_stamp(texts[0][:80]):
+            continue
+        if not cells.equals(frame[used[0]].head(1000)):
+            return cells.name
+    return None
