@@ -16,12 +16,13 @@ from strainwatch.cli.stress_units import choose_units
 from strainwatch.connectors.inputs import read_input
 from strainwatch.connectors.readers.meanings import is_counter_name, is_id_name, is_place_name
 from strainwatch.connectors.readers.table import is_channel_name
-from strainwatch.connectors.readers.time.columns import is_time_name, time_unit
+from strainwatch.connectors.readers.time.columns import is_time_name
+from strainwatch.connectors.readers.time.numeric import time_unit
 from strainwatch.connectors.readers.time.parts import find_parts
 from strainwatch.schemas.errors import InputError, UsageError, suggest
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.times import SECOND_NS
-from strainwatch.schemas.units import find_unit, inferred_unit, quantity_of, stress_per_unit_mpa
+from strainwatch.schemas.units import Unit, find_unit, inferred_unit, quantity_of
 
 Values = NDArray[np.float64]
 
@@ -172,13 +173,9 @@ def _split(header: str) -> tuple[str, str | None]:
     if found := re.fullmatch(r"(.*?\S)(?: in)?[ _,/]+(\w+)", header):
         unit = find_unit(found[2])
         is_time = _TIME_NAME.fullmatch(found[1]) and found[2].casefold() in _SECONDS_PER
-        if is_time or (unit and unit.quantity in ("stress", "strain") and _may_be_unit(found[2])):
+        if is_time or (unit and unit.quantity in ("stress", "strain") and len(found[2]) > 2):
             return found[1], found[2]
     return header, None
-
-
-def _may_be_unit(word: str) -> bool:
-    return len(word) > 2 and word.lower() != "bar"
 
 
 def _chosen(path: Path, name: str, named: dict[str, _History]) -> str:
@@ -236,8 +233,8 @@ def _numbers(path: Path, column: pl.Series) -> Values:
     return numbers.to_numpy()
 
 
-def _stress_mpa(path: Path, column: pl.Series, unit: str) -> Values:
-    stress_mpa = _numbers(path, column) * stress_per_unit_mpa(unit)
+def _stress_mpa(path: Path, column: pl.Series, unit: Unit) -> Values:
+    stress_mpa = _numbers(path, column) * unit.scale
     if len(wrong := np.flatnonzero(np.abs(stress_mpa) > LARGEST_STRESS_MPA)):
         raise InputError(
             f"{path}: {column.name!r} reaches {stress_mpa[wrong[0]]:g} MPa in data row "

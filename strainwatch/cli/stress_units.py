@@ -9,32 +9,36 @@ from strainwatch.connectors.reading import Reading
 from strainwatch.schemas.columns import split_unit
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.units import (
+    Unit,
     as_inferred,
     find_unit,
     inferred_unit,
     is_plain_unit,
-    quantity_of,
     unit_names,
     units_contradict,
 )
 
+# Both are scaled to MPa.
+QUANTITIES = "stress", "pressure"
+
 
 def choose_units(
     path: Path, stated: dict[str, str | None], reading: Reading, given: str | None
-) -> dict[str, str]:
+) -> dict[str, Unit]:
     """Give each column its unit of stress, and say so wherever that rests on a guess."""
-    units: dict[str, str] = {}
+    units: dict[str, Unit] = {}
     notes: dict[str, list[str]] = {}
     for name, own in stated.items():
         try:
-            units[name], note = _choose(name, own, reading, given)
+            spelled, note = _choose(name, own, reading, given)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-        if quantity_of(units[name]) != "stress":
+        if (unit := find_unit(spelled)) is None or unit.quantity not in QUANTITIES:
             raise InputError(
-                f"{path}: {name!r} is in {units[name]}, which is not a known unit of stress. "
+                f"{path}: {name!r} is in {spelled}, which is not a known unit of stress. "
                 "Choose the points with --column, or give --unit"
             )
+        units[name] = unit
         if note:
             notes.setdefault(note, []).append(name)
     for note, names in notes.items():
@@ -73,6 +77,6 @@ def _choose(name: str, own: str | None, reading: Reading, given: str | None) -> 
     if hint:
         raise InputError(
             f"{hint[:60]!r} leaves the unit of {name!r} in doubt. Give --unit, one of "
-            f"{', '.join(unit_names('stress'))}"
+            f"{', '.join(unit_names(*QUANTITIES))}"
         )
     return "MPa", "no unit is stated, so MPa is assumed. If it is another, give --unit."

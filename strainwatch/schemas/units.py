@@ -30,7 +30,8 @@ _SPELLINGS = {
     Unit("kN/cm2", "stress", 10.0): "",
     Unit("kgf/cm2", "stress", 0.0980665): "kg/cm2 kp/cm2",
     Unit("tf/m2", "stress", 0.00980665): "t/m2 tonf/m2",
-    Unit("bar", "stress", 0.1): "daN/cm2",
+    # No stress, or a channel of water pressure would be checked like a gauge.
+    Unit("bar", "pressure", 0.1): "",
     Unit("kPa", "stress", 1e-3): "kN/m2",
     Unit("Pa", "stress", 1e-6): "N/m2",
     Unit("ksi", "stress", 1e3 * _PSI_MPA): "kip/in2",
@@ -90,9 +91,8 @@ def inferred_unit(stated: str | None) -> str | None:
 
 
 def is_plain_unit(word: str) -> bool:
-    """Whether a word can hardly be anything but a unit. PSI may be initials, and a bar a member."""
-    is_initials = word.isalpha() and word.isupper() and word != "MPA"
-    return not is_initials and word.lower() != "bar"
+    """Whether a word can hardly be anything but a unit. PSI may be initials."""
+    return word == "MPA" or not (word.isalpha() and word.isupper())
 
 
 def quantity_of(text: str) -> str | None:

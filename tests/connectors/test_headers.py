@@ -124,7 +124,12 @@ def test_abaqus_no_value_is_missing(on_file):
 @pytest.mark.parametrize("title", ["Stresses in ksi", "# Unit: ksi", "Units,ksi", "Stress [ksi]"])
 def test_a_unit_in_a_title(on_file, title):
     text = f"{title}\nt,a\n{elapsed(0)}"
-    assert re.search("is in ksi.*--header-line", on_file("count", text, "--unit MPa").err)
+    other = on_file("count", text, "--unit MPa")
+    if "[" in title:
+        assert other.status and re.search("is in ksi.*--header-line", other.err)
+    else:
+        assert other.json()["max_range_mpa"] == 80
+        assert "suggests ksi, but it is taken in MPa" in other.json()["warnings"][-1]
     count = on_file("count", text, "--unit ksi").json()
     assert count["max_range_mpa"] == pytest.approx(80 * KSI_MPA)
     [warning] = on_file("count", text, "--unit MPa --header-line 2").json()["warnings"]
@@ -133,7 +138,7 @@ def test_a_unit_in_a_title(on_file, title):
 
 def test_a_title_that_may_not_mean_the_column(tmp_path):
     found = read(tmp_path, "Strain in µm/m\nt,sg1,temp,b\n" + rows("{i},{v},{v},{v}"), **BEGUN)
-    assert found.reading.units == {"sg1": "µm/m"}
+    assert found.reading.units == {"sg1": "µm/m?"}
     assert "Check that 'b'" in found.reading.notes[1]
     found = read(tmp_path, f"Steel of 355 MPa\nt,a\n{elapsed(0)}", **BEGUN)
     assert (found.reading.units, found.reading.notes) == ({}, [])

@@ -148,6 +148,11 @@ def test_the_advice_works(tmp_path, text, given, advice, mend, times):
     assert read(tmp_path, text, **given | mend).times == times
 
 
+def test_unix_seconds_by_format_are_utc(tmp_path):
+    text = table("Time,a", "171560158{i},{v}")
+    assert read(tmp_path, text, time_format="%s", timezone="+02:00").times == SECONDS
+
+
 def test_no_advice_to_leave_out_most_rows(tmp_path):
     text = table("Date,Time,a\n2024-05-13,10:00,1", ",11:0{i},{v}")
     with pytest.raises(InputError, match=r"6 of 7 rows\. Fill in the date [a-z ]+\.$"):

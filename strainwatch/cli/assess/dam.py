@@ -10,6 +10,7 @@ from strainwatch.cli.flags import add_plot_flag, flag, settings_from_flags
 from strainwatch.cli.input_flags import add_reading_flags, read_settings_from
 from strainwatch.cli.output import print_json, print_table, visible
 from strainwatch.cli.stress_histories import read_histories
+from strainwatch.cli.stress_units import QUANTITIES
 from strainwatch.dams.analysis import DamAnalysis, assess_dam
 from strainwatch.schemas.dam import Criteria, DamCheck, Place, check_opposites
 from strainwatch.schemas.errors import InputError, UsageError, suggest
@@ -70,8 +71,8 @@ def analyse(arguments: argparse.Namespace) -> DamAnalysis:
     criteria = settings_from_flags(
         Criteria, {key: getattr(arguments, key) for key in (*CRITERIA, "overrule")}
     )
-    if arguments.unit and quantity_of(arguments.unit) != "stress":
-        raise UsageError(f"--unit: use one of {', '.join(unit_names('stress'))}")
+    if arguments.unit and quantity_of(arguments.unit) not in QUANTITIES:
+        raise UsageError(f"--unit: use one of {', '.join(unit_names(*QUANTITIES))}")
     path, unit = arguments.file, arguments.unit
     time_s, stress_mpa = read_histories(path, read_settings_from(arguments), arguments.column, unit)
     given = {key: _by_point(key, getattr(arguments, key), stress_mpa) for key in PLACES}

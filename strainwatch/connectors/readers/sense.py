@@ -124,7 +124,8 @@ def _check_time(rows: Rows, file: InputFile, settings: ReadSettings, reading: Re
         )
     is_crowded = shared > 0.3 and not settings.sample_rate_hz
     is_dates |= bool(name) and not (rows.times % DAY_NS).any() and bool(spelled_part(others[name]))
-    if is_crowded and "unix" in roles and not (rows.times % _ROUNDED_NS).any():
+    is_many = is_crowded and len(rows) >= _RISING_ROWS
+    if is_many and "unix" in roles and not (rows.times % _ROUNDED_NS).any():
         doubt = (
             "its Unix times are rounded to 10,000 s, as a spreadsheet does in 1.71560E+12. Export "
             'it with all their digits, or set time_column = "", start_time and sample_rate_hz.'
@@ -155,7 +156,7 @@ def _check_time(rows: Rows, file: InputFile, settings: ReadSettings, reading: Re
         )
     elif is_dates and shared:
         reading.note("The stamps are dates only, and some rows share one. They keep their order.")
-    elif is_crowded and len(rows) >= _RISING_ROWS and not np.ptp(rows.times):
+    elif is_many and not np.ptp(rows.times):
         reading.note(
             f"Its rows all have one stamp, {to_iso(rows.times[0])}. Set time_column if another "
             "column has their time, or sample_rate_hz if they are evenly spaced."

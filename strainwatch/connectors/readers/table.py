@@ -21,8 +21,9 @@ from strainwatch.connectors.readers.text.header import Layout, find_layout
 from strainwatch.connectors.readers.text.summaries import without_summaries, without_sums
 from strainwatch.connectors.readers.text.titles import add_units
 from strainwatch.connectors.readers.time import columns
-from strainwatch.connectors.readers.time.columns import TimePlan, require_column
+from strainwatch.connectors.readers.time.columns import require_column
 from strainwatch.connectors.readers.time.parts import as_text, spelled_part
+from strainwatch.connectors.readers.time.plan import TimePlan
 from strainwatch.connectors.readers.time.timing import Timing, has_values
 from strainwatch.connectors.reading import CannotResume, NeedsSetting, Reading, Rows
 from strainwatch.schemas.errors import InputError

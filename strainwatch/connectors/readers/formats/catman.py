@@ -15,7 +15,8 @@ from strainwatch.connectors.files import InputFile
 from strainwatch.connectors.readers import binary
 from strainwatch.connectors.readers.binary import Header, as_column, cut_short, damaged
 from strainwatch.connectors.readers.text.header import make_layout
-from strainwatch.connectors.readers.time.columns import is_time_name, unix_unit
+from strainwatch.connectors.readers.time.columns import is_time_name
+from strainwatch.connectors.readers.time.numeric import unix_unit
 from strainwatch.connectors.readers.time.starts import Start, stated_start
 from strainwatch.connectors.readers.time.timing import UNIT_NS, count_from
 from strainwatch.connectors.readers.tracks import BATCH_CELLS

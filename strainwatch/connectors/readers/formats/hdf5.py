@@ -20,7 +20,8 @@ from strainwatch.connectors.readers.channels import NamedArray, is_chosen, liste
 from strainwatch.connectors.readers.native import arrays
 from strainwatch.connectors.readers.native.arrays import Array, Contents, Facts
 from strainwatch.connectors.readers.native.process import decoded
-from strainwatch.connectors.readers.time.columns import is_time_name, time_unit, unix_unit
+from strainwatch.connectors.readers.time.columns import is_time_name
+from strainwatch.connectors.readers.time.numeric import time_unit, unix_unit
 from strainwatch.connectors.readers.time.stamps import match_stamp
 from strainwatch.connectors.readers.time.starts import Start, parse_start, stated_start
 from strainwatch.connectors.readers.time.timing import UNIT_NS

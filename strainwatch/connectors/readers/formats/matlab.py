@@ -14,7 +14,7 @@ from strainwatch.connectors.readers.channels import NamedArray, find_clocks, rea
 from strainwatch.connectors.readers.formats.hdf5 import find_channels
 from strainwatch.connectors.readers.native.arrays import list_hdf5, load_matlab
 from strainwatch.connectors.readers.native.process import decoded
-from strainwatch.connectors.readers.time.columns import DATENUMS
+from strainwatch.connectors.readers.time.numeric import DATENUMS
 from strainwatch.connectors.readers.time.timing import elapsed_ns
 from strainwatch.connectors.reading import Reading, Rows
 from strainwatch.schemas.errors import InputError, import_extra

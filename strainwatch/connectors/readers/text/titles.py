@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import polars as pl
 
 from strainwatch.connectors.readers import meanings
-from strainwatch.connectors.readers.time.columns import is_time_name, time_unit
+from strainwatch.connectors.readers.time.columns import is_time_name
+from strainwatch.connectors.readers.time.numeric import time_unit
 from strainwatch.connectors.reading import Reading, TitleUnit
 from strainwatch.schemas.units import as_inferred, find_unit, quantity_of
 
@@ -24,10 +25,11 @@ _TIME = re.compile(
 )
 
 
-# A system of units, as in "Units: kip, in". Those that give MPa are left out.
+# A system of units ("Units: kip, in") that does not give MPa, anything per area, or bar.
 _SYSTEM = re.compile(
     r"(?i)\b(?:units?|einheit(?:en)?|unit[ée]s?)\b(?!.*\b(?:N\W+mm|mm\W+N|MN\W+m|m\W+MN)\b)"
     r".*\b(?:kips?|lb[fs]?|[kM]?N|kgf?|tonf?|tf|SI|imperial|(?-i:US))\b|/\s*(?:[cm]?m|in|ft)\^?[2²]"
+    r"|(?:[\W_]bar\W*$|\b[ie]n bar\b|[(\[]bar[)\]])"
 )
 
 
@@ -53,7 +55,7 @@ def unit_in_name(name: str) -> str | None:
         return None
     if len(words) > 1 and _is_reading_unit(words[-1]):
         return words[-1]
-    return next((unit for unit in units_in_title(" ".join(words)) if unit.lower() != "bar"), None)
+    return next(iter(units_in_title(" ".join(words))), None)
 
 
 def units_in_title(text: str) -> list[str]:
@@ -63,11 +65,7 @@ def units_in_title(text: str) -> list[str]:
     return [
         word
         for at, word in enumerate(words)
-        if _is_reading_unit(word)
-        and not any(is_figure[max(at - 1, 0) : at + 2])
-        and (
-            word.lower() != "bar" or re.search(r"(?i)(\b[ie]n|units?|[(\[:=])\s*bar\b", text[:200])
-        )
+        if _is_reading_unit(word) and not any(is_figure[max(at - 1, 0) : at + 2])
     ]
 
 

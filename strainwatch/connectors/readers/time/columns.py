@@ -1,17 +1,18 @@
 """Finding the columns of a table that hold its time, and how they are to be read."""
 
 import re
-import time
-from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
 
 from strainwatch.connectors.readers.time.assembly import joined_texts, stamp_texts
-from strainwatch.connectors.readers.time.dotted import (
-    DOTTED_FORMAT,
-    dotted_doubt,
-    with_dotted_clock,
+from strainwatch.connectors.readers.time.dotted import dotted_parts
+from strainwatch.connectors.readers.time.numeric import (
+    UNIT_NAMES,
+    is_excel_pair,
+    plan_numbers,
+    time_unit,
+    unix_unit,
 )
 from strainwatch.connectors.readers.time.parts import (
     Parts,
@@ -22,6 +23,7 @@ from strainwatch.connectors.readers.time.parts import (
     passed_over,
     unix_parts,
 )
+from strainwatch.connectors.readers.time.plan import TimePlan
 from strainwatch.connectors.readers.time.rivals import other_stamps
 from strainwatch.connectors.readers.time.stamps import (
     CLOCK,
@@ -43,68 +45,11 @@ _TIME_NAME = re.compile(
     r"(stamps?|times?|stempel|punkt|stip)?(utc|gmt|local)?([^a-z].*)?"
     r"|times|(?-i:t)([_ /](s|ms|us|ns|sec))?|ts|utc|sec(ond)?s|millis"
 )
-_UNIT_NAMES = {
-    "s": "s|se[ck]s?|seg|se[ck][ou]nd(s|e[nrs]?|[io])?|segundos?",
-    "ms": "ms|mse[ck]s?|millis|mill?ise[ckg]([ou]nd(s|e[nrs]?|i|os)?|s)?",
-    "us": "[uµμ]s(ec)?|micros|mi[ck]rose[ck][ou]nd(s|e[nrs]?)?",
-    "ns": "ns|nsec|nanos|nanose[ck][ou]nd(s|e[nrs]?)?",
-    "min": "mins?|minut(e[nrs]?|i|os|ter)",
-    "h": "h|hrs?|hours?|std|stunden|heures|horas|uren",
-    "d": "d|days?|tagen?|jours|dagen|d[ií]as|giorni",
-}
-# Words that stand where a unit does, and say nothing about it.
-_NO_UNIT = re.compile(
-    r"(?i)\b(rel(ative?)?|abs(olute?)?|elapsed|in|(utc|gmt)([+-][\d:]+)?|local|ts|time|unix|epoch)\b"
-    r"|\b(since|from|after|seit)\b.*"
-)
-_SINCE = re.compile(r"(?i)(?:([^\W\d_]+)[ _])?(?:since|seit|depuis)[ _](\d{4}[^()\[\]]*)")
-_OTHER_EPOCH = re.compile(
-    r"(?i)gps|gnss|(?<![a-z])tai(?![a-z])|j2000|labview|since(?!.*(epoch|unix|1970))"
-)
 _MINUTES = re.compile(r"(?i)(?<![:\w])(mm?|min):(ss?|sec)")
 _MINUTE_FORMATS = ("%M:%S", "%M:%S.%f", "%M:%S%.f")
 _DURATION = re.compile("(?i)elapsed|duration|dauer|laufzeit|run ?time|dur[ée]e|verstrichen")
 _CAMPBELL = ["SECONDS", "NANOSECONDS"]
 _BY_POSITION = ("year", "month", "day", "hour", "minute", "second")
-_PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
-# The years 1989 to 2096 as Unix seconds, and 1954 to 2119 as Excel days.
-_UNIX_S = (6e8, 4e9)
-_EXCEL_DAYS = (20_000, 80_000)
-# The years 1970 to 2100 as MATLAB counts days.
-DATENUMS = (719_529, 767_000)
-
-
-@dataclass
-class TimePlan:
-    """How rows get their times. It is JSON, so that a later pass keeps to it."""
-
-    # "stamp", "time of day", "duration", "typed", "unix", "excel", "datenum", "elapsed",
-    # "minutes" for mm:ss, "campbell", or "rate" for no column.
-    kind: str
-    columns: list[str] = field(default_factory=list)
-    unit: str = "s"
-    has_offset: bool = False
-    # The orders of year, month and day that fit every stamp so far.
-    orders: list[str] = field(default_factory=list)
-    rows_done: int = 0
-    last_ns: int | None = None
-    # The part of the time in each column, or "text" for one that `pattern` is for.
-    roles: list[str] = field(default_factory=list)
-    pattern: str = ""
-    # True where nothing but its values says that the column is the time.
-    is_guess: bool = False
-    # The stamp that the column says it counts from.
-    epoch: str = ""
-    # Why these times cannot be trusted, and the key that mends it. They still order the rows.
-    doubt: list[str] = field(default_factory=list)
-    # A column that may be a part of the time, and is not used.
-    passed_over: str | None = None
-    # Another column of stamps that could have been the time.
-    rival: str | None = None
-
-    @property
-    def parts(self) -> Parts:
-        return dict(zip(self.roles, self.columns, strict=False))
 
 
 def is_time_name(name: str) -> bool:
@@ -141,51 +86,56 @@ def _second_time(frame: pl.DataFrame, columns: list[str]) -> list[str]:
 
 
 def _plan(frame: pl.DataFrame, units: dict[str, str], settings: ReadSettings) -> TimePlan:
-    is_dotted = settings.time_format == DOTTED_FORMAT
     if settings.time_column is None:
         parts = find_parts(frame, list(filter(is_time_name, frame.columns)))
     else:
         columns = [require_column(n, frame, "time_column") for n in settings.time_column if n]
         parts = _stated_parts(frame, list(dict.fromkeys(columns)))
-    is_open = not (
-        settings.time_format or settings.time_unit or len(settings.time_column or ()) == 1
-    )
-    if (is_dotted or is_open) and (dotted := with_dotted_clock(frame, parts, is_stated=is_dotted)):
-        if not is_dotted:
-            raise dotted_doubt(frame, dotted)
+    if dotted := dotted_parts(frame, parts, settings):
         return _plan_texts(frame, dotted, units, settings)
     if settings.time_column is None:
         parts, columns = _find_columns(frame, parts, units)
     if not columns:
         is_open = settings.time_column is None and frame.width > 1
         return (is_open and _plan_first_column(frame, units, settings)) or TimePlan("rate")
+    return _plan_columns(frame, columns, parts, units, settings)
+
+
+def _plan_columns(
+    frame: pl.DataFrame,
+    columns: list[str],
+    parts: Parts,
+    units: dict[str, str],
+    settings: ReadSettings,
+) -> TimePlan:
     cells = frame[columns[0]]
     if len(columns) == 1 and isinstance(cells.dtype, pl.Datetime):
         return TimePlan("typed", columns, has_offset=cells.dtype.time_zone is not None)
-    if len(columns) == 2 and _is_excel_pair(cells, frame[columns[1]]):
+    if len(columns) == 2 and is_excel_pair(cells, frame[columns[1]]):
         return TimePlan("excel", columns)
     if len(columns) == 1 and settings.time_format in _MINUTE_FORMATS:
         return TimePlan("minutes", columns)
     if settings.time_format:
         roles, pattern = parts_of_format(settings.time_format, columns)
-        has_offset = "z" in pattern or (pattern == "%s" and len(columns) > 1)
+        has_offset = "z" in pattern or "%s" in pattern
         return TimePlan("stamp", columns, "s", has_offset, ["YMD"], roles=roles, pattern=pattern)
     if columns in (_CAMPBELL, _CAMPBELL[:1]) and _CAMPBELL[1] in frame and not settings.time_unit:
         return TimePlan("campbell", list(_CAMPBELL))
     if minutes := _plan_minutes(frame, columns, units):
         return minutes
-    if len(columns) == 2 and parts.get("clock") == columns[1]:
+    numbers = numbers_in(cells)
+    is_unix = numbers is not None and unix_unit(numbers) == "s"
+    if len(columns) == 2 and parts.get("clock") == columns[1] and not is_unix:
         unit = settings.time_unit or time_unit(columns[1], units)
-        if unit in _UNIT_NAMES and frame.schema[columns[1]].is_numeric():
+        if unit in UNIT_NAMES and frame.schema[columns[1]].is_numeric():
             plan = _plan_texts(
                 frame, {"date": columns[0], "time of day": columns[1]}, units, settings
             )
             plan.unit = unit
             return plan
-    numbers = numbers_in(cells)
     is_compact = numbers is not None and not settings.time_unit and _is_compact(numbers[0])
-    if numbers is not None and not is_compact and (len(columns) == 1 or unix_unit(numbers) == "s"):
-        plan = _plan_numbers(columns[0], numbers, units, settings)
+    if numbers is not None and not is_compact and (len(columns) == 1 or is_unix):
+        plan = plan_numbers(columns[0], numbers, units, settings)
         if (plan.kind, plan.unit) == ("unix", "s") and not (numbers % 1).any():
             is_stated = bool(settings.time_column)
             parts = unix_parts(
@@ -294,23 +244,6 @@ def require_column(name: str, frame: pl.DataFrame, setting: str) -> str:
     return found
 
 
-def _unit_text(name: str, units: dict[str, str]) -> str:
-    """What stands as a column's unit, without the words that are none."""
-    stated = units.get(name) or split_unit(name)[1] or ""
-    return _NO_UNIT.sub("", stated[:200]).strip(" .,;-()[]")
-
-
-def time_unit(name: str, units: dict[str, str]) -> str | None:
-    stated = _unit_text(name, units)
-    if not stated:
-        words = re.split(r"[_ /.-]|(?<=[a-z]{2})(?=[A-Z])", split_unit(name)[0].rstrip("."))
-        since = _SINCE.search(name[:200])
-        stated = (since and since[1]) or words[-1]
-    return next(
-        (u for u, names in _UNIT_NAMES.items() if re.fullmatch(names, stated.lower())), None
-    )
-
-
 def _find_columns(
     frame: pl.DataFrame, parts: Parts, units: dict[str, str]
 ) -> tuple[Parts, list[str]]:
@@ -331,7 +264,7 @@ def _find_columns(
         )
     if is_dated or parts.get("stamp") in named or (parts and not running):
         return parts, list(parts.values())
-    if len(running) > 1 and _is_excel_pair(frame[running[0]], frame[running[1]]):
+    if len(running) > 1 and is_excel_pair(frame[running[0]], frame[running[1]]):
         return {}, running[:2]
     unknown = [name for name in named if frame.schema[name] == pl.String and frame[name].count()]
     return {}, (running or unknown)[:1]
@@ -346,11 +279,11 @@ def _plan_first_column(
     if numbers is None or (name in units and not unit):
         return None
     if name == "1" and unix_unit(numbers):
-        return _plan_numbers(name, numbers, units, settings)
+        return plan_numbers(name, numbers, units, settings)
     steps = np.diff(numbers)
     if len(steps) < 2 or steps.min() <= 0 or settings.sample_rate_hz:
         return None
-    plan = _plan_numbers(name, numbers, units, settings)
+    plan = plan_numbers(name, numbers, units, settings)
     # Whole numbers may as well count the rows, or milliseconds.
     is_measure = unit or settings.time_unit or (numbers % 1).any()
     is_even = np.ptp(steps) < 0.05 * steps.mean()
@@ -370,73 +303,3 @@ def _is_running(cells: pl.Series, name: str, units: dict[str, str]) -> bool:
     steps = np.diff(numbers)
     turns = min(np.count_nonzero(steps > 0), np.count_nonzero(steps < 0))
     return bool(turns <= max(len(steps) / 4, len(name) > 2) or unix_unit(numbers))
-
-
-def _is_excel_pair(dates: pl.Series, times: pl.Series) -> bool:
-    """Whether these are whole days and fractions of a day."""
-    days, fractions = numbers_in(dates), numbers_in(times)
-    if days is None or fractions is None:
-        return False
-    is_day = (days % 1 == 0) & (days > _EXCEL_DAYS[0]) & (days < _EXCEL_DAYS[1])
-    return bool(is_day.all() and fractions.min() >= 0 and fractions.max() <= 1)
-
-
-def unix_unit(numbers: np.ndarray) -> str | None:
-    middle = float(np.median(numbers))
-    return next((u for u, n in _PER_SECOND.items() if _UNIX_S[0] < middle / n < _UNIX_S[1]), None)
-
-
-def _plan_numbers(
-    name: str, numbers: np.ndarray, units: dict[str, str], settings: ReadSettings
-) -> TimePlan:
-    unit = settings.time_unit or time_unit(name, units)
-    has_start = bool(settings.start_time or settings.time_in_name)
-    if unit == "excel":
-        return TimePlan("excel", [name])
-    unix = unix_unit(numbers)
-    label = f"{name} ({units.get(name, '')})"[:300]
-    is_overruled = has_start and settings.time_unit
-    since = None if is_overruled else _SINCE.search(label)
-    epoch = re.sub(r"^\d{4}$", r"\g<0>-01-01", since[2].strip()) if since else ""
-    is_from_1970 = re.fullmatch(r"(1970-0?1-0?1([ T][0:.]+)? ?(Z|UTC|\+00:?00)?)?", epoch)
-    if unix and unit in (None, unix) and is_from_1970 and not is_overruled:
-        doubt = [] if settings.time_unit or epoch else _doubt_unix(name, label, numbers, unix)
-        return TimePlan("unix", [name], unix, has_offset=True, doubt=doubt)
-    if epoch == "1899-12-30" and unit == "d":
-        return TimePlan("excel", [name])
-    for kind, (low, high) in (("excel", _EXCEL_DAYS), ("datenum", DATENUMS)):
-        if unit not in (None, "d") or has_start or epoch or not low < numbers[0] < high:
-            continue
-        # Days have long fractions where seconds have round ones.
-        is_fine = np.mean(np.round(numbers, 4) != numbers) > 0.4
-        if is_fine or re.search("(?i)date|datum|excel|serial", name):
-            return TimePlan(kind, [name])
-    plan = TimePlan("elapsed", [name], unit or "s", epoch=epoch)
-    if not unit and (stated := _unit_text(name, units) or (since and since[1])):
-        fault = (
-            f"the unit of {name!r}, {stated[:40]!r}, is not understood. Set time_unit; if none "
-            "fits, set time_column = [] and sample_rate_hz."
-        )
-        plan.doubt = [fault, "time_unit"]
-    return plan
-
-
-def _doubt_unix(name: str, label: str, numbers: np.ndarray, unit: str) -> list[str]:
-    """Why numbers of the size of Unix times may be something else."""
-    if _OTHER_EPOCH.search(label):
-        fault = (
-            f'{name!r} may not count from 1970. Set time_unit = "{unit}", and unless it is Unix time '
-            "set start_time to its zero: 1980-01-05T23:59:42Z for GPS time since 2017."
-        )
-        return [fault, "time_unit"]
-    if unit != "s" or numbers.min() < time.time():
-        return []
-    day = r"(0[1-9]|1[0-2])[0-3]\d[0-2]\d"
-    for pattern, digits in (("%Y%m%d%H", rf"20\d\d{day}"), ("%y%m%d%H%M", rf"\d\d{day}[0-5]\d")):
-        if all(re.fullmatch(digits, f"{number:.12g}") for number in numbers):
-            fault = (
-                f"{numbers[0]:.0f} in {name!r} is in the future as a Unix time. If it spells a "
-                f'date, set time_column to it and a time_format such as "{pattern}".'
-            )
-            return [fault, "time_format"]
-    return []

@@ -6,16 +6,31 @@ import polars as pl
 from strainwatch.connectors.readers.time.parts import CALENDAR, Parts, is_clock_name, numbers_in
 from strainwatch.connectors.reading import NeedsSetting
 from strainwatch.schemas.columns import split_unit
+from strainwatch.schemas.reading import ReadSettings
 
-DOTTED_FORMAT = "%H.%M"
+_FORMAT = "%H.%M"
 DOTTED_CLOCK = r"^([01]?\d|2[0-4])\.[0-5]\d$"
 
 
-def with_dotted_clock(frame: pl.DataFrame, parts: Parts, *, is_stated: bool) -> Parts | None:
-    """The parts of the date, and as "hh.mm" the column that may be such a clock; or None.
+def dotted_parts(frame: pl.DataFrame, parts: Parts, settings: ReadSettings) -> Parts | None:
+    """The parts of a time with such a clock, where `time_format` says so. In doubt it is refused."""
+    if settings.time_format == _FORMAT:
+        return _with_clock(frame, parts, is_stated=True)
+    if settings.time_format or settings.time_unit or len(settings.time_column or ()) == 1:
+        return None
+    if (found := _with_clock(frame, parts, is_stated=False)) is None:
+        return None
+    name = found["hh.mm"]
+    raise NeedsSetting(
+        f"{frame[name].drop_nulls()[0]} in {name!r} may be hours and minutes, or a decimal number. "
+        f'For hours and minutes, set time_format = "{_FORMAT}". For a number, set time_column to '
+        'the date and to it, and time_unit = "h" or "s".',
+        "time_format",
+    )
 
-    With `is_stated`, the user has said that there is one.
-    """
+
+def _with_clock(frame: pl.DataFrame, parts: Parts, *, is_stated: bool) -> Parts | None:
+    """The parts of the date, and as "hh.mm" the column that may be such a clock; or None."""
     dated = {part: name for part, name in parts.items() if part in ("date", *CALENDAR)}
     if not dated or parts.keys() - {*dated, "hour", "clock"}:
         return None
@@ -34,13 +49,3 @@ def with_dotted_clock(frame: pl.DataFrame, parts: Parts, *, is_stated: bool) -> 
         if is_stated or (fits and not is_hours):
             return dated | {"hh.mm": name}
     return None
-
-
-def dotted_doubt(frame: pl.DataFrame, parts: Parts) -> NeedsSetting:
-    name = parts["hh.mm"]
-    return NeedsSetting(
-        f"{frame[name].drop_nulls()[0]} in {name!r} may be hours and minutes, or a decimal number. "
-        f'For hours and minutes, set time_format = "{DOTTED_FORMAT}". For a number, set time_column '
-        'to the date and to it, and time_unit = "h".',
-        "time_format",
-    )

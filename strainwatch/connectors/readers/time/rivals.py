@@ -13,13 +13,17 @@ def advancing(columns: list[pl.Series], timelike: list[str]) -> str:
     for other in columns[1:]:
         if other.drop_nulls().n_unique() <= count or 2 * other.count() <= first.count():
             continue
-        if is_dates and 2 * count <= len(first) and other.str.starts_with(days).all():
+        if is_dates and 2 * count <= len(first) and _is_on(other, days):
             return other.name
         # Beside a date, a stamp on another day may be a time of day with a dummy date.
         may_yield = first.name not in timelike or (other.name in timelike and not is_dates)
         if count == 1 and may_yield:
             return other.name
     return first.name
+
+
+def _is_on(stamps: pl.Series, days: pl.Series) -> bool:
+    return bool(pl.select(pl.lit(stamps).str.starts_with(pl.lit(days)).all()).item())
 
 
 def other_stamps(frame: pl.DataFrame, used: list[str]) -> str | None:

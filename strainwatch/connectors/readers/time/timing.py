@@ -11,8 +11,9 @@ from strainwatch.connectors.files import InputFile
 from strainwatch.connectors.readers.text.summaries import is_summary, note_summary
 from strainwatch.connectors.readers.time import stamps, starts, zones
 from strainwatch.connectors.readers.time.assembly import added_ns, joined_texts, stamp_texts
-from strainwatch.connectors.readers.time.columns import DATENUMS, TimePlan
+from strainwatch.connectors.readers.time.numeric import DATENUMS
 from strainwatch.connectors.readers.time.parts import as_text
+from strainwatch.connectors.readers.time.plan import TimePlan
 from strainwatch.connectors.readers.time.starts import Start, name_pattern
 from strainwatch.connectors.reading import NeedsSetting, Reading, Rows
 from strainwatch.connectors.spool import Spool

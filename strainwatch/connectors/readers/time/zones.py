@@ -151,7 +151,7 @@ def note_unused(
     if not timezone or any(map(zone_in, names)) or any(map(_zone_of_line, lines)):
         return
     lines = [", ".join(filter(None, row))[:200] for row in above]
-    odd = [n for n in names if (found := _INITIALS.search(n)) and not _is_idle(found[1])]
+    odd = [n for n in names if (word := _INITIALS.search(n)) and not _is_idle(word[1])]
     for text in (*odd, *filter(_SPEAKS_OF_ZONE.search, (*names, *lines))):
         found = None if re.search("(?i)offset", text) else _read_zone(text)
         if not (found and _is_zone_of(timezone, found[0])):
