@@ -26,6 +26,7 @@ def table(header, pattern):
         ("run_start,logged,a", f"2024-05-13 08:30:00,{STAMP},{{v}}"),
         ("Date,Time,a", f"2024-05-13 00:00:00,{STAMP},{{v}}"),
         ("Date,logged,a", f"2024-05-13,{STAMP},{{v}}"),
+        ("TIMESTAMP,a_TMx,a", f"{STAMP},2024-05-13 11:59:3{{i}},{{v}}"),
         ("Datum;Uhrzeit;a", "13.05.2024 00:00:00;30.12.1899 11:59:4{i};{v},5"),
         ("Pvm;Hetki;a", "13.5.2024;11.59.4{i};{v},5"),
         ("Start time,2024-05-13 11:59:40\nNo,Time,a,b", f"{{i}},{STAMP},{{v}},1"),

@@ -1,8 +1,13 @@
 """Choosing among several columns of stamps, and telling of those that were not chosen."""
 
+import re
+
 import polars as pl
 
 from strainwatch.connectors.readers.time.stamps import MIDNIGHT, match_stamp
+
+# A logger's time of an extreme is a reading.
+_OF_EXTREME = re.compile(r"(?i)(?<![a-z])(tm[xn]|max|min)(?![a-z])")
 
 
 def advancing(columns: list[pl.Series], timelike: list[str]) -> str:
@@ -32,6 +37,7 @@ def other_stamps(frame: pl.DataFrame, used: list[str]) -> str | None:
         texts = cells.drop_nulls().cast(pl.String)
         if cells.name in used or texts.n_unique() < 2 or not match_stamp(texts[0][:80]):
             continue
-        if not cells.equals(frame[used[0]].head(1000)):
+        is_reading = texts[0].isdigit() or _OF_EXTREME.search(cells.name)
+        if not is_reading and not cells.equals(frame[used[0]].head(1000)):
             return cells.name
     return None
