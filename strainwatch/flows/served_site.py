@@ -95,7 +95,8 @@ class ServedSite:
         is_stopping: Callable[[], bool],
     ) -> State | None:
         """Return None once the run is done, or the state of one that was cut short."""
-        asked_s, ending = time.monotonic(), None
+        asked_s = time.monotonic()
+        ending: State | None = None
         while ending is None:
             what, text = process.hear(POLL_S / 5)
             if what == "done":

@@ -199,7 +199,7 @@ class _Service:
 
     def _paused(self, ids: list[Any]) -> dict[Any, bool]:
         """Whether each of these deployments is paused. One that was deleted is left out."""
-        found = {}
+        found: dict[Any, bool] = {}
         for at in range(0, len(ids), LONG_LIST):
             some = DeploymentFilter.model_validate({"id": {"any_": ids[at : at + LONG_LIST]}})
             listed = self._client.read_deployments(deployment_filter=some)

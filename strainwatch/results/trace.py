@@ -146,7 +146,7 @@ class _Reader:
                 values = stress.base_values if self._signal.is_channel else stress.stress_mpa
                 time_ns, values = stress.time_ns[stress.inside], values[stress.inside]
                 kept = slice(*time_ns.searchsorted(span))
-                count += np.count_nonzero(~np.isnan(values[kept]))
+                count += int(np.count_nonzero(~np.isnan(values[kept])))
                 grid = span.start_ns, width_ns if count > most_points else 0
                 parts.append(buckets_of(time_ns[kept], values[kept], *grid))
         except StoreError as error:

@@ -14,7 +14,8 @@ import polars as pl
 
 from strainwatch.connectors.readers import meanings
 from strainwatch.connectors.readers.time.columns import is_time_name
-from strainwatch.connectors.readers.time.parts import parts_named, spelled_part
+from strainwatch.connectors.readers.time.part_names import parts_named
+from strainwatch.connectors.readers.time.parts import spelled_part
 from strainwatch.connectors.reading import NeedsSetting, Reading, Rows, Times
 from strainwatch.schemas.units import quantity_of
 

@@ -10,7 +10,8 @@ from strainwatch.connectors.files import InputFile
 from strainwatch.connectors.readers.labels import Blocks, check_labels, shared_share
 from strainwatch.connectors.readers.meanings import is_counter_name, is_id_name
 from strainwatch.connectors.readers.time.columns import is_time_name
-from strainwatch.connectors.readers.time.parts import parts_named, spelled_part
+from strainwatch.connectors.readers.time.part_names import parts_named
+from strainwatch.connectors.readers.time.parts import spelled_part
 from strainwatch.connectors.reading import CannotResume, NeedsSetting, Reading, Rows
 from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.times import DAY_NS, SECOND_NS, to_iso

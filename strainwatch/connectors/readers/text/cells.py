@@ -10,7 +10,7 @@ import polars as pl
 
 from strainwatch.connectors.readers.time.columns import is_time_name
 from strainwatch.connectors.readers.time.dotted import DOTTED_CLOCK
-from strainwatch.connectors.readers.time.parts import is_clock_name
+from strainwatch.connectors.readers.time.part_names import is_clock_name
 from strainwatch.connectors.readers.time.stamps import CLOCK, STAMP
 from strainwatch.connectors.reading import NeedsSetting, Rows
 from strainwatch.schemas.columns import find_column

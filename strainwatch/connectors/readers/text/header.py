@@ -11,7 +11,7 @@ from strainwatch.connectors.readers.text.numbered import is_numbered_header
 from strainwatch.connectors.readers.text.summaries import is_summary
 from strainwatch.connectors.readers.text.titles import units_in_title
 from strainwatch.connectors.readers.time.columns import is_time_name
-from strainwatch.connectors.readers.time.parts import is_clock_name
+from strainwatch.connectors.readers.time.part_names import is_clock_name
 from strainwatch.schemas.columns import split_unit
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.units import find_unit

@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 
-from strainwatch.connectors.readers.time.parts import CALENDAR, Parts, is_clock_name, numbers_in
+from strainwatch.connectors.readers.time.part_names import is_clock_name
+from strainwatch.connectors.readers.time.parts import CALENDAR, Parts, numbers_in
 from strainwatch.connectors.reading import NeedsSetting
 from strainwatch.schemas.columns import split_unit
 from strainwatch.schemas.reading import ReadSettings

@@ -1,12 +1,12 @@
 """Which part of the time each column holds, going by its name and its first cells."""
 
 import re
-import unicodedata
 from itertools import islice, pairwise
 
 import numpy as np
 import polars as pl
 
+from strainwatch.connectors.readers.time.part_names import is_clock_name, parts_named, plain_name
 from strainwatch.connectors.readers.time.rivals import advancing
 from strainwatch.connectors.readers.time.stamps import (
     CLOCK,
@@ -22,41 +22,6 @@ from strainwatch.schemas.columns import split_unit
 # The column that holds each part.
 Parts = dict[str, str]
 
-# For each part its sure names, and those that a reading may have too, such as h for a height.
-_NAMES = {
-    "year": ("years?|yyyy|jahr|jjjj|jaar|annee|anno|ano|rok|vuosi", "yr|yy|y|an|ar|jj"),
-    "month": ("months?|monat|maand|mois|mese|mes|manad|maned|miesiac|mesic|kuukausi", "mon?|mm|m"),
-    "day": ("days?|tag|dag|jour|giorno|dia|dzien|den|paiva|dayofmonth", "dd|d|dy|tt"),
-    "day of year": (
-        "doy|dayofyear|yday|yearday|jul(ian)?day|jday|tagdesjahres|tagimjahr|jourjulien|diajuliano",
-        "ddd|jd|julian",
-    ),
-    "hour": (
-        "hour|hourofday|stunde|uur|heure|ora|hora|timme|godzina|hodina|tunti",
-        "hours|stunden|heures|hh|h|hr|hrs|std|ore",
-    ),
-    "minute": (
-        "minut[eoa]?|minuut|minuutti",
-        "minute[snr]|minutter|minuty|minut[io]s?|mins?|mi|mn|mm|m",
-    ),
-    "second": (
-        "second[eoi]?|sekund[ea]?|segundo|sekunti",
-        "seconde?s|sekunde[nr]|segundos|sekundy|se[ck]s?|seg|ss|s",
-    ),
-    "hundredth": ("hundredths?|hundertstel|centiemes?|centisec(ond)?s?", "csec"),
-    "millisecond": ("mill?ise[ckg][ou]nd[eoia]?[sn]?|millise[ck]s?|mse[ck]s?", "ms|millis?"),
-    "microsecond": ("mi[ck]rose[ck][ou]nde?[sn]?|usecs?", "us|μs|micros"),
-    "nanosecond": ("nanose[ck][ou]nde?[sn]?|nsecs?", "ns|nanos"),
-    "fraction": ("subsec(ond)?s?|frac(tional)?sec(ond)?s?", "frac(tion)?"),
-    "hhmm": ("(time)?(hhmm|hourmin(ute)?s?|hrmi?n)", "hm"),
-    "hhmmss": ("(time)?hhmmss", "hms"),
-    "second of day": ("sod|sec(ond)?s?(ofday|sincemidnight)", "(?!)"),
-    "offset": ("(utc|tz|gmt)offset|time?zone|tz|zeitzone", "(?!)"),
-}
-_CLOCK_NAME = re.compile(
-    r"(local|utc)?(time|zeit|uhrzeit|tijd|heure|hora|ora|tid|czas|hour|timeofday|tod|klo?)(utc)?"
-    r"|(kellon)?aika|klokken|klokkeslett?|klockslag|orario"
-)
 _COMPACT_DATE = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d"
 # 11h00, 11.00.00 and 11-00-00.
 ODD_CLOCK = r"^\s*(\d\d?)(?:h(\d\d)(?:m(\d\d)s?)?|[-.](\d\d)[-.](\d\d))\s*$"
@@ -78,36 +43,6 @@ _CODES |= {"%S.%f": "second", "%H%M": "hhmm", "%H%M%S": "hhmmss", "%p": "half"}
 _FRACTION_CODES = dict(zip(("%2f", "%3f", "%6f", "%9f", "%.f"), _SUBSECOND, strict=True))
 _MOST_CANDIDATES = 50
 CALENDAR = ("year", "month", "day", "day of year")
-
-
-def _plain(name: str) -> str:
-    letters = unicodedata.normalize("NFKD", split_unit(name[:100])[0]).casefold()
-    # A name that comes twice, as M does for month and minute, has its position added.
-    letters = re.sub(r" \(\d+\)$|[^a-zμ0-9]", "", letters)
-    return re.sub(r"(?<=.)(rtm|utc|gmt|ofhour|ofminute|ofmonth)$", "", letters)
-
-
-def is_clock_name(name: str) -> bool:
-    return len(name) < 40 and bool(_CLOCK_NAME.fullmatch(_plain(name)))
-
-
-def parts_named(name: str) -> dict[str, bool]:
-    """The parts that a name can mean, and for each whether it can mean nothing else."""
-    plain = _plain(name)
-    stems = {
-        plain,
-        plain.removeprefix("time"),
-        re.sub(r"\W", "", split_unit(name[:100])[1] or "-").lower(),
-    }
-    found = {}
-    for part, (sure, unsure) in _NAMES.items():
-        if re.fullmatch(sure, plain) or (
-            part[:2] == "hh" and any(re.fullmatch(sure, s) for s in stems)
-        ):
-            found[part] = True
-        elif re.fullmatch(unsure, plain):
-            found[part] = False
-    return found
 
 
 def numbers_in(cells: pl.Series) -> np.ndarray | None:
@@ -154,7 +89,7 @@ def _label_part(text: str) -> str | None:
 
 def _may_hold(name: str, part: str, text: str) -> bool:
     """Whether a column's name lets a cell such as PM or WEST be a part of the time."""
-    plain = _plain(name)
+    plain = plain_name(name)
     if part == "half" and len(text) > 2:
         # Spelled out, as p.m. is, it can be nothing else.
         return True
@@ -171,7 +106,7 @@ def passed_over(frame: pl.DataFrame, used: list[str]) -> str | None:
             continue
         text = str(frame[name][0]).strip()
         is_label = len(text) > 1 and text not in ("WEST", "WET") and _label_part(text)
-        if (is_label and not spelled_part(frame[name])) or _plain(name) == "utcoffset":
+        if (is_label and not spelled_part(frame[name])) or plain_name(name) == "utcoffset":
             return name
     return None
 
@@ -357,9 +292,9 @@ def _fits(head: pl.DataFrame, parts: Parts, name: str, part: str, has_finer: boo
     )
     values = head[name].cast(pl.Float64, strict=False).to_numpy()
     is_whole = not (values % 1 > 0).any()
-    if "max" in map(_plain, head.columns[place + 1 : place + 2]):
+    if "max" in map(plain_name, head.columns[place + 1 : place + 2]):
         return False
-    is_next = is_beside and part in ("minute", "second") and len(_plain(name)) > 1
+    is_next = is_beside and part in ("minute", "second") and len(plain_name(name)) > 1
     if is_whole and (has_finer or is_next):
         return True
     if not (parts and is_beside):
@@ -398,7 +333,7 @@ def _packed_clock(
         widths = set(as_text(head[name]).str.strip_chars().str.len_bytes().drop_nulls())
         if is_packed and head.schema[name] == pl.String and widths in ({4}, {6}):
             return {"hhmm" if widths == {4} else "hhmmss": name}
-        if is_packed and _plain(name) == "hour" and 100 <= numbers.max() <= 2400:
+        if is_packed and plain_name(name) == "hour" and 100 <= numbers.max() <= 2400:
             return {"hhmm": name}
     return {}
 
