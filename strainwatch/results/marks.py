@@ -55,7 +55,14 @@ def note_marks(plan: Plan, signal: Signal, span: Period) -> list[Mark]:
     """What the site file dates within a span: notes, exclusions, calibrations and breaks."""
     found = set(_dated(plan, signal))
     return sorted(
-        Mark(max(start_ns, span.start_ns), min(end_ns, span.end_ns), text)
+        # An end that is left open is the span's.
+        Mark(
+            *(
+                edge if at in Period() else at
+                for at, edge in zip((start_ns, end_ns), span, strict=True)
+            ),
+            text,
+        )
         for start_ns, end_ns, text in found
         if end_ns >= span.start_ns and start_ns < span.end_ns
     )[:MOST_MARKS]
@@ -123,14 +130,18 @@ def alert_view(data: SiteData, alert_id: str) -> tuple[dict[str, Any], list[Sign
     end_ns = max(end_ns, row.time_ns)
     if len(signals) > SIGNALS_OF_AN_ALERT:
         signals.sort(key=lambda each: -_highest(data, each, Period(start_ns, end_ns + 1)))
+    enough = min(ENOUGH_SAMPLES, _count(data, signals[0], Period()))
     for margin_ns in MARGINS_NS:
         view = Period(
             *(at // SECOND_NS * SECOND_NS for at in (start_ns - margin_ns, end_ns + margin_ns))
         )
-        samples = read_trace(data, signals[0], view, 1).points["samples"].sum()
-        if samples >= ENOUGH_SAMPLES and margin_ns >= (end_ns - start_ns) // 20:
+        if margin_ns >= (end_ns - start_ns) // 20 and _count(data, signals[0], view) >= enough:
             break
     return alert, signals[:SIGNALS_OF_AN_ALERT], view
+
+
+def _count(data: SiteData, signal: Signal, span: Period) -> int:
+    return int(read_trace(data, signal, span, 1).points["samples"].sum())
 
 
 def _highest(data: SiteData, signal: Signal, span: Period) -> float:

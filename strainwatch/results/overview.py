@@ -27,12 +27,14 @@ LONGEST_SILENCE = timedelta(days=2)
 def overview(plan: Plan, status: Entry, longest_pause: timedelta = LONGEST_PAUSE) -> Entry:
     """Sum a status up. `reasons` says why a person is needed, the gravest first."""
     found = sorted(_reasons(plan, status, longest_pause), key=lambda each: STATES.index(each[0]))
-    last_rows = [each["last_row"] for each in status["sources"].values()]
+    sources = status["sources"].items()
+    last_rows = sorted((each["last_row"], name) for name, each in sources if each["last_row"])
     entry = _entry(plan.site.name, plan.site.path, found) | {
         "open_alerts": len(open_alerts(status["alerts"])),
         "last_run": status["last_run"],
         # Of the source that is furthest behind.
-        "last_row": min(filter(None, last_rows), default=None),
+        "last_row": last_rows[0][0] if last_rows else None,
+        "last_row_source": last_rows[0][1] if len(last_rows) > 1 else None,
     }
     for analysis in plan.analyses:
         entry |= analysis.headline(status.get(analysis.name) or {})

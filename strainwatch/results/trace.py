@@ -3,28 +3,33 @@
 from dataclasses import dataclass
 
 import numpy as np
-from sqlalchemy import ColumnElement, select
+from sqlalchemy import ColumnElement, func, select
 
 from strainwatch.analyses.outlines import BUCKETS, FEW_BUCKETS, FEW_ROWS, Outline, block_lengths_ns
 from strainwatch.analyses.plan import SiteData
 from strainwatch.analyses.signal import SignalReader
-from strainwatch.record.coverage import pauses_after
+from strainwatch.record.coverage import NEIGHBOURS, pauses_after
 from strainwatch.record.segments import segment_lengths_ns
 from strainwatch.results.signals import Signal
 from strainwatch.schemas.errors import StoreError
 from strainwatch.schemas.period import Period
 from strainwatch.schemas.times import LATEST_NS, MINUTE_NS
 from strainwatch.signals.buckets import BUCKET, Buckets, buckets_of, joined
+from strainwatch.signals.sampling import GAP_STEPS
 from strainwatch.store.outline_schema import outlines
 from strainwatch.store.samples import record_files
-from strainwatch.store.schema import stale, subjects
+from strainwatch.store.schema import days, stale, subjects
 
 # Samples are read where their segments' outlines have fewer buckets than this in all.
 FEWEST_BUCKETS = 512
 # Rows that share a coarse stamp are spread up to this far beyond it.
 SPREAD_NS = MINUTE_NS
 NOTHING = np.empty(0, BUCKET)
-BEHIND = "Its outline is behind the samples or the site file. Wide views may lack data until the next run."
+OUTDATED = (
+    "The site file or the version has changed since the last run, so only close views can be "
+    "drawn. Run again, or zoom in."
+)
+BEHIND = "Some stored samples are not in this view yet: a run is under way, or did not finish."
 
 
 @dataclass
@@ -33,42 +38,46 @@ class Trace:
     span: Period
     # Each has the exact extremes of the samples from its first time up to the next one's.
     points: Buckets
-    is_behind: bool
-    # Of damaged files whose samples it lacks.
-    faults: list[str]
-
-    @property
-    def remarks(self) -> list[str]:
-        return [BEHIND] * self.is_behind + self.faults
-
-    def gaps(self) -> list[Period]:
-        """The pauses between points, by the rule for the time covered."""
-        points = self.points
-        # A point stands for a few evenly spaced samples at either end, which is all that the rule sees.
-        steps = np.minimum(points["samples"] - 1, 4)
-        step_ns = (points["last_ns"] - points["first_ns"]) // np.maximum(points["samples"] - 1, 1)
-        intervals_ns, ends = np.repeat(step_ns, steps + 1), np.cumsum(steps + 1)[:-1] - 1
-        intervals_ns[ends] = points["first_ns"][1:] - points["last_ns"][:-1]
-        is_gap = pauses_after(np.append(0, np.cumsum(intervals_ns[:-1])), ends)
-        pairs = points["last_ns"][:-1][is_gap].tolist(), points["first_ns"][1:][is_gap].tolist()
-        return list(map(Period, *pairs))
+    # The pauses from sample to sample that touch the span.
+    gaps: list[Period]
+    # Why it is incomplete.
+    remarks: list[str]
 
 
 def read_trace(data: SiteData, signal: Signal, period: Period, most_points: int) -> Trace:
     """Read a signal in a period, whose open ends are those of its record."""
     reader = _Reader(data, signal)
-    whole = reader.whole() if period.start_ns in Period() or period.end_ns in Period() else period
+    whole = reader.whole()
     span = Period(
         period.start_ns if period.has_start else whole.start_ns,
         period.end_ns if period.has_end else whole.end_ns,
     )
-    points = NOTHING
-    if reader.lengths_ns and span.has_start and span.has_end and span.start_ns < span.end_ns:
-        width_ns = min(-((span.start_ns - span.end_ns) // most_points), LATEST_NS)
-        points = reader.points(span, width_ns, most_points)
-        if len(points) > most_points or points["samples"].max(initial=0) > 1:
-            points = joined(points, span.start_ns, width_ns)
-    return Trace(span, points, reader.is_behind(), list(dict.fromkeys(reader.faults)))
+    if not (reader.lengths_ns and span.has_start and span.has_end and span.start_ns < span.end_ns):
+        return Trace(span, NOTHING, [], [OUTDATED] * reader.is_outdated)
+    width_ns = min(-((span.start_ns - span.end_ns) // most_points), LATEST_NS)
+    points = reader.points(span, width_ns, most_points)
+    if len(points) > most_points or points["samples"].max(initial=0) > 1:
+        points = joined(points, span.start_ns, width_ns)
+    remarks = list(dict.fromkeys(reader.remarks))
+    before, after = (NOTHING, NOTHING) if remarks else reader.beside(points, span, whole)
+    found = _gaps(np.concatenate([before, points, after]))
+    gaps = [gap for gap in found if gap.end_ns > span.start_ns and gap.start_ns < span.end_ns]
+    return Trace(span, points, gaps, remarks)
+
+
+def _steps_ns(points: Buckets) -> Buckets:
+    return (points["last_ns"] - points["first_ns"]) // np.maximum(points["samples"] - 1, 1)
+
+
+def _gaps(points: Buckets) -> list[Period]:
+    """The pauses between points, by the rule for the time covered."""
+    # A point stands for a few evenly spaced samples, which is all that the rule sees of it.
+    steps = np.minimum(points["samples"] - 1, NEIGHBOURS)
+    intervals_ns, ends = np.repeat(_steps_ns(points), steps + 1), np.cumsum(steps + 1)[:-1] - 1
+    intervals_ns[ends] = points["first_ns"][1:] - points["last_ns"][:-1]
+    is_gap = pauses_after(np.append(0, np.cumsum(intervals_ns[:-1])), ends)
+    pairs = points["last_ns"][:-1][is_gap].tolist(), points["first_ns"][1:][is_gap].tolist()
+    return list(map(Period, *pairs))
 
 
 class _Reader:
@@ -76,16 +85,21 @@ class _Reader:
         self._data, self._signal, self._subject = data, signal, signal.subject
         segment_ns = segment_lengths_ns(data.connection).get(signal.subject.source)
         self.lengths_ns = block_lengths_ns(segment_ns) if segment_ns else []
-        self.faults: list[str] = []
-
-    def is_behind(self) -> bool:
-        connection, key = self._data.connection, self._subject.key
-        known = connection.scalar(select(subjects.c.fingerprint).where(subjects.c.subject == key))
-        waiting = select(stale).where(stale.c.subject == key).limit(1)
-        is_waiting = connection.execute(waiting).first() is not None
-        return bool(self.lengths_ns) and (known != self._subject.fingerprint() or is_waiting)
+        self.remarks: list[str] = []
+        own, wanted = subjects.c, self._subject.fingerprint()
+        marks = select(own.fingerprint, own.published_fingerprint)
+        known = data.connection.execute(marks.where(own.subject == self._subject.key)).first()
+        # Outlines made with other settings would be wrong values, perhaps in another unit.
+        self.is_outdated = bool(segment_ns) and known not in ((wanted, wanted), (wanted, None))
 
     def whole(self) -> Period:
+        if self.is_outdated:
+            own = days.c
+            ends = select(func.min(own.first_ns), func.max(own.end_ns))
+            found = self._data.connection.execute(
+                ends.where(own.subject == self._subject.key)
+            ).one()
+            return Period() if None in found else Period(*found)
         top = self._stored(len(self.lengths_ns) - 1)
         if len(top):
             return Period(int(top["first_ns"][0]), int(top["last_ns"].max()) + 1000)
@@ -93,15 +107,44 @@ class _Reader:
 
     def points(self, span: Period, width_ns: int, most_points: int) -> Buckets:
         fitting = [at for at, each in enumerate(self.lengths_ns) if each // BUCKETS <= width_ns]
-        tier = max(fitting, default=0)
         if span.end_ns - span.start_ns <= FEWEST_BUCKETS // FEW_BUCKETS * self.lengths_ns[0]:
             rows = self._rows_by_segment(span)
             buckets = sum(BUCKETS if count > FEW_ROWS else FEW_BUCKETS for count in rows.values())
-            if buckets <= FEWEST_BUCKETS and not (fitting and buckets >= most_points):
+            is_enough = fitting and buckets >= most_points and not self.is_outdated
+            if buckets <= FEWEST_BUCKETS and not is_enough:
                 found = self._from_samples(span, width_ns, most_points)
                 if found is not None:
                     return found
-        return self._from_outlines(span, tier, width_ns)
+        if self.is_outdated:
+            self.remarks.append(OUTDATED)
+            return NOTHING
+        near = Period(span.start_ns - self.lengths_ns[0], span.end_ns).holds(stale.c.segment_ns)
+        own = stale.c.source == self._subject.source, stale.c.subject == self._subject.key
+        if self._data.connection.execute(select(stale).where(*own, near).limit(1)).first():
+            self.remarks.append(BEHIND)
+        return self._from_outlines(span, max(fitting, default=0), width_ns)
+
+    def beside(self, points: Buckets, span: Period, whole: Period) -> tuple[Buckets, Buckets]:
+        """The samples next before and after a span, on each side where a pause may cross its end."""
+        if self.is_outdated or whole == Period():
+            return NOTHING, NOTHING
+        sides = Period(whole.start_ns, span.start_ns), Period(span.end_ns, whole.end_ns)
+        is_open = [True, True]
+        if len(points):
+            # The shortest step near an end, so that no pause is overlooked.
+            for side, near in enumerate((points[:NEIGHBOURS], points[-NEIGHBOURS:])):
+                steps_ns = np.append(_steps_ns(near), near["first_ns"][1:] - near["last_ns"][:-1])
+                step_ns = min(steps_ns[steps_ns > 0].tolist(), default=0)
+                ends_ns = int(near["first_ns"][0]), int(near["last_ns"][-1])
+                is_open[side] = abs(ends_ns[side] - span[side]) > GAP_STEPS * step_ns
+        top = len(self.lengths_ns) - 1
+        before, after = (
+            self._from_outlines(side, top, self.lengths_ns[0] // BUCKETS)
+            if is_asked and side.start_ns < side.end_ns
+            else NOTHING
+            for side, is_asked in zip(sides, is_open, strict=True)
+        )
+        return before[-NEIGHBOURS:], after[:NEIGHBOURS]
 
     def _stored(self, tier: int, *conditions: ColumnElement[bool]) -> Buckets:
         own, subject = outlines.c, self._subject
@@ -150,6 +193,6 @@ class _Reader:
                 grid = span.start_ns, width_ns if count > most_points else 0
                 parts.append(buckets_of(time_ns[kept], values[kept], *grid))
         except StoreError as error:
-            self.faults.append(f"Samples are missing from this view: {error}")
+            self.remarks.append(f"Samples are missing from this view: {error}")
             return None
         return np.concatenate(parts)

@@ -19,6 +19,7 @@ class SiteLine(BaseModel):
     open_alerts: int | None
     last_run: Time | None
     last_row: Time | None = Field(description="of the source that is furthest behind")
+    last_row_source: str | None = Field(None, description="that source, if there are several")
     shortest_life_years: float | None = None
     shortest_life_detail: str | None = None
     details_not_judged: int | None = None

@@ -131,7 +131,7 @@ def trace(site: Site, channel: str, period: Asked, points: Points = 1000) -> Any
             "min": own["lowest"].tolist(),
             "max": own["highest"].tolist(),
             "samples": own["samples"].tolist(),
-            "gaps": _marks([Mark(*gap, "") for gap in found.gaps()]),
+            "gaps": _marks([Mark(*gap, "") for gap in found.gaps]),
             "flags": _marks(flag_marks(data, signal, span) if is_bounded else []),
             "notes": _marks(note_marks(data.plan, signal, span) if is_bounded else []),
             "alerts": alerts_on(data, signal, span) if is_bounded else [],
@@ -153,9 +153,9 @@ def trace_csv(
     with read_site(site.plan()) as data:
         for signal in [_signal(data, each) for each in channel]:
             found = read_trace(data, signal, period, points)
-            if found.faults:
+            if found.remarks:
                 # A table has no place for a remark, and must not look whole.
-                raise HTTPException(503, found.faults[0])
+                raise HTTPException(503, found.remarks[0])
             own, names = found.points, (inert_text(signal.id), inert_text(signal.unit))
             columns = (own[name].tolist() for name in ("lowest", "highest", "samples"))
             rows = zip(iso_times(own["first_ns"]), *columns, strict=True)

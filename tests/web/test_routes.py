@@ -1,6 +1,8 @@
 """The JSON routes, the metrics and the guard, on a real server."""
 
 import csv
+import html
+import json
 import os
 import re
 import sqlite3
@@ -173,3 +175,16 @@ def test_the_command(mill, cli, monkeypatch):
         finally:
             it.terminate()
         assert it.stderr.read() == "" and (it.wait() == 0 or os.name == "nt")
+
+
+def test_a_new_sensor_s_alert_opens_on_its_few_hours(tmp_path, dashboard):
+    site = Site(tmp_path, more='[alerts.cold]\non = "level"\nchannel = "s"\nbelow = -5')
+    site.add("a.csv", range(0, 21_600, 600), [-9.0 if at == 20 else at % 3 for at in range(36)])
+    site.run()
+    page = dashboard(site.path).get(f"/sites/test/alerts/{site.status()['alerts'][0]['id']}").text
+    view = json.loads(html.unescape(re.search(r'data-start="([^"]*)"', page)[1]))
+    assert (view["chosen"], view["from"][:13], view["to"][:13]) == (
+        ["s"],
+        "2024-04-30T21",
+        "2024-05-01T09",
+    )

@@ -81,7 +81,23 @@ def test_a_close_view_gives_each_sample(record):
 def test_the_hole_is_the_only_gap(record, points):
     site, time_ns, _ = record
     found = trace(site, "t", Period(START_NS, START_NS + 5400 * SECOND_NS), points)
-    assert found.gaps() == [(time_ns[9999], time_ns[10_000])]
+    assert found.gaps == [(time_ns[9999], time_ns[10_000])]
+
+
+@pytest.mark.parametrize(
+    ("from_s", "to_s", "is_gap"),
+    [
+        (1900, 2100, True),
+        (2500, 2700, True),
+        (2200, 2300, True),
+        (100.01, 100.1, False),
+        (-9, 9, False),
+    ],
+)
+def test_a_gap_that_crosses_the_edge_of_the_view(record, from_s, to_s, is_gap):
+    site, time_ns, _ = record
+    found = trace(site, "t", Period(*(START_NS + round(at * SECOND_NS) for at in (from_s, to_s))))
+    assert found.gaps == [(time_ns[9999], time_ns[10_000])] * is_gap
 
 
 def test_a_wide_view_reads_no_samples_and_few_blocks(record, monkeypatch):
@@ -103,7 +119,10 @@ def test_it_follows_withdrawals_edits_and_renaming(tmp_path, cli):
     assert_exact(trace(site, "s", points=3), stamps(seconds).astype("i8"), s, 3)
 
     site.edit(detail="concentration_factor = 3")
-    assert trace(site, "weld").is_behind and not trace(site, "t").is_behind
+    wide = trace(site, "weld", Period(0, 2 * START_NS))
+    assert not len(wide.points) and "has changed" in wide.remarks[0]
+    assert_exact(trace(site, "weld", points=2), stamps(seconds).astype("i8"), 3 * s, 2)
+    assert trace(site, "t", Period(0, 2 * START_NS)).remarks == []
     text = site.path.read_text().replace("sources.logger]", 'sources.new]\nwas = "logger"')
     site.path.write_text(text.replace('source = "logger"', 'source = "new"'))
     site.run()

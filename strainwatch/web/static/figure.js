@@ -89,13 +89,14 @@ function markShapes(trace, yaxis) {
 // Markers along a panel's top, on an axis of their own so that they do not stretch the signal's.
 function markLayer(trace, yaxis) {
   const marks = [
-    ...trace.notes.map((each) => [each.start, each.text, "diamond", TONES.note, null]),
+    ...trace.notes.filter((each) => each.start >= trace.start).map((each) => [each.start, each.text, "diamond", TONES.note, null]),
     ...trace.alerts.map((each) => [each.time, each.summary, "triangle-down", TONES.alert, each.id]),
   ];
   const column = (at) => marks.map((mark) => mark[at]);
   return {
     type: "scatter",
     mode: "markers",
+    cliponaxis: false,
     yaxis,
     x: column(0).map(onAxis),
     y: marks.map(() => 0.97),
@@ -119,7 +120,7 @@ function makeFigure(traces, range, width) {
     dragmode: "zoom",
     hovermode: "x",
     hoverlabel: { bgcolor: "#fff", bordercolor: "#b8c0c8", font: { color: "#1f2933" }, align: "left" },
-    xaxis: { ...grid, type: "date", range: range.map(onAxis), anchor: `y${traces.length > 1 ? traces.length : ""}`, tickangle: 0, nticks: Math.max(3, Math.floor(width / 110)) },
+    xaxis: { ...grid, type: "date", range: range.map(onAxis), anchor: `y${traces.length > 1 ? traces.length : ""}`, tickangle: 0, nticks: Math.max(4, Math.floor(width / 110)) },
     shapes: [],
     annotations: [],
   };
@@ -135,7 +136,9 @@ function makeFigure(traces, range, width) {
     layout[`yaxis${over}`] = { overlaying: `y${own}`, range: [0, 1], visible: false, fixedrange: true };
     layout.shapes.push(...markShapes(trace, `y${own}`));
     const place = { xref: "paper", yref: `y${own} domain`, showarrow: false };
-    const title = `<b>${asText(trace.signal.name)}</b>, ${asText(trace.signal.unit)}`;
+    const [letters, most] = [[...trace.signal.name], Math.floor((width - 70) / 8) - trace.signal.unit.length];
+    const name = letters.length > most ? `…${letters.slice(-Math.max(most, 4)).join("")}` : trace.signal.name;
+    const title = `<b>${asText(name)}</b>, ${asText(trace.signal.unit)}`;
     layout.annotations.push({ ...place, x: 0, y: 1, xanchor: "left", yanchor: "bottom", text: title, font: { color: colour, size: 13 } });
     if (!trace.time.length) layout.annotations.push({ ...place, x: 0.5, y: 0.5, text: "No sample in this view" });
     data.push(...signalLayers(trace, colour, `y${own}`), markLayer(trace, `y${over}`));
