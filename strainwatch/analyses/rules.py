@@ -1,15 +1,29 @@
 """What a kind of alert rule is given to look at, and what it reports back."""
 
 import math
-from collections.abc import Callable, Mapping
+import time
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+
+from sqlalchemy import Row, select
 
 from strainwatch.analyses.plan import SiteData
 from strainwatch.analyses.stored import load_timeline
 from strainwatch.record.extent import Extent
 from strainwatch.schemas.alert import AlertRule, RuleKeys
-from strainwatch.schemas.times import EARLIEST_NS
+from strainwatch.schemas.times import EARLIEST_NS, MINUTE_NS
+from strainwatch.store.alert_schema import alerts
+
+# How far a logger's clock may run ahead before its rows count as lying in the future.
+CLOCK_ALLOWANCE_NS = 10 * MINUTE_NS
+# A gauge whose last readings are so many equal ones may be dead, and so ends no state.
+STANDING_ROWS = 8
+
+
+def present_ns() -> int:
+    """The latest stamp that can tell of the present, and so can end a state."""
+    return time.time_ns() + CLOCK_ALLOWANCE_NS
 
 
 class Scale(NamedTuple):
@@ -24,6 +38,8 @@ class Scale(NamedTuple):
     # A rise by more than this is material whatever the factor, and none to less than `least` is.
     step: float = math.inf
     least: float = 0.0
+    # The step grows by this share of what was told.
+    step_share: float = 0.0
 
     def size(self, value: float | None) -> float:
         if self.is_falling:
@@ -34,7 +50,8 @@ class Scale(NamedTuple):
         if value is None or told is None:
             return False
         before = self.size(told)
-        return self.size(value) > max(min(before * self.factor, before + self.step), self.least)
+        step = self.step + (self.step_share and self.step_share * before)
+        return self.size(value) > max(min(before * self.factor, before + step), self.least)
 
 
 # A count is worse once it has doubled.
@@ -118,6 +135,13 @@ class Watch:
         """The time from which it must look at these results again, or None if they are unchanged."""
         changes = (review.changed_from_ns[key] for key in keys if key in review.changed_from_ns)
         return EARLIEST_NS if self.is_new else min(changes, default=None)
+
+    def open_alerts(self, review: Review) -> Sequence[Row]:
+        """Its alerts that are not resolved, but for those that a later one has taken over."""
+        own = alerts.c.rule == self.name, alerts.c.subject == self.subject
+        is_open = alerts.c.resolved_ns.is_(None), alerts.c.followed_by.is_(None)
+        query = select(alerts).where(*own, alerts.c.kind == self.rule.on, *is_open)
+        return review.connection.execute(query).all()
 
 
 class RuleKind(NamedTuple):

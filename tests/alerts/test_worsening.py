@@ -183,3 +183,13 @@ def test_what_is_material(scale, before, not_yet, worse):
     assert not scale.is_worse(not_yet, before)
     assert scale.is_worse(worse, before)
     assert not scale.is_worse(worse, worse)
+
+
+@pytest.mark.parametrize("lowest", [0, 340])
+def test_a_dropout_or_a_drawdown_does_not_stop_a_level_getting_worse(site, hook, lowest):
+    watch(site, hook, "level", 'channel = "s"', "above = 410")
+    feed(site, 0, [400, lowest, 405], step_s=600)
+    for index, value in enumerate([410.1, 410.4, 411, 413, 415, 420, 425, 450]):
+        feed(site, 1800 + 600 * index, [value])
+    figures = [each["message"].split()[3] for each in hook.messages]
+    assert figures == ["410.1", "413", "420", "450"]

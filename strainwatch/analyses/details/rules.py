@@ -7,7 +7,16 @@ from dataclasses import replace
 from strainwatch.analyses.details.judgement import Judgement, judge_details
 from strainwatch.analyses.details.state import DetailState
 from strainwatch.analyses.details.subject import DETAIL
-from strainwatch.analyses.rules import Finding, Found, Review, RuleKind, Scale, Watch
+from strainwatch.analyses.rules import (
+    STANDING_ROWS,
+    Finding,
+    Found,
+    Review,
+    RuleKind,
+    Scale,
+    Watch,
+    present_ns,
+)
 from strainwatch.analyses.subject import Subject
 from strainwatch.fatigue.life import YEAR_S, Life
 from strainwatch.fatigue.tally import ranges_and_means
@@ -29,6 +38,19 @@ def _detail(review: Review, name: str) -> DetailState:
 def _doubt(life: Life) -> str:
     """What an alert that rests on a life adds, where the record does not support that life."""
     return f" This life is not judged: {life.reasons[0]}" if life.reasons else ""
+
+
+def _is_blind(judgement: Judgement) -> bool:
+    """Whether the latest readings are of a stuck, dead or faded gauge, whose calm means nothing."""
+    for each in filter(None, [judgement, judgement.shear]):
+        timeline, last_ns = each.state.timeline, each.state.extent.last_valid_ns or 0
+        faults = (fault.period for fault in each.gauge_faults if fault.is_worth_an_alert)
+        if any(start <= last_ns <= end for start, end in (*timeline.stuck, *faults)):
+            return True
+        last = timeline.hours[timeline.hours["samples"] >= STANDING_ROWS][-1:]
+        if timeline.watching.expects_loads and (last["lowest"] == last["highest"]).any():
+            return True
+    return False
 
 
 def _state_of(
@@ -70,7 +92,10 @@ def damage(review: Review, watch: Watch) -> Found | None:
 def damage_rate(review: Review, watch: Watch) -> Found | None:
     judgement, limit = _judgement(review, watch.subject), watch.rule.above or 0.0
     state, days = judgement.state, watch.rule.window_days
-    after_ns = (state.extent.last_valid_ns or 0) - days * DAY_NS
+    # Days that have not come yet must not push the present out of the window.
+    now_ns = present_ns()
+    read_ns = (each.last_valid_ns for day_ns, each in state.extents.items() if day_ns <= now_ns)
+    after_ns = min(max(filter(None, read_ns), default=now_ns), now_ns) - days * DAY_NS
     rates = []
     for each in filter(None, [judgement, judgement.shear]):
         daily = each.state.daily
@@ -80,6 +105,8 @@ def damage_rate(review: Review, watch: Watch) -> Found | None:
     if not rates:
         return None
     rate = sum(each for each, _ in rates)
+    if rate <= limit and watch.open_alerts(review) and _is_blind(judgement):
+        return None
     summary = (
         f"Damage grows by {figure(rate)} a year, above {limit:g}, going by "
         f"{figure(rates[0][1] / 86_400)} days of data in the last {days}."
@@ -91,6 +118,8 @@ def remaining_life(review: Review, watch: Watch) -> Found | None:
     judgement, limit = _judgement(review, watch.subject), watch.rule.below or 0.0
     life, years = judgement.life, judgement.life.remaining_years
     is_short = years is not None and years < limit
+    if not is_short and watch.open_alerts(review) and _is_blind(judgement):
+        return None
     summary = (
         f"Remaining life is {figure(years)} years, below {limit:g}, going by "
         f"{figure(life.covered_days)} days of data."

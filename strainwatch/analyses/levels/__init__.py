@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 from strainwatch.analyses.levels.stretches import joined_stretches, last_valid_before, scan_level
 from strainwatch.analyses.protocol import Analysis, KeyPath, SegmentResult
-from strainwatch.analyses.rules import Finding, Found, Review, RuleKind, Scale, Watch
+from strainwatch.analyses.rules import Finding, Found, Review, RuleKind, Scale, Watch, present_ns
 from strainwatch.analyses.subject import Subject
 from strainwatch.record.extent import Extent
 from strainwatch.schemas.alert import RuleKeys
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 LEVEL = "level:"
 _RULE_KEYS = RuleKeys("channel", ("above", "below"), ("quiet_minutes",), True)
+# An excess within this share of the limit may be noise, however often it doubles.
+NOISE_SHARE = 0.005
 
 
 def _find_stretches(review: Review, watch: Watch) -> Found | None:
@@ -31,9 +33,12 @@ def _find_stretches(review: Review, watch: Watch) -> Found | None:
     extent, quiet_ns = review.extent(key), round(rule.quiet_minutes * MINUTE_NS)
     unit = review.plan.site.channels[watch.subject].calibrated_unit
     before_ns = last_valid_before(review.connection, key, since_ns)
-    since_ns = max((before_ns or since_ns) - quiet_ns, EARLIEST_NS)
-    findings = []
-    for each in joined_stretches(review.connection, key, since_ns):
+    # What flagged or future readings could not end is looked at until it has ended.
+    open_ns = [row.end_ns for row in watch.open_alerts(review)]
+    since_ns = max(min([before_ns or since_ns, *open_ns]) - quiet_ns, EARLIEST_NS)
+    stretches, last_ns = joined_stretches(review.connection, key, since_ns)
+    findings, now_ns = [], present_ns()
+    for each in stretches:
         value, until_ns = each.furthest_value, each.end_ns + quiet_ns
         is_above = rule.above is not None and value > rule.above
         side, limit = ("above", rule.above) if is_above else ("below", rule.below)
@@ -41,20 +46,23 @@ def _find_stretches(review: Review, watch: Watch) -> Found | None:
         found = summary, each.joined_from_ns, until_ns, each.start_ns, "", value, limit
         weight = abs(value - (limit or 0.0))
         finding = Finding(*found, extent.coverage, each.is_suspect, weight=weight)
-        scale = Scale(origin=_origin(extent, limit or 0.0, 1 if is_above else -1))
+        scale = _scale(extent, limit or 0.0, 1 if is_above else -1)
         finding = replace(finding, scale=scale, causes=(side,), worst_ns=each.furthest_ns)
-        findings.append(replace(finding, is_over=until_ns < (extent.last_valid_ns or 0)))
+        is_over = each.next_ns <= now_ns and until_ns < min(last_ns, now_ns)
+        findings.append(replace(finding, is_over=is_over))
     return Found(findings, since_ns)
 
 
-def _origin(extent: Extent, limit: float, sign: int) -> float:
-    """Where a level is measured from: zero or the channel's other extreme, whichever is nearer.
+def _scale(extent: Extent, limit: float, sign: int) -> Scale:
+    """A level is worse once its excess has doubled, or it has gone a quarter further.
 
-    A reservoir's level would never rise by a quarter of its height above the sea.
+    That quarter is of the way from zero or from the channel's other extreme, whichever is nearer.
     """
     other = extent.lowest if sign > 0 else extent.highest
     inside = [each for each in (0.0, other) if each is not None and sign * each < sign * limit]
-    return min(inside, key=lambda each: abs(each - limit), default=limit)
+    room = min((abs(each - limit) for each in inside), default=0.0)
+    noise = min(NOISE_SHARE * max(abs(limit), room), room / 4)
+    return Scale(factor=2, origin=limit, step=room / 4, step_share=0.25, least=noise)
 
 
 class Levels(Analysis):

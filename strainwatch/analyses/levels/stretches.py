@@ -1,14 +1,16 @@
 """When a watched channel was beyond its limits: in one segment, and joined across segments."""
 
 import json
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from sqlalchemy import Connection, Row, select
 
 from strainwatch.analyses.protocol import SegmentResult
-from strainwatch.schemas.times import DAY_NS, EARLIEST_NS
+from strainwatch.analyses.rules import STANDING_ROWS
+from strainwatch.schemas.times import DAY_NS, EARLIEST_NS, LATEST_NS
+from strainwatch.signals.limits import stuck_ns
 from strainwatch.store.schema import flags, results
 
 if TYPE_CHECKING:
@@ -28,15 +30,23 @@ class Stretch(NamedTuple):
     furthest_value: float
     furthest_ns: int
     is_suspect: bool
+    # The time of the next reading that counts.
+    next_ns: int = LATEST_NS
 
 
 def scan_level(signal: "SegmentSignal") -> SegmentResult:
-    """List each stretch of a segment: its first time, its last, its value furthest out,
-    whether it begins with the first valid sample, and the time of that value."""
+    """List each stretch of a segment: its first time, its last, its value furthest out, whether it
+    begins with the first reading, the time of that value, and that of the next reading.
+
+    A doubtful reading inside the limits does not count, so it ends no stretch.
+    """
     (time_ns, values), limits = signal.samples(), signal.subject.settings
     if signal.stress.masked:
         time_ns, values = time_ns[~np.isnan(values)], values[~np.isnan(values)]
     excess = np.maximum(values - limits.get("above", np.inf), limits.get("below", -np.inf) - values)
+    if (is_doubtful := _doubtful(signal, time_ns, values)).any():
+        counts = ~is_doubtful | (excess > 0)
+        time_ns, values, excess = time_ns[counts], values[counts], excess[counts]
     # A jump from one side to the other ends a stretch too.
     sides = (excess > 0).view(np.int8) + (values > limits.get("above", np.inf))
     edges = np.flatnonzero(np.diff(sides, prepend=np.int8(0), append=np.int8(0)))
@@ -49,8 +59,27 @@ def scan_level(signal: "SegmentSignal") -> SegmentResult:
     for start, stop in zip(starts.tolist(), stops.tolist(), strict=True):
         at = start + excess[start:stop].argmax()
         first_ns, last_ns, at_ns = time_ns[[start, stop - 1, at]].tolist()
-        stretches.append([first_ns, last_ns, float(values[at]), start == 0, at_ns])
-    return SegmentResult({"fold_input": json.dumps(stretches).encode() if stretches else None})
+        next_ns = int(time_ns[stop]) if stop < len(time_ns) else LATEST_NS
+        stretches.append([first_ns, last_ns, float(values[at]), start == 0, at_ns, next_ns])
+    scan = {"stretches": stretches, "ends_ns": time_ns[[0, -1]].tolist() if len(time_ns) else None}
+    return SegmentResult({"fold_input": json.dumps(scan).encode()})
+
+
+def _doubtful(
+    signal: "SegmentSignal", time_ns: NDArray[np.int64], values: NDArray[np.float64]
+) -> NDArray[np.bool_]:
+    """Mark the readings that are flagged, and a value that stands to the end."""
+    stress, is_doubtful = signal.stress, np.zeros(len(values), bool)
+    limit_ns = stuck_ns(signal.subject.recipe.inputs[0].channel, stress.step_ns)
+    for flag in (each for each in stress.flags if not each.is_removed):
+        # A value is flagged as stuck only once it has stood for that long.
+        start_ns = flag.start_ns - (limit_ns + stress.step_ns) * (flag.kind == "stuck")
+        is_doubtful[slice(*time_ns.searchsorted([start_ns, flag.end_ns + 1]))] = True
+    if limit_ns and len(values):
+        first = len(values) - (int((values[::-1] != values[-1]).argmax()) or len(values))
+        if len(values) - first >= STANDING_ROWS:
+            is_doubtful[first:] = True
+    return is_doubtful
 
 
 def last_valid_before(connection: Connection, key: str, segment_ns: int) -> int | None:
@@ -60,10 +89,10 @@ def last_valid_before(connection: Connection, key: str, segment_ns: int) -> int 
     return connection.scalar(earlier.order_by(results.c.segment_ns.desc()).limit(1))
 
 
-def joined_stretches(connection: Connection, key: str, since_ns: int) -> Iterator[Stretch]:
-    """The stretches of every segment that reaches past a time, in order."""
+def joined_stretches(connection: Connection, key: str, since_ns: int) -> tuple[list[Stretch], int]:
+    """The stretches of every segment that reaches past a time, and the last reading that counts."""
     after_ns = max(since_ns - DAY_NS, EARLIEST_NS)
-    later = select(*results.c["fold_input", "last_valid_ns", "segment_ns"]).where(
+    later = select(*results.c["fold_input", "first_ns", "last_valid_ns", "segment_ns"]).where(
         results.c.subject == key, results.c.samples > 0, results.c.segment_ns > after_ns
     )
     suspect = select(*flags.c["segment_ns", "start_ns", "end_ns"]).where(
@@ -72,15 +101,25 @@ def joined_stretches(connection: Connection, key: str, since_ns: int) -> Iterato
     flagged: dict[int, list[Row]] = {}
     for flag in connection.execute(suspect):
         flagged.setdefault(flag.segment_ns, []).append(flag)
-    beyond_until_ns = None
-    for listed, last_ns, segment_ns in connection.execute(later.order_by(results.c.segment_ns)):
-        stretches = json.loads(listed or "[]")
-        # Format 0001 has no time for the value.
-        for start_ns, end_ns, value, is_first, *at_ns in stretches:
+    joined: list[Stretch] = []
+    last_ns = EARLIEST_NS
+    for listed, *ends_ns, segment_ns in connection.execute(later.order_by(results.c.segment_ns)):
+        scan = json.loads(listed or "[]")
+        if isinstance(scan, list):
+            # Format 0001 has only the stretches, without their last two times.
+            rows = [[*each[:4], each[0], each[1] + 1] for each in scan]
+            scan = {"stretches": rows, "ends_ns": ends_ns}
+        if not scan["ends_ns"]:
+            continue
+        is_beyond = bool(joined) and joined[-1].end_ns == last_ns
+        if is_beyond:
+            joined[-1] = joined[-1]._replace(next_ns=scan["ends_ns"][0])
+        for start_ns, end_ns, value, is_first, at_ns, next_ns in scan["stretches"]:
             is_suspect = any(
                 flag.start_ns <= end_ns and start_ns <= flag.end_ns
                 for flag in flagged.get(segment_ns, ())
             )
-            from_ns = beyond_until_ns if is_first and beyond_until_ns else start_ns
-            yield Stretch(from_ns, start_ns, end_ns, value, max([start_ns, *at_ns]), is_suspect)
-        beyond_until_ns = last_ns if stretches and stretches[-1][1] == last_ns else None
+            from_ns = last_ns if is_first and is_beyond else start_ns
+            joined.append(Stretch(from_ns, start_ns, end_ns, value, at_ns, is_suspect, next_ns))
+        last_ns = scan["ends_ns"][1]
+    return joined, last_ns
