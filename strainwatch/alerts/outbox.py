@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import Connection, Row, exists, select
 
 from strainwatch.alerts.wording import Alert, Occasion, alert_link, messages, plain_message
 from strainwatch.alerts.worsening import as_acknowledged
@@ -35,6 +35,12 @@ _IS_OPEN = alerts.c.resolved_ns.is_(None) & alerts.c.acknowledged_ns.is_(None)
 # One that was raised with nobody to tell is sent later only if it is still open.
 _IS_OWED = ~alerts.c.is_delivered & (_IS_OPEN | alerts.c.has_targets)
 _IS_ENDED = alerts.c.needs_all_clear.is_(True)
+_LATER = alerts.alias()
+_HOLDS_AGAIN = exists().where(
+    *(_LATER.c[name] == alerts.c[name] for name in ("rule", "subject", "kind", "key")),
+    _LATER.c.resolved_ns.is_(None),
+    _LATER.c.raised_ns >= alerts.c.resolved_ns,
+)
 
 
 def rule_recipients(name: str, rule: AlertRule) -> list[Recipient]:
@@ -61,6 +67,8 @@ class _Outbox:
     ended_ids: set[str]
     # By alert, and by the digest of alert and recipient.
     attempts: dict[str, dict[str, Row]]
+    # Those that have ended, and whose state holds again in a later alert.
+    overtaken_ids: set[str]
     errors: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
 
     def attempt(self, alert: Alert, identity: Iterable[str]) -> Row | None:
@@ -75,6 +83,10 @@ class _Outbox:
         if last is None and alert["id"] in self.owed_ids:
             return "alert"
         if alert["id"] in self.ended_ids:
+            # An all-clear that is late would come after the new alarm.
+            tried = self.attempt(alert, recipient.identity)
+            if alert["id"] in self.overtaken_ids and tried and tried.failures:
+                return None
             # A target that cannot be read may stand for anybody who was told.
             rows = self.attempts[alert["id"]].values() if recipient.fault else [last]
             is_waiting = any(row and row.sent_ns and not row.is_over for row in rows)
@@ -115,7 +127,12 @@ def _load(store: Store, name: str, rule: AlertRule) -> _Outbox:
             set(connection.scalars(select(alerts.c.id).where(own, each)))
             for each in (_IS_OWED, _IS_ENDED)
         )
-    return _Outbox(rule, listed, owed_ids, ended_ids, attempts)
+        ended = connection.execute(select(alerts.c.id, alerts.c.told).where(own, _IS_ENDED))
+        endings = {row.id: (row.told or {}).get("ending") for row in ended}
+        overtaken = select(alerts.c.id).where(own, _IS_ENDED, _HOLDS_AGAIN)
+        overtaken_ids = {each for each in connection.scalars(overtaken) if not endings[each]}
+    listed = [each | {"ending": endings.get(each["id"])} for each in listed]
+    return _Outbox(rule, listed, owed_ids, ended_ids, attempts, overtaken_ids)
 
 
 def _deliver(
@@ -153,6 +170,8 @@ def _deliver(
                 rows.append(row | facts | {"error": error, "url_digest": recipient.url_digest})
             with store.writing() as connection:
                 upsert_rows(connection, deliveries, rows)
+                for alert in () if error else each.alerts:
+                    _note_sent(connection, alert)
         return has_arrived
 
     # A recipient that takes one message has recovered, so the others need not wait.
@@ -162,6 +181,15 @@ def _deliver(
     for alert, _ in waiting:
         row = outbox.attempts[alert["id"]][_mark(alert, recipient.identity)]
         outbox.errors[alert["id"]].append(row.error)
+
+
+def _note_sent(connection: Connection, alert: Alert) -> None:
+    """Keep the words that were sent, for a later message to quote."""
+    this = alerts.c.id == alert["id"]
+    told = connection.scalar(select(alerts.c.told).where(this))
+    if told is not None and told.get("summary") != alert["summary"]:
+        sent = told | {"summary": alert["summary"]}
+        connection.execute(alerts.update().where(this).values(told=sent))
 
 
 def _must_wait(attempt: Row) -> bool:

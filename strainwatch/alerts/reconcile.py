@@ -44,7 +44,7 @@ class Reconciler:
                 own = [each for each in matched[row.id] if not _is_anothers(each, row, on_record)]
                 self._follow(row, own or matched[row.id], matched[row.id])
             elif self.may_resolve and row.resolved_ns is None and row.end_ns >= self.found.since_ns:
-                self._update(row, {"resolved_ns": self.now_ns, "needs_all_clear": self.is_state})
+                self._resolve(row)
         groups = [[each] for each in new if each.weight is None] + [self._gathered]
         for findings in filter(None, groups):
             finding = _together(findings)
@@ -66,25 +66,28 @@ class Reconciler:
         findings, is_open = self.found.findings, alerts.c.resolved_ns.is_(None)
         relevant = is_open & (alerts.c.end_ns >= self.found.since_ns)
         if findings:
-            relevant |= alerts.c.end_ns >= min(each.start_ns for each in findings)
+            relevant |= alerts.c.end_ns >= min(map(_reaches_back_ns, findings))
             relevant |= is_open & any(each.lasts for each in findings)
             relevant |= alerts.c.provisional_times.is_not(None)
         query = select(alerts).where(*self._own, relevant, alerts.c.followed_by.is_(None))
         return self.connection.execute(query.order_by(alerts.c.start_ns)).all()
 
+    def _resolve(self, row: Row) -> None:
+        change: Change = {"resolved_ns": self.now_ns, "needs_all_clear": self.is_state}
+        if ending := self.found.endings.get(row.id):
+            change["told"] = row.told | {"ending": ending}
+            change["note"] = "\n".join(filter(None, [row.note, ending]))
+        self._update(row, change)
+
     def _follow(self, row: Row, own: list[Finding], touching: list[Finding]) -> None:
         told = last_told(row, own)
         worse = [each for each in own if is_worse(each, told, row)]
         worst = _together(worse) if worse else None
-        # A new peak widens an old swing and starts a new one, and is to be told once.
+        # A new peak may widen an old swing too, and is to be told once.
         new = _together(self._gathered) if self._gathered else None
-        if worst and new and worst.value is not None and worst.threshold == new.threshold:
-            if not worst.scale.is_worse(worst.value, new.value):
-                worst = None
-            elif all(each.start_ns == each.end_ns == each.time_ns for each in self._gathered):
-                # These are only the ends of older swings, which it has closed on its way.
-                own, touching = own + self._gathered, touching + self._gathered
-                self._gathered = []
+        is_alike = worst and new and worst.value is not None and worst.threshold == new.threshold
+        if worst and new and is_alike and not worst.scale.is_worse(worst.value, new.value):
+            worst = None
         finding = _together(own)
         # The findings at hand may be only the latest part of what the alert tells of.
         is_whole = self.may_resolve and (finding.lasts or row.start_ns >= self.found.since_ns)
@@ -98,7 +101,10 @@ class Reconciler:
         if worst:
             # Events that have joined are told apart again by their own times.
             time_ns = worst.worst_at_ns if worst.weight else max(worst.worst_at_ns, row.time_ns)
-            change |= self._facts(worst) | {"time_ns": time_ns, "was": row.summary}
+            change |= self._facts(worst) | {
+                "time_ns": time_ns,
+                "was": told.get("summary", row.summary),
+            }
         elif row.acknowledged_ns is None:
             change |= self._latest_facts(row, own, is_whole)
         if not self.found.is_partial:
@@ -122,7 +128,7 @@ class Reconciler:
         is_told_elsewhere = finding.weight and finding.scale.is_worse(finding.value, row.value)
         if is_told_elsewhere or not (is_whole or _excess(finding) > _excess(row)):
             return {}
-        return self._facts(finding)
+        return self._facts(finding) | ({"time_ns": finding.time_ns} if finding.swing else {})
 
     def _tell_again(self, row: Row, worst: Finding, change: Change) -> None:
         """Send an alert again, or raise a new one where that would overwrite what must stay."""
@@ -188,6 +194,10 @@ class Reconciler:
 
 # Partial findings that change one of these make an alert provisional.
 _NEWS = ("summary", "spans")
+
+
+def _reaches_back_ns(finding: Finding) -> int:
+    return min(finding.start_ns, finding.swing.rose_from_ns) if finding.swing else finding.start_ns
 
 
 def _is_anothers(finding: Finding, row: Row, on_record: Sequence[Row]) -> bool:

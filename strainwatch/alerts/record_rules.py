@@ -1,26 +1,26 @@
-"""The alert rules on the record and the runs: silence, suspect sensors, held and refused input."""
+"""The alert rules on the record and the runs: silence, held and refused input, losses and failures."""
 
 import re
 import time
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 from sqlalchemy import Connection, select
 
+from strainwatch.alerts.refusals import refused_files
+from strainwatch.alerts.sensor_rule import suspect_sensor
+from strainwatch.alerts.silent_channels import Heard, readers_of
 from strainwatch.analyses.rules import COUNT, Finding, Found, Review, RuleKind, Scale, Watch
 from strainwatch.connectors.streams.troubles import stream_troubles
 from strainwatch.record.losses import losses
 from strainwatch.record.state import held_rows, last_row_ns
 from strainwatch.schemas.alert import RECORD_RULE_KEYS
 from strainwatch.schemas.section import fingerprint
-from strainwatch.schemas.times import DAY_NS, EARLIEST_NS, MINUTE_NS
+from strainwatch.schemas.times import DAY_NS, MINUTE_NS
 from strainwatch.schemas.words import moment, plural
 from strainwatch.store.faults import known_faults
-from strainwatch.store.schema import flags, inputs, seen_paths
+from strainwatch.store.schema import inputs
 
-# Flags on a channel with less than this between them are one fault.
-SAME_FAULT_NS = DAY_NS
 DAMAGED_FILES, OF_STREAM = "files", "stream:"
 # A silence grows by itself, so it is told again only at ten times the minutes, and after a day.
 _SILENCE = Scale(factor=10, least=DAY_NS / MINUTE_NS)
@@ -33,7 +33,15 @@ def silent_source(review: Review, watch: Watch) -> Found:
         minutes = (now_ns - last_ns) / MINUTE_NS
         summary = f"No row since {moment(last_ns)}; the limit is {limit:g} minutes."
     silent = Finding(summary, now_ns, now_ns, last_ns or now_ns, "", minutes, limit, lasts=True)
-    return Found([replace(silent, scale=_SILENCE)] if minutes is None or minutes > limit else [])
+    findings = [silent] if minutes is None or minutes > limit else []
+    for name, channel in review.plan.site.channels.items():
+        if channel.source != watch.subject or not readers_of(review, name):
+            continue
+        if silence := Heard.of(review, name).silence(round(limit * MINUTE_NS), True):
+            start_ns, end_ns, summary = silence
+            facts = start_ns, name, (end_ns - start_ns) / MINUTE_NS, limit
+            findings.append(Finding(summary, now_ns, now_ns, *facts, lasts=True))
+    return Found([replace(each, scale=_SILENCE) for each in findings])
 
 
 def _last_heard_ns(connection: Connection, source: str) -> int | None:
@@ -48,45 +56,6 @@ def _last_heard_ns(connection: Connection, source: str) -> int | None:
                 break
             heard_ns = max(heard_ns, min(end_ns, ingested_ns or end_ns))
     return last_ns and min(last_ns, heard_ns or last_ns)
-
-
-def suspect_sensor(review: Review, watch: Watch) -> Found | None:
-    subjects = review.plan.subjects.values()
-    readers = [each for each in subjects if watch.subject in each.recipe.channels]
-    since_ns = watch.since_ns(review, *(each.key for each in readers))
-    if since_ns is None:
-        return None if readers else Found([])
-    query = select(*flags.c["start_ns", "end_ns", "kind"]).where(
-        flags.c.subject.in_([each.key for each in readers]),
-        flags.c.segment_ns >= max(since_ns - 2 * SAME_FAULT_NS, EARLIEST_NS),
-        flags.c.channel == watch.subject,
-        # A spike that was removed on request is dealt with; a dead gauge is not.
-        ~flags.c.is_removed | (flags.c.kind == "stuck"),
-    )
-    findings = []
-    episodes = list(_episodes(review.connection.execute(query.order_by(flags.c.start_ns))))
-    coverage = review.extent(readers[0].key).coverage if episodes else None
-    for start_ns, end_ns, kinds in episodes:
-        summary = f"Suspect readings ({', '.join(sorted(kinds))}) from {moment(start_ns)}."
-        finding = Finding(summary, start_ns, end_ns, start_ns, coverage=coverage, is_suspect=True)
-        findings.append(replace(finding, causes=tuple(kinds)))
-    for subject in readers:
-        # A thermometer is not to blame for a gauge that shows no load.
-        if watch.subject in subject.recipe.channels[: len(subject.recipe.weights[0])]:
-            findings += review.plan.analysis_of(subject.key).suspicions(review, subject)
-    return Found(findings, since_ns)
-
-
-def _episodes(flagged: Any) -> Iterator[tuple[int, int, set[str]]]:
-    first_ns, last_ns, kinds = 0, 0, set[str]()
-    for start_ns, end_ns, kind in flagged:
-        if kinds and start_ns > last_ns + SAME_FAULT_NS:
-            yield first_ns, last_ns, kinds
-            kinds = set()
-        first_ns, last_ns = (first_ns, max(last_ns, end_ns)) if kinds else (start_ns, end_ns)
-        kinds.add(kind)
-    if kinds:
-        yield first_ns, last_ns, kinds
 
 
 def held_data(review: Review, watch: Watch) -> Found:
@@ -105,11 +74,9 @@ def held_data(review: Review, watch: Watch) -> Found:
 
 
 def refused_input(review: Review, watch: Watch) -> Found:
-    own = seen_paths.c
-    query = select(own.path, own.refusal, own.refused_ns, own.source).where(own.refusal > "")
-    rows = (row[:3] for row in review.connection.execute(query) if row.source == watch.subject)
-    findings = [Finding(f"Refused {path}: {why}", at, at, at, weight=0) for path, why, at in rows]
-    return Found(findings + _of_streams(review, "bad-messages", watch.subject))
+    found = refused_files(review, watch)
+    of_streams = _of_streams(review, "bad-messages", watch.subject)
+    return found._replace(findings=found.findings + of_streams)
 
 
 def _of_streams(review: Review, kind: str, source: str | None = None) -> list[Finding]:
@@ -138,14 +105,14 @@ def failed_run(review: Review, _: Watch) -> Found:
     if not review.failure:
         return Found([])
     now_ns, summary = time.time_ns(), f"The run failed: {review.failure}"
-    causes = tuple(map(_cause, re.split(r"(?<=[.?])\s+", review.failure)))
+    causes = _causes(review.failure)
     return Found([Finding(summary, now_ns, now_ns, now_ns, lasts=True, causes=causes)])
 
 
-def _cause(sentence: str) -> str:
-    """A digest of a sentence without the paths, times and counts that differ from run to run."""
-    words = (word for word in sentence.split() if not re.search(r"[/\\]|^[^']*\d", word))
-    return fingerprint([word.rstrip(".,s") for word in words])[:8]
+def _causes(failure: str) -> tuple[str, ...]:
+    """Digests of its words, without the paths, times and counts that differ from run to run."""
+    words = (word for word in failure.split() if not re.search(r"[/\\]|^[^']*\d", word))
+    return tuple({fingerprint(word.rstrip(".,s"))[:6] for word in words})
 
 
 RECORD_RULES = {

@@ -66,6 +66,8 @@ def _single(site_name: str, alert: Alert, occasion: Occasion, room: int) -> Mess
     }
     if occasion == "all-clear":
         state, summary, severity = "ALL CLEAR", f"This no longer holds: {summary}", "info"
+        if alert.get("ending"):
+            state, summary, severity = "GONE UNREAD", alert["ending"], alert["severity"]
         facts = {name: facts[name] for name in ("Structure", "Subject", "Rule", "Alert id")}
         facts = {"Resolved": f"{when(alert['resolved_at'])} UTC"} | facts
     elif occasion == "reminder":
@@ -91,8 +93,11 @@ def _lists(site_name: str, due: Sequence[tuple[Alert, Occasion]], room: int) -> 
     free = 0
     for alert, occasion in due:
         said = "All clear, " * (occasion == "all-clear") + f"{when(alert['time'])} UTC"
+        summary = alert["summary"]
+        if occasion == "all-clear" and alert.get("ending"):
+            said, summary = f"{when(alert['time'])} UTC", alert["ending"]
         tail = f" ({alert['id']})"
-        line = _cut(f"{said}, {alert['subject']}: {alert['summary']}", room - len(tail)) + tail
+        line = _cut(f"{said}, {alert['subject']}: {summary}", room - len(tail)) + tail
         if len(line) > free or len(groups[-1]) == LIST_LINES:
             groups.append([])
             free = room

@@ -1,7 +1,9 @@
 """Whether an alert has got materially worse than what was last told of it.
 
 What was told is kept as JSON: `figures` by the limit that each passed, `growing` by the start of each
-finding that may still grow, `causes`, and `until_ns`, the time of the latest finding.
+finding that may still grow, `causes`, `until_ns`, the time of the latest finding, and the `summary` that
+was last sent or acknowledged. It may also keep the `ends_ns` of its swings, its refused `files`, and
+the `ending` that takes the place of an all-clear.
 """
 
 from collections.abc import Sequence
@@ -11,6 +13,8 @@ from sqlalchemy import Row
 
 from strainwatch.analyses.rules import Finding
 from strainwatch.schemas.times import LATEST_NS
+
+MOST_ENDS = 400
 
 Told = dict[str, Any]
 
@@ -29,7 +33,7 @@ def is_worse(finding: Finding, told: Told, row: Row) -> bool:
     # A swing that was taken out of the results may come again from the same point, on newer data.
     if row.resolved_ns and finding.may_grow and finding.time_ns > told.get("until_ns", LATEST_NS):
         return True
-    before = told["figures"].get(_limit(finding)), told["growing"].get(str(finding.start_ns))
+    before = told["figures"].get(_limit(finding)), told["growing"].get(str(finding.told_at_ns))
     return any(finding.scale.is_worse(finding.value, each) for each in before)
 
 
@@ -52,11 +56,20 @@ def note_told(
     measured = [each for each in findings if each.value is not None]
     by_size = sorted(measured, key=lambda each: each.scale.size(each.value))
     worst = {_limit(each): each for each in by_size}
-    growing = {str(each.start_ns): each for each in measured if each.may_grow}
+    growing = {
+        str(each.start_ns): measure(each, told["growing"].get(str(each.told_at_ns)))
+        for each in measured
+        if each.may_grow
+    }
     figures = {name: measure(each, told["figures"].get(name)) for name, each in worst.items()}
-    return {
+    kept = {name: told[name] for name in ("summary", "ends_ns", "files") if name in told}
+    if ends_ns := [at_ns for each in findings if each.swing for at_ns in each.swing.ends_ns]:
+        kept["ends_ns"] = sorted({*kept.get("ends_ns", ()), *ends_ns})[-MOST_ENDS:]
+    if files := dict(each.file for each in findings if each.file):
+        kept["files"] = kept.get("files", {}) | files
+    return kept | {
         "figures": told["figures"] | figures,
-        "growing": {at: measure(each, told["growing"].get(at)) for at, each in growing.items()},
+        "growing": growing,
         "causes": sorted({*told["causes"], *_causes(findings)}),
         "until_ns": max(each.time_ns for each in findings),
     }
@@ -64,16 +77,19 @@ def note_told(
 
 def as_acknowledged(row: Row) -> Told | None:
     """What was told, with the figure that the alert shows in place of the one that was last sent."""
-    if row.told is None or row.value is None:
-        return row.told
+    if row.told is None:
+        return None
+    told = row.told | {"summary": row.summary}
+    if row.value is None:
+        return told
     figures, growing = row.told["figures"], row.told["growing"]
     sent = figures.get(_limit(row))
     if sent is not None and abs(row.value - (row.threshold or 0)) < abs(
         sent - (row.threshold or 0)
     ):
-        return row.told
+        return told
     growing = {at: row.value if each == sent else each for at, each in growing.items()}
-    return row.told | {"figures": figures | {_limit(row): row.value}, "growing": growing}
+    return told | {"figures": figures | {_limit(row): row.value}, "growing": growing}
 
 
 def _limit(told: Finding | Row) -> str:

@@ -38,7 +38,8 @@ def list_flags(connection: Connection, key: str, from_ns: int) -> None:
 
 
 def _stuck_at_end(listed: list[Listed], last_ns: int) -> Levels:
-    return {flag["channel"]: flag.get("level") for flag in listed if flag["end_ns"] >= last_ns}
+    stuck = (flag for flag in listed if flag["kind"] == "stuck" and flag["end_ns"] >= last_ns)
+    return {flag["channel"]: flag.get("level") for flag in stuck}
 
 
 def _stuck_before(connection: Connection, key: str, from_ns: int) -> Levels:

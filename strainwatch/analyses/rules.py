@@ -58,6 +58,17 @@ class Scale(NamedTuple):
 COUNT = Scale(factor=1.999)
 
 
+class Swing(NamedTuple):
+    """The swings that a peak is an end of."""
+
+    # Since then the stress has been on its way to the peak.
+    rose_from_ns: int
+    # The later end of each, which is all that the catalog knows of a swing.
+    ends_ns: tuple[int, ...]
+    # When the peak was, before it moved on.
+    was_ns: int | None = None
+
+
 @dataclass(frozen=True)
 class Finding:
     """Something that holds. It is the alert with the same key whose span of time it touches."""
@@ -87,6 +98,15 @@ class Finding:
     may_grow: bool = False
     # When it had its value, if that was not at `time_ns`.
     worst_ns: int | None = None
+    # Given for a peak, which a higher one or a revision may move. Its alert's time then follows.
+    swing: Swing | None = None
+    # The path of the file that it is about, and what to keep of that file until the alert ends.
+    file: tuple[str, list[int]] | None = None
+
+    @property
+    def told_at_ns(self) -> int:
+        """The start under which it was last told."""
+        return (self.swing and self.swing.was_ns) or self.start_ns
 
     @property
     def worst_at_ns(self) -> int:
@@ -101,6 +121,8 @@ class Found(NamedTuple):
     is_partial: bool = False
     # What is wrong with the stored files that could not be read, by path.
     faults: Mapping[str, str] = {}
+    # By id of an alert that ends without being mended, what is told in place of an all-clear.
+    endings: Mapping[str, str] = {}
 
 
 @dataclass

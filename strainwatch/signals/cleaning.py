@@ -19,7 +19,7 @@ from strainwatch.signals.sampling import Marks, Positions, Spacing, Times, Value
 from strainwatch.signals.status import bad_status
 from strainwatch.signals.transients import add_transients
 
-MarkKind = FlagKind | Literal["standing"]
+MarkKind = FlagKind | Literal["standing", "out-of-range"]
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,10 @@ def _mask(cleaned: Cleaned, item: Input, status: pl.Series | None, axis: Axis) -
         cleaned.mask("bad status", bad_status(status, item.masks.good_status))
     if item.channel.valid_range:
         low, high = map(_as_logged, item.channel.valid_range)
-        cleaned.mask("outside the valid range", (logged < min(low)) | (logged > max(high)))
+        # What is masked already is NaN, and so not beyond it.
+        if (is_beyond := (cleaned.values < min(low)) | (cleaned.values > max(high))).any():
+            cleaned.flags[limits.OUT_OF_RANGE] = is_beyond
+            cleaned.mask("outside the valid range", is_beyond)
 
 
 def _calibrate(cleaned: Cleaned, item: Input, axis: Axis) -> None:

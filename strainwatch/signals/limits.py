@@ -26,6 +26,8 @@ _SLOWEST_STUCK_STEP_NS = 60 * SECOND_NS
 NOISE_ROWS = 128
 # Not yet a flag: a value that stands from a window's start, and is stuck only if it was before.
 STANDING: Final = "standing"
+# The kind of flag on readings that are masked for lying beyond `valid_range`.
+OUT_OF_RANGE: Final = "out-of-range"
 
 # The smallest change on the flanks of a flat top, as a share of the smallest jump.
 FLANK_SHARE = 1 / 300

@@ -11,7 +11,7 @@ from strainwatch.schemas.units import find_unit, quantity_of
 from strainwatch.signals import lowpass
 from strainwatch.signals.alignment import crossable, interpolate
 from strainwatch.signals.cleaning import Axis, Cleaned, MarkKind, Series, clean, read_only
-from strainwatch.signals.limits import STANDING
+from strainwatch.signals.limits import OUT_OF_RANGE, STANDING
 from strainwatch.signals.recipe import Input, Recipe
 from strainwatch.signals.sampling import GAP_STEPS, Marks, Times, Values, covered_ns
 
@@ -202,7 +202,7 @@ def _list_flags(
         own = cleaned[item.name]
         for kind, marks in own.flags.items():
             edges = np.flatnonzero(np.diff(marks[inside], prepend=False, append=False))
-            is_removed = kind in item.channel.quality.remove
+            is_removed = kind in (*item.channel.quality.remove, OUT_OF_RANGE)
             for start, stop in (edges + inside.start).reshape(-1, 2).tolist():
                 if kind == STANDING and not _may_continue(own, inside.start, start, stop):
                     continue

@@ -50,7 +50,7 @@ def test_a_dead_gauge_ends_no_damage_rate(site, hook):
     feed(site, 10 * DAY_S, np.zeros(3000), step_s=0.1)
     feed(site, 19 * DAY_S, np.zeros(3000), step_s=0.1)
     assert told(hook) == ["WARNING"]
-    feed(site, 20 * DAY_S, noise(0), step_s=0.1)
+    feed(site, 20 * DAY_S, noise(5), step_s=0.1)
     assert told(hook) == ["WARNING", "ALL CLEAR"]
 
 
@@ -64,3 +64,29 @@ def test_rows_from_the_future_end_no_damage_rate(site):
     )
     feed(site, now_s() + DAY_S + 3600, noise(0, 20), step_s=0.1)
     assert [each["resolved"] for each in alerts(site)] == [False]
+
+
+def test_an_all_clear_that_is_overtaken_by_a_new_alarm_is_dropped(site, hook):
+    watch(site, hook, *HIGH)
+    feed(site, 0, [59, 60])
+    hook.status = 503
+    feed(site, 2, [1, 0])
+    feed(site, 4, [59, 60])
+    hook.status = 200
+    site.run()
+    site.run()
+    assert told(hook) == ["WARNING", "WARNING"]
+
+
+@pytest.mark.parametrize("fate", ["removed", "rotated", "mended"])
+def test_a_refused_file_is_cleared_only_if_it_was_read(site, hook, fate):
+    watch(site, hook, "refused-input")
+    feed(site, 0, [0, 10, 0])
+    path = site.incoming / "0.csv"
+    path.write_text(path.read_text() + "2024-05-01T00:00:03.000,OVR\n2024-05-01T00:00:04.000,1.0\n")
+    site.run()
+    path.unlink()
+    if fate != "removed":
+        site.add("0.csv", np.arange(4) + 600 * (fate == "rotated"), [0, 10, 0, 5.0])
+    site.run()
+    assert told(hook) == ["WARNING", "ALL CLEAR" if fate == "mended" else "GONE UNREAD"]

@@ -114,9 +114,9 @@ def test_a_damaged_cycles_file_and_a_new_rule(site, hook):
     outcome = site.run()
     assert any("cycles" in each and "damaged" in each for each in outcome.failures)
     assert site.status()["details"]["rib"]["max_range_mpa"] == 200
-    site.add("later.csv", 5 * DAY_S + np.arange(3), [100, 5, 6.0])
+    site.add("later.csv", 5 * DAY_S + np.arange(3), [100, -100, -99.0])
     site.run()
-    assert sorted(each["value"] for each in alerts(site)) == [105, 120, 200]
+    assert sorted(each["value"] for each in alerts(site)) == [120, 200, 210]
     mend()
     site.run()
     assert site.run().exit_status == 0

@@ -32,10 +32,12 @@ def test_a_member_that_fails_after_an_acknowledged_swing(site, hook, cli, before
     feed(site, MONTH_S + 5, [349, 349.5])
     cli("reprocess", site.path, "--direct")
     old, new = alerts(site)
-    assert old == seen | {"followed_by": new["id"]}
+    # After a load that has passed, it is an overload of its own.
+    goes_on = before[-1] == 100
+    assert old == seen | {"followed_by": new["id"] if goes_on else None}
     assert (new["value"], new["time"]) == (350 - before[0], "2024-05-31T00:00:02Z")
     assert (new["acknowledged"], new["resolved"]) == (False, False)
-    assert told(hook) == ["WARNING", "Worse, WARNING"]
+    assert told(hook) == ["WARNING", "Worse, WARNING" if goes_on else "WARNING"]
     assert new["id"] in hook.messages[1]["message"]
 
 
@@ -193,3 +195,13 @@ def test_a_dropout_or_a_drawdown_does_not_stop_a_level_getting_worse(site, hook,
         feed(site, 1800 + 600 * index, [value])
     figures = [each["message"].split()[3] for each in hook.messages]
     assert figures == ["410.1", "413", "420", "450"]
+    assert "Before: The level reached 420 m" in hook.messages[-1]["message"].replace("MPa", "m")
+
+
+def test_a_failed_run_with_one_cause_less_is_not_worse(site, hook, monkeypatch):
+    watch(site, hook, "failed-run")
+    failures = ["The backup failed: Not a directory: '/bk/x'", "The report was not written."]
+    for left in (failures, failures[1:]):
+        monkeypatch.setattr("strainwatch.flows.pipeline.back_up_when_due", lambda *_, f=left: f)
+        site.run()
+    assert told(hook) == ["WARNING"]

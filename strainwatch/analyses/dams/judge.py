@@ -19,6 +19,7 @@ from strainwatch.dams.records import Scan
 from strainwatch.dams.scan import OPEN_ROWS, Scanner, stress_at
 from strainwatch.schemas.dam import Point
 from strainwatch.schemas.times import EARLIEST_NS
+from strainwatch.signals.limits import OUT_OF_RANGE
 from strainwatch.signals.sampling import GAP_STEPS
 from strainwatch.store.dam_schema import dam_events, dam_excursions, dams
 from strainwatch.store.database import insert_rows, upsert_rows
@@ -131,7 +132,7 @@ def _load(
     carries = select(results.c.fold_input).where(*_own(subject), results.c.segment_ns >= first_ns)
     scans = Scan.from_bytes(connection.scalars(carries.order_by(results.c.segment_ns)))
     later = flags.c.subject == subject.key, flags.c.segment_ns >= first_ns
-    flagged = select(*flags.c[Suspicion._fields]).where(*later)
+    flagged = select(*flags.c[Suspicion._fields]).where(*later, flags.c.kind != OUT_OF_RANGE)
     return _scanner(subject).join(scans), list(map(Suspicion._make, connection.execute(flagged)))
 
 

@@ -200,9 +200,8 @@ def _changed_rate(basis: RateBasis) -> GaugeFault | None:
 def _no_readings(timeline: Timeline) -> GaugeFault | None:
     valid_ns, end_ns = timeline.extent.last_valid_ns or 0, timeline.extent.end_ns or 0
     later = (each for day_ns, each in timeline.days.items() if day_ns > valid_ns)
-    is_faulty = any(not why.startswith("excluded") for each in later for why in each.masked or ())
-    if not is_faulty or end_ns - valid_ns <= DAY_NS:
+    reasons = {why for each in later for why in each.masked or () if not why.startswith("excluded")}
+    if not reasons or end_ns - valid_ns <= DAY_NS:
         return None
-    return GaugeFault(
-        f"The gauge has given no valid reading since {moment(valid_ns)}.", Period(valid_ns, end_ns)
-    )
+    words = f"There is no valid reading since {moment(valid_ns)} ({', '.join(sorted(reasons))})."
+    return GaugeFault(words, Period(valid_ns, end_ns))

@@ -1,6 +1,5 @@
 """The alert rules on details: damage, its rate, the remaining life, and large ranges."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -19,7 +18,6 @@ from strainwatch.analyses.rules import (
 )
 from strainwatch.analyses.subject import Subject
 from strainwatch.fatigue.life import YEAR_S, Life
-from strainwatch.fatigue.tally import ranges_and_means
 from strainwatch.schemas.alert import RuleKeys
 from strainwatch.schemas.times import DAY_NS, day_of
 from strainwatch.schemas.words import figure
@@ -133,26 +131,10 @@ def stress_range(review: Review, watch: Watch) -> Found | None:
     since_ns = watch.since_ns(review, DETAIL + watch.subject)
     if since_ns is None:
         return None
-    from strainwatch.analyses.details.cycles import cycles_above
+    from strainwatch.analyses.details.overloads import find_overloads
 
-    state, limit_mpa = _detail(review, watch.subject), watch.rule.above or 0.0
-    since_ns = day_of(since_ns)
-    closed, faults = cycles_above(review, watch.subject, limit_mpa, since_ns)
-    halves = state.residue_cycles("half")
-    still_open = halves[ranges_and_means(halves)[0] > limit_mpa]
-    # A swing is known by the point where it starts, which stays put however far it still goes.
-    swings = [(cycle, "start_ns", False) for cycle in closed]
-    swings += [(cycle, "start_ns", True) for cycle in still_open]
-    swings += [(cycle, "end_ns", False) for cycle in closed if cycle["count"] == 1]
-    # Going further by as much as the limit is an overload in itself.
-    findings, scale = [], Scale(step=limit_mpa if limit_mpa > 0 else math.inf)
-    for cycle, point, may_grow in swings:
-        range_mpa, at_ns = float(abs(cycle["end_mpa"] - cycle["start_mpa"])), int(cycle[point])
-        summary = f"A stress range of {figure(range_mpa)} MPa, above {limit_mpa:g} MPa."
-        facts = range_mpa, limit_mpa, state.extent.coverage, bool(cycle["is_suspect"])
-        found = summary, at_ns, at_ns, int(cycle["end_ns"]), "", *facts
-        findings.append(Finding(*found, weight=range_mpa, scale=scale, may_grow=may_grow))
-    return Found(findings, since_ns, bool(faults), faults)
+    state = _detail(review, watch.subject)
+    return find_overloads(review, state, watch.rule.above or 0.0, day_of(since_ns))
 
 
 def beyond_yield(review: Review, subject: Subject) -> Iterator[Finding]:
