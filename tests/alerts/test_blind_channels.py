@@ -1,10 +1,12 @@
 """A channel that stops giving readings is told promptly, under its own name."""
 
 import numpy as np
+import polars as pl
 
 from tests.alerts.test_all_clear import noise
 from tests.alerts.test_rules import alerts, feed, rule, states
 from tests.alerts.test_worsening import DAY_S, told, watch
+from tests.sites import stamps
 
 AIR = '[channels.air]\nsource = "logger"\nunit = "degC"\n'
 COMPENSATED = 'compensation = { channel = "air", apparent_per_degc = 0.1, reference_degc = 20 }'
@@ -15,6 +17,14 @@ def log(site, start_s, **columns):
     site.run()
 
 
+def log_partly(site, seconds, is_read):
+    """Log the air in every row and the gauge in some, as a stream's journal does."""
+    s = pl.Series(np.where(is_read, noise(0, len(seconds)), np.nan), nan_to_null=True)
+    table = pl.DataFrame({"time": stamps(seconds), "s": s, "air": noise(10, len(seconds))})
+    table.write_parquet(site.incoming / "a.parquet")
+    site.run()
+
+
 def test_a_dead_thermometer_is_named_and_the_gauge_is_not_blamed(site, hook):
     site.edit(channel=COMPENSATED)
     watch(site, hook, "suspect-sensor", more=AIR)
@@ -22,7 +32,7 @@ def test_a_dead_thermometer_is_named_and_the_gauge_is_not_blamed(site, hook):
     for start_s, count in ((600, 0), (3600, 1), (3 * DAY_S, 1)):
         log(site, start_s, s=noise(0), air=np.full(300, np.nan))
         assert [each["subject"] for each in alerts(site)] == ["air"] * count
-    assert alerts(site)[0]["time"] == "2024-05-01T00:00:29.9Z"
+    assert alerts(site)[0]["time"] == "2024-05-01T00:00:29.900000Z"
     assert "Nothing is seen of weld" in hook.messages[0]["message"]
     log(site, 3 * DAY_S + 30, s=noise(0), air=noise(10))
     assert told(hook) == ["WARNING", "ALL CLEAR"]
@@ -30,8 +40,7 @@ def test_a_dead_thermometer_is_named_and_the_gauge_is_not_blamed(site, hook):
 
 def test_a_channel_that_the_rows_lack_is_silent_until_it_is_excluded(site):
     site.edit(more=AIR + rule("silent-source", "after_minutes = 60"))
-    site.add("a.csv", range(7200), [0.0, 1.0] * 50 + [None] * 7100, air=noise(10, 7200))
-    site.run()
+    log_partly(site, np.arange(7200), np.arange(7200) < 100)
     [quiet] = [each for each in alerts(site) if "Channel 's'" in each["summary"]]
     assert (quiet["time"], round(quiet["value"])) == ("2024-05-01T00:01:39Z", 118)
     assert states(site, "suspect-sensor") == ["open"]
@@ -43,14 +52,8 @@ def test_a_channel_that_the_rows_lack_is_silent_until_it_is_excluded(site):
 
 def test_slow_readings_and_usual_pauses_are_no_silence(site):
     seconds = np.arange(0, 23 * 3600, 60)
-    is_read = seconds % (6 * 3600) < 600
-    values = [
-        value if read else None
-        for value, read in zip(noise(0, 1380).tolist(), is_read, strict=True)
-    ]
     site.edit(more=AIR)
-    site.add("a.csv", seconds, values, air=noise(10, 1380))
-    site.run()
+    log_partly(site, seconds, seconds % (6 * 3600) < 600)
     assert alerts(site, "suspect-sensor") == []
 
 

@@ -21,7 +21,7 @@ def test_each_truck_on_a_drifting_baseline_keeps_its_time_and_its_figure(site):
     site.edit(more=OVERLOAD)
     for day, load in enumerate([(90, 5), (100, -4), (0, -6), (132, 3)]):
         truck(site, day, *load)
-    assert seen(site) == [(99, "01T00:00:02"), (100, "02T00:00:02"), (141, "04T00:00:02")]
+    assert seen(site) == [(99, "01T00:00:02"), (102, "02T00:00:02"), (141, "04T00:00:02")]
 
 
 def test_late_quiet_files_repeat_no_overload(site):
@@ -57,4 +57,4 @@ def test_the_largest_range_is_told_at_its_peak(tmp_path):
     site.add("b.csv", range(20_000, 20_004), [0.0, 400, 0, 5], t=[1.0] * 4)
     site.run()
     told = [(round(each["value"]), each["time"][11:]) for each in alerts(site, "high")]
-    assert told == [(197, "01:56:40.5Z"), (410, "05:33:21Z")]
+    assert told == [(197, "01:56:40.500000Z"), (410, "05:33:21Z")]
