@@ -132,5 +132,5 @@ def test_one_clipped_lorry_in_a_noisy_record():
 def test_the_end_of_the_valid_range_is_clipped_and_beyond_it_masked():
     values = np.array([0, 99.9, 3, 120, 5], np.float32)
     stress = stress_of(values, channel={"valid_range": [-99.9, 99.9]})
-    assert flagged(stress) == [("clipped", 1, 1)]
+    assert flagged(stress) == [("clipped", 1, 1), ("out-of-range", 3, 3)]
     assert stress.masked == {"outside the valid range": 1}
