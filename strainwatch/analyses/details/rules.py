@@ -1,16 +1,23 @@
 """The alert rules on details: damage, its rate, the remaining life, and large ranges."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 from strainwatch.analyses.details.judgement import Judgement, judge_details
 from strainwatch.analyses.details.state import DetailState
 from strainwatch.analyses.details.subject import DETAIL
-from strainwatch.analyses.rules import Finding, Found, Review, RuleKind, Scale, Watch
+from strainwatch.analyses.rules import (
+    STANDING_ROWS,
+    Finding,
+    Found,
+    Review,
+    RuleKind,
+    Scale,
+    Watch,
+    present_ns,
+)
 from strainwatch.analyses.subject import Subject
 from strainwatch.fatigue.life import YEAR_S, Life
-from strainwatch.fatigue.tally import ranges_and_means
 from strainwatch.schemas.alert import RuleKeys
 from strainwatch.schemas.times import DAY_NS, day_of
 from strainwatch.schemas.words import figure
@@ -29,6 +36,19 @@ def _detail(review: Review, name: str) -> DetailState:
 def _doubt(life: Life) -> str:
     """What an alert that rests on a life adds, where the record does not support that life."""
     return f" This life is not judged: {life.reasons[0]}" if life.reasons else ""
+
+
+def _is_blind(judgement: Judgement) -> bool:
+    """Whether the latest readings are of a stuck, dead or faded gauge, whose calm means nothing."""
+    for each in filter(None, [judgement, judgement.shear]):
+        timeline, last_ns = each.state.timeline, each.state.extent.last_valid_ns or 0
+        faults = (fault.period for fault in each.gauge_faults if fault.is_worth_an_alert)
+        if any(start <= last_ns <= end for start, end in (*timeline.stuck, *faults)):
+            return True
+        last = timeline.hours[timeline.hours["samples"] >= STANDING_ROWS][-1:]
+        if timeline.watching.expects_loads and (last["lowest"] == last["highest"]).any():
+            return True
+    return False
 
 
 def _state_of(
@@ -70,7 +90,10 @@ def damage(review: Review, watch: Watch) -> Found | None:
 def damage_rate(review: Review, watch: Watch) -> Found | None:
     judgement, limit = _judgement(review, watch.subject), watch.rule.above or 0.0
     state, days = judgement.state, watch.rule.window_days
-    after_ns = (state.extent.last_valid_ns or 0) - days * DAY_NS
+    # Days that have not come yet must not push the present out of the window.
+    now_ns = present_ns()
+    read_ns = (each.last_valid_ns for day_ns, each in state.extents.items() if day_ns <= now_ns)
+    after_ns = min(max(filter(None, read_ns), default=now_ns), now_ns) - days * DAY_NS
     rates = []
     for each in filter(None, [judgement, judgement.shear]):
         daily = each.state.daily
@@ -80,6 +103,8 @@ def damage_rate(review: Review, watch: Watch) -> Found | None:
     if not rates:
         return None
     rate = sum(each for each, _ in rates)
+    if rate <= limit and watch.open_alerts(review) and _is_blind(judgement):
+        return None
     summary = (
         f"Damage grows by {figure(rate)} a year, above {limit:g}, going by "
         f"{figure(rates[0][1] / 86_400)} days of data in the last {days}."
@@ -91,6 +116,8 @@ def remaining_life(review: Review, watch: Watch) -> Found | None:
     judgement, limit = _judgement(review, watch.subject), watch.rule.below or 0.0
     life, years = judgement.life, judgement.life.remaining_years
     is_short = years is not None and years < limit
+    if not is_short and watch.open_alerts(review) and _is_blind(judgement):
+        return None
     summary = (
         f"Remaining life is {figure(years)} years, below {limit:g}, going by "
         f"{figure(life.covered_days)} days of data."
@@ -104,26 +131,10 @@ def stress_range(review: Review, watch: Watch) -> Found | None:
     since_ns = watch.since_ns(review, DETAIL + watch.subject)
     if since_ns is None:
         return None
-    from strainwatch.analyses.details.cycles import cycles_above
+    from strainwatch.analyses.details.overloads import find_overloads
 
-    state, limit_mpa = _detail(review, watch.subject), watch.rule.above or 0.0
-    since_ns = day_of(since_ns)
-    closed, faults = cycles_above(review, watch.subject, limit_mpa, since_ns)
-    halves = state.residue_cycles("half")
-    still_open = halves[ranges_and_means(halves)[0] > limit_mpa]
-    # A swing is known by the point where it starts, which stays put however far it still goes.
-    swings = [(cycle, "start_ns", False) for cycle in closed]
-    swings += [(cycle, "start_ns", True) for cycle in still_open]
-    swings += [(cycle, "end_ns", False) for cycle in closed if cycle["count"] == 1]
-    # Going further by as much as the limit is an overload in itself.
-    findings, scale = [], Scale(step=limit_mpa if limit_mpa > 0 else math.inf)
-    for cycle, point, may_grow in swings:
-        range_mpa, at_ns = float(abs(cycle["end_mpa"] - cycle["start_mpa"])), int(cycle[point])
-        summary = f"A stress range of {figure(range_mpa)} MPa, above {limit_mpa:g} MPa."
-        facts = range_mpa, limit_mpa, state.extent.coverage, bool(cycle["is_suspect"])
-        found = summary, at_ns, at_ns, int(cycle["end_ns"]), "", *facts
-        findings.append(Finding(*found, weight=range_mpa, scale=scale, may_grow=may_grow))
-    return Found(findings, since_ns, bool(faults), faults)
+    state = _detail(review, watch.subject)
+    return find_overloads(review, state, watch.rule.above or 0.0, day_of(since_ns))
 
 
 def beyond_yield(review: Review, subject: Subject) -> Iterator[Finding]:
