@@ -55,6 +55,10 @@ class Adopted:
     unchecked: set[str] = field(default_factory=set)
 
 
+def _is_correction(decided: Mapping[str, Any]) -> bool:
+    return decided.get("state") == "stored" and decided["rank"] < 1
+
+
 class Adoption:
     """Takes the files of the store's own folder, or with `origin` the rows of another store's.
 
@@ -84,6 +88,10 @@ class Adoption:
         self._lengths_ns = {name: own["segment_length_ns"] for name, own in self._sources.items()}
         self._lengths_ns |= segment_lengths_ns(connection)
         self._offset = connection.scalar(select(func.max(inputs.c.id))) or 0
+        ranks = dict(
+            connection.execute(select(*inputs.c["id", "rank"]).where(inputs.c.rank < 1)).all()
+        )
+        self._put_first, self._first_rank = list(ranks), min(ranks.values(), default=1)
         self._inputs: dict[int, dict[str, Any]] = {}
         self._spans: dict[int, list[tuple[int, int]]] = {}
         self._strays: list[_Piece] = []
@@ -174,7 +182,14 @@ class Adoption:
             wanted: list[_Piece] = []
             for piece in (_Piece(file, part[INPUT_ID][0], part) for part in parts):
                 own = kept.setdefault(piece.input_id, [])
-                if piece.input_id in self._superseded or is_within([*present, *own], piece.frame):
+                known = present
+                if _is_correction(self._decided.get(piece.input_id, {})):
+                    # What it corrected may have all its rows, and more.
+                    chosen = (
+                        each.filter(each[INPUT_ID].is_in(self._put_first)) for each in present
+                    )
+                    known = [each for each in chosen if each.height]
+                if piece.input_id in self._superseded or is_within([*known, *own], piece.frame):
                     continue
                 own.append(piece.frame)
                 (self._strays if self._is_stray(piece) else wanted).append(piece)
@@ -320,4 +335,6 @@ class Adoption:
                 if is_known_by_content
                 else {key: decided[key] for key in ("rank", "path", "first_id")}
             )
+        elif _is_correction(decided):
+            row |= {"rank": self._first_rank - 1 + decided["rank"], "path": decided["path"]}
         return row

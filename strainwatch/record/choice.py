@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from sqlalchemy import ColumnElement, Connection, Row, func, select
+from sqlalchemy import ColumnElement, Connection, Row, Select, func, select
 
 from strainwatch.record.identity import Lineage, known_id
 from strainwatch.schemas.errors import UsageError, chosen, suggest
@@ -117,9 +117,13 @@ def refuse_copies(connection: Connection, site: Site, choice: Choice, out: list[
 
 def paths(connection: Connection, site: Site, name: str) -> list[Row]:
     """A path as each source has seen it. It may be given from here or from the site."""
+    return _at(connection, site, name, select(seen_paths))
+
+
+def _at(connection: Connection, site: Site, name: str, query: Select) -> list[Row]:
     meant = {os.path.realpath(name), os.path.realpath(site.folder / name)}
-    same_name = seen_paths.c.path.endswith(Path(name).name, autoescape=True)
-    seen = connection.execute(select(seen_paths).where(same_name))
+    same_name = query.selected_columns.path.endswith(Path(name).name, autoescape=True)
+    seen = connection.execute(query.where(same_name))
     return [
         row for row in seen if row.path == name or os.path.realpath(site.folder / row.path) in meant
     ]
@@ -141,6 +145,9 @@ def named(connection: Connection, site: Site, name: str, ever: bool = False) -> 
         return list(contents)
     if any(row.refusal for row in found):
         raise UsageError(f"{name} is refused, so none of its rows count. Mend or remove the file.")
+    # A rebuilt catalog has not seen a file that is gone, but may know its input's path.
+    if listed := sorted(_at(connection, site, name, CURRENT), key=known_id):
+        return listed if ever else list({row.source: row for row in listed}.values())
     if name.isdigit():
         raise UsageError(f"there is no input with the id {name}. `strainwatch inputs` lists them.")
     mend = suggest(name, connection.scalars(select(seen_paths.c.path)))

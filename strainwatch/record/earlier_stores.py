@@ -17,6 +17,7 @@ from sqlalchemy import Connection, Row, func, select
 from strainwatch.record.earlier_columns import note_columns
 from strainwatch.record.identity import known_id
 from strainwatch.record.noted_inputs import Comparison, Noted, last_id, list_inputs
+from strainwatch.record.spans import layouts_of, present_names
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.words import moment, plural, some
 from strainwatch.store.alert_schema import alerts
@@ -27,7 +28,7 @@ from strainwatch.store.store import Store
 Notes = dict[str, dict[str, Any]]
 
 _FACTS = {"name", "path", "place", "rows", "last_id", "last_ns", "open_alerts"}
-_FACTS |= {"inputs", "is_whole", "run_ns"}
+_FACTS |= {"inputs", "layouts", "is_whole", "run_ns"}
 _SUFFIX = ".stores"
 
 
@@ -39,6 +40,8 @@ class _Difference(NamedTuple):
     is_short: bool
     # Those that are withdrawn in one and not in the other, with the inputs that they are here.
     changed: dict[Noted, list[Row]]
+    # The entries that are still to be looked for. A withdrawn file may come back at any time.
+    left: list[Noted]
 
 
 def _path(site: Site) -> Path:
@@ -127,17 +130,18 @@ def _differences(
     connection: Connection, site: Site, own_id: str, notes: Notes
 ) -> Iterator[tuple[str, _Difference]]:
     for key, note in ((key, note) for key, note in notes.items() if key != own_id):
-        present = Comparison(connection, site)
+        is_same_store = key.startswith(own_id)
+        present = Comparison(connection, site, note["inputs"], note["layouts"], is_same_store)
         stored = [each for each in note["inputs"] if each.state == "stored"]
         # A store that was filled in this one's absence knew nothing of its withdrawals.
-        decided = (e for e in note["inputs"] if e.state != "stored" or key.startswith(own_id))
-        found = _Difference(
-            [each for each in stored if present.lacks(each)],
-            not note["is_whole"] and _rows_until(connection, note["last_ns"]) < note["rows"],
-            {each: rows for each in decided if (rows := present.in_other_state(each))},
-        )
-        if any(found):
-            yield key, found
+        decided = (each for each in note["inputs"] if each.state != "stored" or is_same_store)
+        lacking = [each for each in stored if present.lacks(each)]
+        is_short = not note["is_whole"] and _rows_until(connection, note["last_ns"]) < note["rows"]
+        changed = {each: rows for each in decided if (rows := present.in_other_state(each))}
+        if lacking or is_short or changed:
+            unsettled = {*lacking, *changed}
+            left = (each for each in note["inputs"] if each in unsettled or each.state != "stored")
+            yield key, _Difference(lacking, is_short, changed, [*map(present.as_now, left)])
 
 
 def missing_stores(connection: Connection, site: Site) -> Iterator[tuple[str, str]]:
@@ -188,18 +192,18 @@ def note_store(store: Store, site: Site, forgets_others: bool = False) -> None:
         notes = {}
         for key, found in () if forgets_others else _differences(connection, site, own_id, before):
             # What was found is in this store's own note from here on.
-            unsettled = {*found.lacking, *found.changed}
-            left = [e for e in before[key]["inputs"] if e in unsettled or e.state != "stored"]
-            notes[key] = before[key] | {"inputs": left}
-        if own := _describe(connection, store, site):
-            earlier = before.get(own_id, {})
+            notes[key] = before[key] | {"inputs": found.left}
+        earlier = before.get(own_id, {})
+        if own := _describe(connection, store, site, earlier.get("inputs", [])):
             is_same = own | {"run_ns": earlier.get("run_ns")} == earlier
             notes[own_id] = earlier if is_same else own
     _write(site, notes)
 
 
-def _describe(connection: Connection, store: Store, site: Site) -> dict[str, Any] | None:
-    listed, is_whole = list_inputs(connection)
+def _describe(
+    connection: Connection, store: Store, site: Site, earlier: list[Noted]
+) -> dict[str, Any] | None:
+    listed, is_whole = list_inputs(connection, earlier)
     if not listed:
         return None
     rows = select(func.sum(inputs.c.rows)).where(inputs.c.state == "stored")
@@ -217,6 +221,7 @@ def _describe(connection: Connection, store: Store, site: Site) -> dict[str, Any
         "last_ns": max(each for each in map(connection.scalar, ends) if each is not None),
         "open_alerts": connection.scalar(select(func.count()).where(*is_open)),
         "inputs": listed,
+        "layouts": {name: layouts_of(connection, name) for name in present_names(connection)},
         "is_whole": is_whole,
         # The run that made it so. A catalog that has not seen that run is an older one.
         "run_ns": connection.scalar(select(header.c.last_run_ns)) or 0,

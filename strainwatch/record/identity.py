@@ -65,6 +65,15 @@ def inputs_with(
     return alike, others
 
 
+def begins_with(site: Site, path: str, size: int, sha256: str | None) -> bool:
+    """Whether a logger's file is there, and begins with some content."""
+    try:
+        with local_copy(path, site.folder) as local:
+            return sha256 in read_content(local, None, [size]).sha256s
+    except OSError:
+        return False
+
+
 class Kin(NamedTuple):
     """What a file is to the inputs that are known."""
 
@@ -108,19 +117,35 @@ class Lineage:
         """Tell which input a file is. `before` is the one that its path held when last seen."""
         begun, lookalikes = inputs_with(self._connection, self._site, source, path, content.sha256s)
         wholes = content.sha256, content.file_sha256
-        for row in begun:
-            if before and row.id == before.id and row.path == path:
-                return Kin(begun, lookalikes, row, True)
-        for row in sorted(begun, key=lambda row: row.sha256 != content.file_sha256):
+        own = next(
+            (row for row in begun if before and (row.id, row.path) == (before.id, path)), None
+        )
+        rivals = begun
+        if own:
+            # What the path held may have been the start of an input that was being written anew.
+            longer = (row for row in begun if row.rows and row.size > own.size)
+            rivals = [row for row in longer if not own.rows or known_id(row) < known_id(own)]
+        for row in sorted(rivals, key=lambda row: row.sha256 != content.file_sha256):
             if row.sha256 in wholes:
                 return Kin(begun, lookalikes, row, self._has_moved_to(row, path))
             # Every file of a logger begins with the one that has nothing but its header.
             if row.rows and self._has_moved_to(row, path):
                 return Kin(begun, lookalikes, row, True)
+        if own:
+            return Kin(begun, lookalikes, own, True)
         for row in lookalikes:
             if row.sha256 in wholes and self._was_renamed(row, modified_ns):
                 return Kin(begun, lookalikes, row, True, True)
         return Kin(begun, lookalikes)
+
+    def stand_in(self, path: str, kin: Kin, before: Row | None, input_id: int | None) -> Row | None:
+        """The input that a file was taken for while it had only the start of the one that it is."""
+        if not before or before.id == input_id or before.id not in {row.id for row in kin.begun}:
+            return None
+        # What a person has withdrawn or put first is an input in its own right.
+        is_undecided = before.state == "stored" and before.rank >= 1
+        is_own = before.path == path and not any(self.homes(before, but=path))
+        return before if is_undecided and is_own else None
 
     def homes(self, row: Row, but: str | None = None) -> Iterator[str]:
         """The files of its source that begin with an input's content, apart from one."""
@@ -128,14 +153,11 @@ class Lineage:
         wanted = identity(site, row.source, row.path, "")
         holding = select(seen_paths.c.path).where(seen_paths.c.input_id == row.id)
         for path in dict.fromkeys([row.path, *self._connection.scalars(holding)]):
-            if path != but and path in listing and identity(site, row.source, path, "") == wanted:
-                try:
-                    with local_copy(path, site.folder) as local:
-                        content = read_content(local, None, [row.size or 0])
-                except OSError:
-                    continue
-                if row.sha256 in content.sha256s:
-                    yield path
+            is_there = (
+                path != but and path in listing and identity(site, row.source, path, "") == wanted
+            )
+            if is_there and begins_with(site, path, row.size or 0, row.sha256):
+                yield path
 
     def _has_moved_to(self, row: Row, path: str) -> bool:
         """Whether a file that begins with an input is that input's own, and not a copy of it."""

@@ -14,6 +14,7 @@ from sqlalchemy import Connection, Row, bindparam, select
 from strainwatch.connectors.discovery import local_copy
 from strainwatch.connectors.inputs import read_input
 from strainwatch.connectors.reading import CannotResume, Reading
+from strainwatch.record.beginnings import whole_input
 from strainwatch.record.content import Content, digests
 from strainwatch.record.discover import Arrival, read_with
 from strainwatch.record.doubts import Doubts
@@ -51,6 +52,12 @@ class Ingested:
     moved_from: str | None = None
     # The input of which the path held the last copy, and which is therefore known by that path.
     overwrites: Row | None = None
+    # The input that it was taken for while it was incomplete.
+    stand_in: Row | None = None
+    # The input of which it has only the start. Its `files` are then of no use.
+    start_of: Row | None = None
+    # The withdrawn inputs whose readings it has brought back.
+    revives: list[int] = field(default_factory=list)
     # The rest is set where rows were read: the input's row of the catalog, and what it wrote.
     input: dict[str, Any] | None = None
     new_rows: int = 0
@@ -71,7 +78,7 @@ class _Target(NamedTuple):
 
 
 _BY_PATH = (
-    select(inputs)
+    select(inputs, seen_paths.c.size.label("seen_size"))
     .join(seen_paths, seen_paths.c.input_id == inputs.c.id)
     .where(seen_paths.c.source == bindparam("source"), seen_paths.c.path == bindparam("path"))
 )
@@ -108,10 +115,11 @@ def _ingest(
         kin = lineage.kin(arrival.source, arrival.path, arrival.modified_ns, content, before)
         earlier, is_own = kin.earlier, kin.is_own
         moved_from = earlier.path if earlier and is_own and earlier.path != arrival.path else None
+        stand_in = earlier and lineage.stand_in(arrival.path, kin, before, earlier.id)
         if earlier and earlier.sha256 == content.sha256 and not kin.is_renamed:
             is_outdated = needs_reading(earlier) and earlier.state == "stored"
             if not is_outdated and not (earlier.has_unread_end and is_own):
-                return Ingested(arrival, earlier.id, moved_from=moved_from)
+                return Ingested(arrival, earlier.id, moved_from=moved_from, stand_in=stand_in)
         try:
             taken = _take(target, arrival, path, content, kin)
         except InputError as error:
@@ -126,32 +134,53 @@ def _ingest(
             fault = f"{type(error).__name__}: {error}"
             untaken.refusal = f"strainwatch failed on it ({fault}). Please report this."
             taken = untaken
+        # `replace` forgets the size, to have a file that was shortened on purpose taken as it is.
+        if taken.input and before and before.seen_size is not None and not _is_known(kin, content):
+            new, files = taken.input, taken.files
+            if whole := whole_input(connection, target.folder, content, new, files, before):
+                stand_in = lineage.stand_in(arrival.path, kin, before, whole.id)
+                taken = Ingested(arrival, whole.id, stand_in=stand_in, start_of=whole, files=files)
         if taken.input is not None:
-            taken.input |= {
-                "sha256": content.sha256,
-                "anchor": content.anchor,
-                "size": content.size,
-            }
-            taken.input["path"] = arrival.path if is_own or not earlier else earlier.path
-            taken.moved_from = moved_from
-            if before and not earlier and before.path != arrival.path:
-                taken.overwrites = None if any(lineage.homes(before)) else before
-            if taken.input["state"] == "stored" and not taken.continues:
-                # Shorter forms of it that other settings have outdated can be read from nowhere else.
-                shorter = (row for row in kin.begun if row is not earlier and row.state == "stored")
-                taken.supersedes += [
-                    row
-                    for row in shorter
-                    if needs_reading(row)
-                    and row.rows
-                    and not any(lineage.homes(row, but=arrival.path))
-                ]
-            if taken.input["state"] == "stored":
-                notes = target.doubts.notes(taken.input, taken.files, kin, before)
-                taken.input["notes"] = [*notes, *(taken.input["notes"] or ())] or None
+            taken.moved_from, taken.stand_in = moved_from, stand_in
+            _relate(target, lineage, taken, content, kin, before)
         if _changed_meanwhile(arrival, path, content, taken):
             return Ingested(arrival, untaken.input_id, is_pending=True)
         return taken
+
+
+def _is_known(kin: Kin, content: Content) -> bool:
+    return kin.earlier is not None and kin.earlier.sha256 in (content.sha256, content.file_sha256)
+
+
+def _relate(
+    target: _Target,
+    lineage: Lineage,
+    taken: Ingested,
+    content: Content,
+    kin: Kin,
+    before: Row | None,
+) -> None:
+    """Add to a reading what its content is, and what that means for the other inputs."""
+    assert taken.input is not None
+    earlier, path = kin.earlier, taken.arrival.path
+    taken.input |= {"sha256": content.sha256, "anchor": content.anchor, "size": content.size}
+    taken.input["path"] = path if kin.is_own or not earlier else earlier.path
+    if before and not earlier and before.path != path:
+        taken.overwrites = None if any(lineage.homes(before)) else before
+    if taken.input["state"] != "stored":
+        return
+    if not taken.continues:
+        # Shorter forms of it that other settings have outdated can be read from nowhere else.
+        shorter = (row for row in kin.begun if row is not earlier and row.state == "stored")
+        taken.supersedes += [
+            row
+            for row in shorter
+            if needs_reading(row) and row.rows and not any(lineage.homes(row, but=path))
+        ]
+    repeated = target.doubts.withdrawn_in(taken.input, taken.files)
+    taken.revives = [] if _is_known(kin, content) else [row.id for row in repeated]
+    notes = target.doubts.notes(taken.input, taken.files, kin, before, repeated)
+    taken.input["notes"] = [*notes, *(taken.input["notes"] or ())] or None
 
 
 def _changed_meanwhile(arrival: Arrival, path: Path, content: Content, taken: Ingested) -> bool:

@@ -1,6 +1,7 @@
 """Changing an input's state, and keeping those decisions where a lost catalog cannot take them."""
 
 import json
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 from sqlalchemy import Connection, Row, select
@@ -26,6 +27,10 @@ class Withdrawn(NamedTuple):
     # The rows that its file has gained since, and whether a person has said that they stay out.
     gained_rows: int = 0
     is_confirmed: bool = False
+    # The size at which a file was last seen to have only its start.
+    cut_size: int | None = None
+    # The ids of later inputs through which its readings count, until a person has confirmed that.
+    revived_by: Sequence[int] = ()
 
     @classmethod
     def of(cls, row: Row) -> Self:

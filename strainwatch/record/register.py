@@ -8,8 +8,9 @@ from sqlalchemy import Connection, Row, select
 
 from strainwatch.record.identity import inputs_with
 from strainwatch.record.ingest import Ingested
-from strainwatch.record.input_states import decisions_changed, supersede
+from strainwatch.record.input_states import Withdrawn, decisions_changed, note_withdrawal, supersede
 from strainwatch.record.segments import need_merge
+from strainwatch.record.zipped import inputs_by_id
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.units import all_stated
 from strainwatch.store import files as stored
@@ -31,6 +32,8 @@ def register_ingested(
             unmoved = inputs.c.id == old.id, inputs.c.path == old.path
             connection.execute(inputs.update().where(*unmoved).values(path=each.arrival.path))
         if each.input is None:
+            unwanted += each.files
+            _follow_completion(connection, each)
             continue
         if not _is_wanted(connection, site, each):
             unwanted += each.files
@@ -40,6 +43,11 @@ def register_ingested(
         for old in each.supersedes:
             _note_shift(connection, old, each.input)
             supersede(connection, old.id, each.input["id"])
+        _follow_completion(connection, each)
+        for row in inputs_by_id(connection, each.revives).values():
+            how, own_id = Withdrawn.of(row), each.input.get("first_id") or each.input["id"]
+            revived_by = sorted({*how.revived_by, own_id})
+            note_withdrawal(connection, row.id, how._replace(revived_by=revived_by))
         if each.input["state"] != "stored" or each.input["rank"] != each.input["id"]:
             decisions_changed(connection)
     written = [file for each in accepted for file in each.files]
@@ -68,6 +76,18 @@ def _is_wanted(connection: Connection, site: Site, each: Ingested) -> bool:
             each.input_id, each.is_pending, each.is_overtaken = None, True, True
             return False
     return True
+
+
+def _follow_completion(connection: Connection, each: Ingested) -> None:
+    """Enter that a file is, or begins, an input that was known before."""
+    if each.stand_in and each.input_id is not None:
+        # Unless another file of the same run has gone on from it.
+        now = inputs_by_id(connection, [each.stand_in.id])[each.stand_in.id]
+        if (now.state, now.sha256) == (each.stand_in.state, each.stand_in.sha256):
+            supersede(connection, now.id, each.input_id)
+    if (whole := each.start_of) and whole.state == "withdrawn":
+        how = Withdrawn.of(inputs_by_id(connection, [whole.id])[whole.id])
+        note_withdrawal(connection, whole.id, how._replace(cut_size=each.arrival.size))
 
 
 def _follow_move(connection: Connection, each: Ingested) -> None:

@@ -2,16 +2,14 @@
 
 from collections.abc import Collection
 
-from sqlalchemy import Connection, Row, select
+from sqlalchemy import Connection, select
 
+from strainwatch.record.beginnings import has_rows_of
 from strainwatch.record.identity import known_id
 from strainwatch.record.input_states import supersede
+from strainwatch.record.repeats import Stored
 from strainwatch.record.segments import files_of_input
-from strainwatch.schemas.errors import StoreError
-from strainwatch.schemas.tables import INPUT_ID
-from strainwatch.store.files import read_file
 from strainwatch.store.folder import Folder
-from strainwatch.store.garbage import ORIGINAL_KINDS, has_rows
 from strainwatch.store.schema import inputs, seen_paths
 
 
@@ -45,14 +43,9 @@ def join_recovered(
             found = connection.execute(
                 select(inputs).where(*named, starts, ends).order_by(own.rows, own.id)
             ).all()
-            twin = next(
-                (
-                    each
-                    for each in found
-                    if each.first_id is None and _has(connection, folder, each, row)
-                ),
-                None,
-            )
+            part = Stored(row.id, files_of_input(connection, row) if found else [])
+            unjoined = (each for each in found if each.first_id is None)
+            twin = next((e for e in unjoined if has_rows_of(connection, folder, e, part)), None)
             if twin is None:
                 left.append(row)
                 continue
@@ -65,25 +58,3 @@ def join_recovered(
         holding = seen_paths.c.input_id == row.id
         connection.execute(seen_paths.update().where(holding).values(is_pending=True))
     return len(waiting)
-
-
-def _has(connection: Connection, folder: Folder, whole: Row, part: Row) -> bool:
-    files = [file for file in files_of_input(connection, whole) if file.kind in ORIGINAL_KINDS]
-    try:
-        for file in (
-            file for file in files_of_input(connection, part) if file.kind in ORIGINAL_KINDS
-        ):
-            near = (
-                read_file(folder, f)
-                for f in files
-                if f.span[0] <= file.span[1] and f.span[1] >= file.span[0]
-            )
-            frames, rows = (
-                [each.filter(each[INPUT_ID] == whole.id) for each in near],
-                read_file(folder, file),
-            )
-            if not has_rows(frames, rows.filter(rows[INPUT_ID] == part.id)):
-                return False
-    except StoreError:
-        return False
-    return True

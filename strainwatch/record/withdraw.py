@@ -68,10 +68,10 @@ def change_record(connection: Connection, site: Site, change: Change) -> Withdra
 
 
 def look_again(connection: Connection, site: Site, name: str) -> None:
-    """Have a file read though its size and time are as they were."""
+    """Have a file read as it is, though it looks unchanged or is only the start of its input."""
     for row in paths(connection, site, name):
         here = seen_paths.c.source == row.source, seen_paths.c.path == row.path
-        connection.execute(seen_paths.update().where(*here).values(is_pending=True))
+        connection.execute(seen_paths.update().where(*here).values(is_pending=True, size=None))
 
 
 class _Edit:
@@ -89,7 +89,7 @@ class _Edit:
             self._take_out(row, Withdrawn(choice.sweep), "withdrawn")
         for row in (row for row in rows if row.state != "stored" and not choice.sweep):
             # Named on its own, it stays out whatever becomes of a period that it lies in.
-            how = Withdrawn.of(row)._replace(period=None)
+            how = Withdrawn.of(row)._replace(period=None, revived_by=())
             if why_reported(self._connection, row):
                 how = how._replace(is_confirmed=True)
             note_withdrawal(self._connection, row.id, how)

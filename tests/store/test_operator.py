@@ -9,6 +9,7 @@ import os
 import re
 import shutil
 import tempfile
+import time
 from collections import Counter
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
@@ -29,7 +30,12 @@ from hypothesis.stateful import (
 )
 
 import strainwatch
+from strainwatch.analyses.plan import read_site
+from strainwatch.analyses.registry import load_plan
 from strainwatch.cli.main import main
+from strainwatch.results.signals import find_signal
+from strainwatch.results.trace import read_trace
+from strainwatch.schemas.period import Period
 from tests.sites import as_text, peer_cycles, peer_damage, stamps
 
 SEQUENCES = int(os.environ.get("STRAINWATCH_OPERATOR_SEQUENCES", 4))
@@ -107,7 +113,7 @@ class Operator(RuleBasedStateMachine):
     def command(self, name, *arguments, status=0):
         with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as err:
             found = main([name, str(self.path), *map(str, arguments)])
-        assert found == status, out.getvalue() + err.getvalue()
+        assert found == status or (status is None and found < 2), out.getvalue() + err.getvalue()
         return out.getvalue()
 
     def run(self, status=0):
@@ -125,6 +131,9 @@ class Operator(RuleBasedStateMachine):
 
     def present(self):
         return [log for log in self.logs if not log.is_archived]
+
+    def values(self):
+        return [value for log in self.logs if not log.is_withdrawn for value in log.values]
 
     def new_log(self, path, column=None):
         start_s = 12 * 3600 + 1800 + len(self.logs) * LOG_EVERY_S
@@ -188,6 +197,24 @@ class Operator(RuleBasedStateMachine):
             self.new_log(path)
         log.is_archived = how == "archive"
         self.run()
+
+    @precondition(present)
+    @rule(
+        pick=PICK, shares=st.lists(st.floats(0, 0.99), min_size=1, max_size=2), stalls=st.booleans()
+    )
+    def upload_again(self, pick, shares, stalls):
+        log = self.present()[pick % len(self.present())]
+        whole, known_id = log.path.read_bytes(), self.id_of(log)
+        for share in sorted(shares):
+            log.path.write_bytes(whole[: int(share * len(whole))])
+            if stalls:
+                os.utime(log.path, (time.time() - 300,) * 2)
+            # What is cut within its first row may be refused.
+            self.run(status=None)
+            assert self.status()["details"][self.keys["detail"]]["samples"] == len(self.values())
+        log.path.write_bytes(whole)
+        self.run()
+        assert self.id_of(log) == known_id
 
     @precondition(lambda self: len(self.present()) < len(self.logs))
     @rule()
@@ -314,6 +341,16 @@ class Operator(RuleBasedStateMachine):
             )
             self.command("restore", self.folder / "backup")
 
+    def check_wide_traces(self, values):
+        """So few points are drawn from the outlines, of single segments and of a tier above."""
+        with read_site(plan := load_plan(self.path)) as data:
+            for period in (Period(), Period(0, 2**62)):
+                points = read_trace(data, find_signal(plan, "s"), period, 2).points
+                assert points["samples"].sum() == len(values)
+                if values:
+                    extremes = points["lowest"].min(), points["highest"].max()
+                    assert extremes == pytest.approx((min(values), max(values)))
+
     @invariant()
     def results_follow_the_model(self):
         PLAYED["steps"] += 1
@@ -322,7 +359,7 @@ class Operator(RuleBasedStateMachine):
             log.zone_h = log.zone_h if log.is_archived else self.keys["zone_h"]
         tables = strainwatch.open_site(self.path)
         status, rows = tables.status(), tables.samples().collect()
-        values = [value for log in stored for value in log.values]
+        values = self.values()
         assert rows["time_utc"].to_numpy().tolist() == [
             at for log in stored for at in log.stamps.tolist()
         ]
@@ -335,6 +372,7 @@ class Operator(RuleBasedStateMachine):
         detail = status["details"][self.keys["detail"]]
         expected = pytest.approx(peer_damage(peer_cycles(values)), rel=1e-9) if values else None
         assert (detail["damage"], detail["samples"]) == (expected, len(values))
+        self.check_wide_traces(values)
         assert status["files"]["held"] == []
         is_outdated = any(log.zone_h != self.keys["zone_h"] for log in stored)
         assert ["could not be read again" in each for each in status["problems"]] == [
