@@ -88,7 +88,7 @@ class Adoption:
         self._lengths_ns = {name: own["segment_length_ns"] for name, own in self._sources.items()}
         self._lengths_ns |= segment_lengths_ns(connection)
         self._offset = connection.scalar(select(func.max(inputs.c.id))) or 0
-        ranks = dict(
+        ranks: dict[int, int] = dict(
             connection.execute(select(*inputs.c["id", "rank"]).where(inputs.c.rank < 1)).all()
         )
         self._put_first, self._first_rank = list(ranks), min(ranks.values(), default=1)
@@ -335,6 +335,6 @@ class Adoption:
                 if is_known_by_content
                 else {key: decided[key] for key in ("rank", "path", "first_id")}
             )
-        elif _is_correction(decided):
+        elif self._offset and _is_correction(decided):
             row |= {"rank": self._first_rank - 1 + decided["rank"], "path": decided["path"]}
         return row

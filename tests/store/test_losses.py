@@ -411,7 +411,7 @@ def test_a_table_with_other_columns_does_not_stand_for_a_missing_one(half):
     half.run()
     assert "rows of incoming/0.csv between" in problems(half)
     with zipfile.ZipFile(half.incoming / "may.zip", "w") as archive:
-        for path in (log(half, 0), half.incoming / "weather0.csv"):
+        for path in (log(half, 0), half.incoming / "1.csv"):
             archive.write(path, path.name)
             path.unlink()
     half.run()
