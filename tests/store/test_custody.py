@@ -305,7 +305,8 @@ def test_a_user_who_may_only_read_gets_everything(sample, open_folder, cli):
 
     def seen(site):
         told = [cli(command, site.path) for command in ("status", "inputs", "verify")]
-        return figures(site), site.values(), [(each.status, each.out) for each in told]
+        said = [(each.status, each.out.replace(str(site.folder), "SITE")) for each in told]
+        return figures(site), site.values(), said
 
     # This also loads every module, which the other user may not be able to read.
     expected = seen(sites[0])

@@ -77,6 +77,8 @@ class Log:
     column: str
     is_archived: bool = False
     is_withdrawn: bool = False
+    # It is to stay withdrawn, whatever it gains.
+    is_confirmed: bool = False
     # The catalog was lost while the file was away, so nothing knows its bytes any more.
     is_nameless: bool = False
 
@@ -188,7 +190,7 @@ class Operator(RuleBasedStateMachine):
     )
     def handle_a_file(self, pick, grows, how):
         log = self.present()[pick % len(self.present())]
-        path = log.path
+        path, rows = log.path, len(log.values)
         if how != "archive" and (grows or how == "stay"):
             self.lengthen(log)
         if how != "stay":
@@ -197,6 +199,10 @@ class Operator(RuleBasedStateMachine):
             self.new_log(path)
         log.is_archived = how == "archive"
         self.run()
+        if log.is_withdrawn and len(log.values) > rows and not log.is_confirmed:
+            assert any("has gained 2 rows" in each for each in self.status()["problems"])
+            self.command("withdraw", log.path)
+            log.is_confirmed = True
 
     @precondition(present)
     @rule(
@@ -240,7 +246,7 @@ class Operator(RuleBasedStateMachine):
         log = self.logs[pick % len(self.logs)]
         name = self.id_of(log) if by_id or log.is_archived else log.path
         self.command("withdraw", name, *["--undo"] * log.is_withdrawn)
-        log.is_withdrawn = not log.is_withdrawn
+        log.is_withdrawn, log.is_confirmed = not log.is_withdrawn, False
 
     @rule(runs_in_between=st.booleans())
     def rename_the_source(self, runs_in_between):
