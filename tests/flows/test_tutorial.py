@@ -44,7 +44,7 @@ def test_from_files_to_a_scheduled_site_with_an_alert(prefect, tmp_path, monkeyp
                         process,
                         told,
                     ):
-                        told("Nothing new.")
+                        told("Raised 1 alert.")
                         process.terminate()
                         process.wait(60)
                     continue

@@ -42,6 +42,9 @@ def test_every_backup_into_one_folder_is_whole(site, cli, tmp_path):
     before = site.status()
     shutil.rmtree(site.folder)
     assert cli("restore", site.folder, backup).status == cli("verify", site.path).status == 0
+    # The logger's folder is no part of a backup.
+    assert ["incoming" in each for each in site.status()["problems"]] == [True]
+    site.incoming.mkdir()
     assert (site.status(), site.values()) == (before, VALUES.tolist())
     with closing(sqlite3.connect(site.folder / "store" / "catalog.sqlite")) as catalog:
         assert catalog.execute("PRAGMA journal_mode").fetchone() == ("wal",)
@@ -185,7 +188,9 @@ def test_a_site_moves_up_to_postgresql_and_s3_and_back(tmp_path, cli, postgres, 
 
     point_at('store = "again"')
     assert cli("restore", site.path, f"{s3}/down").status == cli("verify", site.path).status == 0
-    assert (site.status(), figures(site)) == before
+    # No run has been made since the one that failed.
+    assert "files are not here" in site.status()["last_failure"]
+    assert (site.status() | {"last_failure": None}, figures(site)) == before
 
 
 def test_the_runbook_s_commands(site, cli, tmp_path, monkeypatch):

@@ -302,6 +302,7 @@ def test_a_user_who_may_only_read_gets_everything(sample, open_folder, cli):
         shutil.unpack_archive(sample, site.folder)
         for name in ("incoming", "recorder"):
             shutil.rmtree(site.folder / name)
+            (site.folder / name).mkdir()
 
     def seen(site):
         told = [cli(command, site.path) for command in ("status", "inputs", "verify")]
