@@ -11,6 +11,7 @@ import sys
 import threading
 
 import httpx
+import numpy as np
 import pytest
 from filelock import FileLock
 from prometheus_client.parser import text_string_to_metric_families
@@ -177,14 +178,33 @@ def test_the_command(mill, cli, monkeypatch):
         assert it.stderr.read() == "" and (it.wait() == 0 or os.name == "nt")
 
 
+def view_of(client, alert):
+    page = client.get(f"/sites/test/alerts/{alert['id']}").text
+    return json.loads(html.unescape(re.search(r'data-start="([^"]*)"', page)[1]))
+
+
 def test_a_new_sensor_s_alert_opens_on_its_few_hours(tmp_path, dashboard):
     site = Site(tmp_path, more='[alerts.cold]\non = "level"\nchannel = "s"\nbelow = -5')
     site.add("a.csv", range(0, 21_600, 600), [-9.0 if at == 20 else at % 3 for at in range(36)])
     site.run()
-    page = dashboard(site.path).get(f"/sites/test/alerts/{site.status()['alerts'][0]['id']}").text
-    view = json.loads(html.unescape(re.search(r'data-start="([^"]*)"', page)[1]))
+    view = view_of(dashboard(site.path), site.status()["alerts"][0])
     assert (view["chosen"], view["from"][:13], view["to"][:13]) == (
         ["s"],
         "2024-04-30T21",
         "2024-05-01T09",
     )
+
+
+def test_an_overload_opens_on_the_peak_that_it_quotes(tmp_path, dashboard):
+    site = Site(
+        tmp_path, channel="quality.checks = []", more='[alerts.r]\non = "stress-range"\nabove = 100'
+    )
+    s = np.round(5 * np.sin(np.arange(20_000) / 9), 2)
+    s[2000], s[15_000], s[16_000] = 200, 120, -6
+    site.add("a.csv", range(20_000), s)
+    site.run()
+    [alert], client = site.status()["alerts"], dashboard(site.path)
+    view = view_of(client, alert)
+    asked = {"channel": view["chosen"][0], "from": view["from"], "to": view["to"]}
+    trace = client.get("/api/sites/test/trace", params=asked).json()
+    assert alert["value"] > 200 and max(trace["max"]) == 200 and sum(trace["samples"]) < 500
