@@ -12,7 +12,7 @@ from strainwatch.results.alerts import find_alert, list_alerts
 from strainwatch.results.signals import Signal, list_signals
 from strainwatch.results.trace import read_trace
 from strainwatch.schemas.period import Period
-from strainwatch.schemas.times import DAY_NS, SECOND_NS, to_ns
+from strainwatch.schemas.times import DAY_NS, EARLIEST_NS, LATEST_NS, SECOND_NS, to_ns
 from strainwatch.store.alert_schema import alerts
 from strainwatch.store.database import labelled_span
 from strainwatch.store.schema import flags
@@ -57,10 +57,8 @@ def note_marks(plan: Plan, signal: Signal, span: Period) -> list[Mark]:
     return sorted(
         # An end that is left open is the span's.
         Mark(
-            *(
-                edge if at in Period() else at
-                for at, edge in zip((start_ns, end_ns), span, strict=True)
-            ),
+            span.start_ns if start_ns == EARLIEST_NS else start_ns,
+            span.end_ns if end_ns == LATEST_NS else end_ns,
             text,
         )
         for start_ns, end_ns, text in found

@@ -1,0 +1,1 @@
+from tests.store.losing import half  # noqa: F401
