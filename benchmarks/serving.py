@@ -9,6 +9,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+import httpx
 import psutil
 
 from benchmarks.processes import output_of, strainwatch
@@ -44,20 +45,34 @@ def main(runs: int = 2000) -> None:
         with socket.create_server(("127.0.0.1", 0)) as free:
             port = free.getsockname()[1]
         env = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT")}
-        command = strainwatch("serve", sites, "--interval", "20s", "--port", port, "--log", log)
+        command = strainwatch("serve", sites, "--interval", "1d", "--port", port, "--log", log)
         log.touch()
         with subprocess.Popen(list(map(str, command)), env=env | {"PREFECT_HOME": scratch}) as it:
             try:
-                _watch(psutil.Process(it.pid), log, runs)
+                _watch(psutil.Process(it.pid), f"http://127.0.0.1:{port}/api", log, runs)
             finally:
                 it.terminate()
         print(f"Prefect's database: {Path(scratch, 'prefect.db').stat().st_size / 1e6:.0f} MB")
         print(*(line for line in log.open() if "Nothing new" not in line), sep="")
 
 
-def _watch(service: psutil.Process, log: Path, runs: int) -> None:
+def _ask_for_a_round(api: str) -> None:
+    """Make every site due, as its schedule would after ten minutes."""
+    with httpx.Client(base_url=api, timeout=120) as client:
+        for deployment in _posted(client, "/deployments/filter", {}):
+            due = {"state": {"type": "SCHEDULED"}}
+            _posted(client, f"/deployments/{deployment['id']}/create_flow_run", due)
+
+
+def _posted(client: httpx.Client, path: str, body: dict) -> list | dict:
+    while (answer := client.post(path, json=body)).status_code == 503:
+        time.sleep(1)
+    return answer.raise_for_status().json()
+
+
+def _watch(service: psutil.Process, api: str, log: Path, runs: int) -> None:
     print("| Runs | Minutes | `serve`, MB | With its runs: the median, MB | The most, MB |")
-    start_s, done = time.monotonic(), 0
+    start_s, done, asked = time.monotonic(), 0, SITES
     for goal in range(runs // 10, runs + 1, runs // 10):
         samples = []
         while done < goal:
@@ -66,6 +81,9 @@ def _watch(service: psutil.Process, log: Path, runs: int) -> None:
             if service.status() == psutil.STATUS_ZOMBIE:
                 raise RuntimeError(log.read_text())
             done = log.read_text().count("Nothing new")
+            if asked - 2 <= done < runs - 2:
+                _ask_for_a_round(api)
+                asked += SITES
         totals = sorted(total for _, total in samples)
         figures = (
             (time.monotonic() - start_s) / 60,

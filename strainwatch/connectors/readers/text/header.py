@@ -288,6 +288,12 @@ def _header_cells(row: Cells, body: list[Kind], is_spaced: bool) -> list[str]:
         map(is_clock_name, cells[at + 1 : at + 2])
     ):
         at += 1
+    # Where the date is a plain number, its name stands before the first stamp.
+    is_dated_before = (
+        0 < at < len(cells) and body[at - 1] == "number" and is_time_name(cells[at - 1])
+    )
+    if is_dated_before and not is_time_name(cells[at]) and not is_clock_name(cells[at]):
+        at -= 1
     lacking = len(body) - len(cells)
     spare = (["stamp", "text", "text"][:lacking], ["text", "text"][:lacking])
     if (
@@ -343,11 +349,9 @@ def _find_names(
         fits = len(trim(cells)) == len(body) or (len(cells) >= len(body) and not is_spaced)
         kinds = [kind_of(cell) for cell in cells]
         if not is_comment or (fits and not (is_spaced and _is_remark(cells))):
-            is_whole = (
-                fits
-                and "stamp" not in kinds
-                and not any(c.endswith((":", "=")) for c in cells[: 1 + is_spaced])
-            )
+            leading = [*filter(None, cells)][:2] if is_spaced else cells[:1]
+            is_keyed = any(cell.endswith((":", "=")) for cell in leading)
+            is_whole = fits and "stamp" not in kinds and not is_keyed
             has_time = any(is_time_name(cell) and not _UNIT.fullmatch(cell) for cell in cells[:3])
             is_words, is_units = "number" not in kinds, _is_units(cells)
             ranks.append((is_whole, has_time, not is_comment, is_words, not is_units, index))
