@@ -259,6 +259,9 @@ class Operator(RuleBasedStateMachine):
             assert is_lacking == any(repr(earlier) in each for each in status["problems"])
             resolved = [sum(each["resolved"] for each in own) for own in (before, status["alerts"])]
             assert resolved[0] == resolved[1]
+            # Under the new name every file is read again, the withdrawn ones too.
+            for log in self.present():
+                log.zone_h = self.keys["zone_h"]
         self.edit(was=[earlier])
         self.run()
 
