@@ -6,6 +6,7 @@ from typing import Any
 
 from strainwatch.analyses.plan import Plan
 from strainwatch.analyses.scope import Scope
+from strainwatch.connectors.prefect_database import database_fault
 from strainwatch.flows.environment import loading_prefect
 from strainwatch.flows.pipeline import monitor_site
 from strainwatch.flows.reprocessing import reprocess_site
@@ -40,9 +41,12 @@ def _through_prefect(name: str, **parameters: Any) -> Outcome:
         from prefect.settings import get_current_settings
 
         from strainwatch.flows import monitor
-        from strainwatch.flows.prefect_server import server_explained
+        from strainwatch.flows.prefect_server import ServerUnavailable, server_explained
 
     if not get_current_settings().api.url:
+        url = get_current_settings().server.database.connection_url
+        if fault := url and database_fault(url.get_secret_value()):
+            raise ServerUnavailable(fault)
         _tell_of_embedded_server()
     with server_explained("Start it, correct PREFECT_API_URL, or run with --direct."):
         state = getattr(monitor, name)(**parameters, return_state=True)

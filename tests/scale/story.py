@@ -122,7 +122,8 @@ class Story:
         """All that a reader can see, without the clock's times and the inputs' place."""
         site = strainwatch.open_site(self.path)
         status = site.status()
-        del status["last_run"]
+        # Like the alerts on failed runs, these tell of the disturbance itself.
+        del status["last_run"], status["last_failure"]
         for source in status["sources"].values():
             del source["last_arrival"]
         alerts = [each for each in status["alerts"] if each["on"] != "failed-run"]
