@@ -91,7 +91,12 @@ class Prefect:
         return prefect_environment(self.home, self.url)
 
     def post(self, path, **body):
-        return httpx.post(f"{self.url}/{path}", json=body, timeout=60).raise_for_status().json()
+        def answer():
+            # On SQLite the server answers 503 while its database is busy.
+            got = httpx.post(f"{self.url}/{path}", json=body, timeout=60)
+            return None if got.status_code == 503 else got
+
+        return wait_for(answer, "the Prefect server").raise_for_status().json()
 
     def find(self, what, **filters):
         return self.post(f"{what}/filter", **filters)

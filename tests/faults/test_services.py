@@ -76,23 +76,21 @@ def test_a_damaged_prefect_database_is_told(site, hook, tmp_path):
 
 
 def test_a_worker_skips_a_run_beside_another_and_ends_one_that_hangs(prefect, site, hook):
-    site.edit(site="time_limit_minutes = 0.5")
+    site.edit(site="time_limit_minutes = 1")
     site.edit(more=f'[alerts.down]\non = "failed-run"\nnotify = "{hook.url}"')
     own = {"flow_id": prefect.post("flows/", name="monitor")["id"], "name": "pooled"}
-    own |= {
-        "entrypoint": "strainwatch.flows.monitor.monitor",
-        "parameters": {"site": str(site.path)},
-    }
-    deployment = prefect.post("deployments/", path=".", **own)["id"]
+    deployment = prefect.post("deployments/", parameters={"site": str(site.path)}, **own)["id"]
+    # As a process worker starts a run.
+    env = prefect.env | {"PREFECT__FLOW_ENTRYPOINT": "strainwatch.flows.monitor.monitor"}
     with FileLock(site.folder / "store" / "writer.lock"), ExitStack() as stack:
         for _ in range(2):
             run = prefect.post(
                 f"deployments/{deployment}/create_flow_run", state={"type": "PENDING"}
             )
-            stack.enter_context(running("prefect.engine", run["id"], env=prefect.env))
+            stack.enter_context(running("prefect.engine", run["id"], env=env))
             wait_for(lambda: "Another run" in prefect.logs(prefect.runs(site.path)[0]), "the first")
+        wait_for(lambda: prefect.runs(site.path)[1]["state_name"] == "Skipped", "the second")
         wait_for(lambda: hook.messages, "the time limit")
-    assert prefect.runs(site.path)[1]["state_name"] == "Skipped"
     assert ["time limit" in each["message"] for each in hook.messages] == [True]
 
 
