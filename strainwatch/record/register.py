@@ -15,15 +15,27 @@ from strainwatch.schemas.site import Site
 from strainwatch.schemas.units import all_stated
 from strainwatch.store import files as stored
 from strainwatch.store.alert_schema import alerts
-from strainwatch.store.database import insert_rows, upsert_rows
+from strainwatch.store.database import in_chunks, insert_rows, upsert_rows
 from strainwatch.store.files import StoredFile
-from strainwatch.store.schema import held, inputs, layouts, seen_paths, shifts, sources
+from strainwatch.store.schema import (
+    held,
+    inputs,
+    layouts,
+    seen_paths,
+    shifts,
+    sources,
+    stored_files,
+)
 
 
 def register_ingested(
     connection: Connection, site: Site, batch: Sequence[Ingested]
 ) -> tuple[list[Ingested], list[StoredFile]]:
     """Enter a batch in the catalog. Returns those that were taken, and the files of the others."""
+    if listed := _listed_already(connection, batch):
+        # The commit was made, and only its confirmation was lost. Its files must not pass for copies.
+        taken = [each for each in batch if any(file.path in listed for file in each.files)]
+        return taken, [file for each in batch for file in each.files if file.path not in listed]
     accepted, unwanted = [], []
     for each in batch:
         if each.moved_from is not None:
@@ -58,6 +70,14 @@ def register_ingested(
     _note_columns(connection, accepted)
     upsert_rows(connection, seen_paths, [_file_row(connection, site, each) for each in batch])
     return accepted, unwanted
+
+
+def _listed_already(connection: Connection, batch: Sequence[Ingested]) -> set[str]:
+    path = stored_files.c.path
+    chunks = in_chunks((file.path for each in batch for file in each.files), 500)
+    return {
+        one for some in chunks for one in connection.scalars(select(path).where(path.in_(some)))
+    }
 
 
 def _is_wanted(connection: Connection, site: Site, each: Ingested) -> bool:

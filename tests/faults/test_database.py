@@ -2,6 +2,7 @@
 
 import pytest
 
+from strainwatch.flows import pipeline
 from strainwatch.record import register
 from strainwatch.store.store import CatalogUnavailable
 from tests.faults.proxy import proxy
@@ -52,3 +53,13 @@ def test_a_commit_that_is_tried_again_still_knows_a_copy(site, monkeypatch):
         site.add(name, range(start_s, start_s + 3), [0.0, 50, 10])
     site.run()
     assert not faults and site.status()["files"]["ingested"] == 2
+
+
+def test_a_commit_that_is_made_twice_keeps_a_grown_file_s_rows(site, monkeypatch):
+    site.add("a.csv", range(3), [0.0, 50, 10])
+    site.run()
+    once = pipeline.register_files
+    monkeypatch.setattr(pipeline, "register_files", lambda *same: once(*same) and once(*same))
+    site.add("a.csv", range(5), [0.0, 50, 10, 70, 5])
+    site.add("b.csv", range(5, 7), [30.0, 2])
+    assert site.run().rows == 4 and site.values() == [0, 50, 10, 70, 5, 30, 2]
