@@ -53,13 +53,19 @@ def add_days(folder: Path, first: int, stop: int) -> None:
     write_files(folder, logger_files(numbers, GAUGES, RATE_HZ))
 
 
-def afresh(folder: Path, *flags: str, env: dict[str, str] | None = None) -> float:
+def forget(folder: Path) -> None:
+    """Take away the store, and the note by which a run would look for its inputs."""
     shutil.rmtree(folder / "store", ignore_errors=True)
+    (folder / ".site.toml.stores").unlink(missing_ok=True)
+
+
+def afresh(folder: Path, *flags: str, env: dict[str, str] | None = None) -> float:
+    forget(folder)
     return seconds(strainwatch("run", folder, *flags), env)
 
 
 def peak_afresh_mb(folder: Path) -> float:
-    shutil.rmtree(folder / "store", ignore_errors=True)
+    forget(folder)
     return seconds_and_peak_mb(strainwatch("run", folder, "--direct"))[1]
 
 

@@ -8,7 +8,7 @@ from typing import ParamSpec, TypeVar
 
 from pydantic import ValidationError
 
-from strainwatch.schemas.errors import UsageError, suggest
+from strainwatch.schemas.errors import UsageError, placed_problem, suggest
 
 Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
@@ -37,8 +37,6 @@ def naming_mistakes(*argument: str) -> Iterator[None]:
     try:
         yield
     except ValidationError as error:
-        problem = error.errors()[0]
-        message = problem["msg"].removeprefix("Value error, ")
-        raise UsageError(": ".join([*argument, *map(str, problem["loc"]), message])) from None
+        raise UsageError(": ".join([*argument, placed_problem(error.errors()[0])])) from None
     except ValueError as error:
         raise UsageError(": ".join([*argument, str(error)])) from None

@@ -12,7 +12,7 @@ from strainwatch.analyses.failures import failure_of
 from strainwatch.analyses.outlines import Changed, keep_outlines, outline_of
 from strainwatch.analyses.plan import Plan, SiteData
 from strainwatch.analyses.protocol import Analysis, SegmentResult
-from strainwatch.analyses.revising import revise_segment
+from strainwatch.analyses.revising import revisable_results, revise_segment
 from strainwatch.analyses.segment_files import subject_frame
 from strainwatch.analyses.signal import SegmentSignal, SignalReader
 from strainwatch.analyses.staleness import Work
@@ -53,13 +53,18 @@ def analyse_batch(plan: Plan, batch: Sequence[Work], writes: bool = True) -> lis
         with store.reading() as connection:
             data = SiteData(connection, store.folder, plan)
             reader = SignalReader(data, list(own.values()), *span_ns)
+            earlier = revisable_results(connection, batch, list(own.values()))
+            kinds = [kind for each in plan.analyses for kind in each.segment_files()]
+            starts_ns = [work.segment_ns for work in batch]
+            files = stored.files_by_segment(connection, kinds, source, starts_ns)
         for work in batch:
             place = {"source": source, "segment_ns": work.segment_ns}
             # A row left without a fingerprint takes away the result of a subject that is gone.
             blank = dict.fromkeys(staged.c.keys()) | place
             rows = {key: blank | {"subject": key} for key in work.subjects}
             subjects = [subject for key, subject in own.items() if key in rows]
-            revised = revise_segment(store, plan, work, subjects)
+            old, length_ns = files[work.segment_ns], reader.length_ns(source)
+            revised = revise_segment(plan, store.folder, earlier[work.segment_ns], old, length_ns)
             subjects = [subject for subject in subjects if subject.key not in revised]
             drawn: dict[str, bytes | None] = {}
             fields, found, failure = compute_segment(
@@ -76,7 +81,7 @@ def analyse_batch(plan: Plan, batch: Sequence[Work], writes: bool = True) -> lis
             ]
             try:
                 for analysis in plan.analyses if writes else ():
-                    _write_files(store, folder, analysis, outcome, found)
+                    _write_files(store.folder, folder, analysis, outcome, found, old)
                 outcome.failure = failure
             except StoreError as error:
                 if isinstance(error, OSError):
@@ -138,21 +143,18 @@ def _listed(flags: Sequence[Flag], slot_ns: int) -> list[dict[str, Any]]:
 
 
 def _write_files(
-    store: Store,
     folder: Folder,
+    target: Folder,
     analysis: Analysis,
     outcome: Analysed,
     found: dict[str, SegmentResult],
+    old: list[StoredFile],
 ) -> None:
     """Write the segment's file of each kind, copying the rows of subjects that were not recomputed."""
     work, kinds, prefix = outcome.work, analysis.segment_files(), analysis.prefix
     keys = (row["subject"] for row in outcome.rows if row["subject"].startswith(prefix))
     redone = {key.removeprefix(prefix): found.get(key) for key in keys}
-    if not (redone and kinds):
-        return
-    with store.reading() as connection:
-        old = stored.files_of_segment(connection, kinds, work.source, work.segment_ns)
-    old.sort(key=lambda file: file.id or 0)
+    old = sorted(old, key=lambda file: file.id or 0)
     for kind, (schema, _) in kinds.items():
         own = {name: new for name, new in redone.items() if not (new and kind in new.keeps)}
         if not own:
@@ -163,11 +165,11 @@ def _write_files(
         newest = next((file for file in reversed(old) if file.kind == kind), None)
         # Not reading a file that is replaced whole lets `reprocess` mend a damaged one.
         if newest and not own.keys() >= set(newest.subject_names or ()):
-            kept = stored.read_file(store.folder, newest).filter(~pl.first().is_in(list(own)))
+            kept = stored.read_file(folder, newest).filter(~pl.first().is_in(list(own)))
             frames.append(kept)
         if parts or newest:
-            frame = pl.concat(frames, rechunk=False)
-            file = stored.write_file(folder, kind, work.source, work.segment_ns, frame)
+            frame = pl.concat(frames, rechunk=False) if frames[1:] else frames[0]
+            file = stored.write_file(target, kind, work.source, work.segment_ns, frame)
             outcome.files.append(file)
 
 

@@ -38,7 +38,7 @@ Day = tuple[int, Sequence[Any]]
 Baselines = Callable[["Recipe", "Stress"], "Baseline | None"]
 
 # Gives a subject's stored rows in a segment by their kind, as the arrays of `SegmentResult.rows`.
-RowsOf = Callable[[str], Sequence[Any]]
+RowsOf = Callable[[str], Sequence[Any] | None]
 
 
 class SegmentResult(NamedTuple):

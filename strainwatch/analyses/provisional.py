@@ -17,8 +17,8 @@ from strainwatch.analyses.publish import publish_sources
 from strainwatch.analyses.segment_files import subject_frame
 from strainwatch.analyses.signal import SignalReader
 from strainwatch.analyses.subject import Subject
+from strainwatch.record.input_rows import inputs_by_id
 from strainwatch.record.segments import segment_lengths_ns
-from strainwatch.record.zipped import inputs_by_id
 from strainwatch.schemas.period import Period
 from strainwatch.store import files as stored
 from strainwatch.store.database import upsert_rows

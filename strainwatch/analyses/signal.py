@@ -21,7 +21,7 @@ from strainwatch.schemas.times import DAY_NS
 from strainwatch.signals.recipe import Recipe
 from strainwatch.signals.sampling import Spacing, Times, Values, spread_stamps, typical_step_ns
 from strainwatch.signals.stress import Series, Stress, make_stress
-from strainwatch.store.samples import RecordReader, as_numpy, overlapping, record_files
+from strainwatch.store.samples import RecordReader, as_numpy, record_files
 
 # Subjects are taken in groups whose decoded columns stay under this, however wide the source.
 MOST_DECODED_VALUES = 24_000_000
@@ -71,9 +71,9 @@ class SignalReader:
     def _groups(
         self, subjects: Sequence[Subject], start_ns: int, end_ns: int
     ) -> Iterator[list[Subject]]:
-        files = self._readers[subjects[0].source].files
+        files = self._readers[subjects[0].source].files_in(start_ns, end_ns)
         # With its margins a window may touch as much again on either side.
-        rows = 3 * sum(file.rows for file in overlapping(files, start_ns, end_ns))
+        rows = 3 * sum(file.rows for file in files)
         group: list[Subject] = []
         columns: set[tuple[str, str]] = set()
         for subject in subjects:
@@ -126,7 +126,7 @@ class _Window:
         logged, spacing = self.columns[column], self.spacing(column)
         status = pl.Series(self.columns[status_column]) if status_column else None
         if logged.type == "double" and not logged.null_count:
-            return Series(spacing.time_ns, as_numpy(logged, np.float64), status, spacing)
+            return Series(spacing.time_ns, as_numpy(logged), status, spacing)
         values = pl.Series(logged)
         status = None if status is None else status.filter(values.is_not_null())
         numbers = values.drop_nulls().cast(pl.Float64, strict=False).to_numpy()

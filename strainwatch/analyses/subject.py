@@ -1,6 +1,7 @@
 """What is computed segment by segment, and what each result depends on."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 from strainwatch.schemas.section import fingerprint
@@ -55,7 +56,11 @@ class Subject:
 
     def reach_limit_ns(self, segment_length_ns: int) -> int:
         """How far beyond a segment its result may look, and so how far a change makes stale."""
-        return max(segment_length_ns, self.reach_ns(0))
+        return max(segment_length_ns, self._least_reach_ns)
+
+    @cached_property
+    def _least_reach_ns(self) -> int:
+        return self.reach_ns(0)
 
     def fingerprint(self, segment_ns: int | None = None, length_ns: int = 0) -> str:
         """A digest of the settings that bear on one segment, or on any.
@@ -67,6 +72,15 @@ class Subject:
             reach_ns = self.reach_limit_ns(length_ns)
             window = segment_ns - reach_ns, segment_ns + length_ns + reach_ns
         signal = self._signal_settings(*window)
+        return self._undated[1] if signal == self._undated[0] else self._digest(signal)
+
+    @cached_property
+    def _undated(self) -> tuple[dict[str, Any], str]:
+        """The settings of all time and their digest, which without dates are each segment's too."""
+        signal = self._signal_settings(EARLIEST_NS, LATEST_NS)
+        return signal, self._digest(signal)
+
+    def _digest(self, signal: dict[str, Any]) -> str:
         fixed = {key: each for key, each in self.settings.items() if key not in self.revisable}
         digest = fingerprint([METHOD_VERSION, list(self.columns.items()), fixed, signal])
         return f"{digest}-{fingerprint(self.settings)}" if self.revisable else digest

@@ -124,7 +124,7 @@ class Fit:
         typed: dict[str, Any] = {
             "habits": {name: Habit(*each) for name, each in stored["habits"].items()},
             "ranges": {name: Range(*each) for name, each in stored["ranges"].items()},
-            "seen": {k: Range(*each) for k, each in stored.get("seen", stored["ranges"]).items()},
+            "seen": {k: Range(*each) for k, each in stored["seen"].items()},
             "terms": [Term(*each) for each in stored["terms"]],
         }
         return cls(**{**stored, **typed})

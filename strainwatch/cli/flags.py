@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from strainwatch.schemas.errors import UsageError
+from strainwatch.schemas.errors import UsageError, problem_text
 from strainwatch.schemas.section import Section
 
 SectionT = TypeVar("SectionT", bound=Section)
@@ -24,7 +24,7 @@ def settings_from_flags(section: type[SectionT], given: dict[str, Any]) -> Secti
     except ValidationError as invalid:
         error = invalid.errors()[0]
         place = " ".join(flag(str(p)) if i == 0 else str(p) for i, p in enumerate(error["loc"]))
-        message = keys_as_flags(error["msg"].removeprefix("Value error, "), given)
+        message = keys_as_flags(problem_text(error), given)
         raise UsageError(f"{place}: {message}" if place else message) from None
 
 

@@ -20,13 +20,13 @@ def run_program() -> NoReturn:
     gc.set_threshold(20_000)
     # Workers come back from native code often, and by default wait 5 ms for the GIL each time.
     sys.setswitchinterval(0.0003)
-    _tune_allocator(is_service=sys.argv[1:2] == ["serve"])
+    tune_allocator(is_service=sys.argv[1:2] == ["serve"])
     status = main()
     gc.freeze()
     sys.exit(status)
 
 
-def _tune_allocator(is_service: bool) -> None:
+def tune_allocator(is_service: bool) -> None:
     if sys.platform != "linux" or platform.libc_ver()[0] != "glibc":
         return
     mallopt = ctypes.CDLL(None).mallopt

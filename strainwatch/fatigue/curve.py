@@ -61,7 +61,7 @@ class Curve:
         branch = self.branch_at(cycles)
         return branch.range_at(min(cycles, branch.last_cycles))
 
-    @property
+    @cached_property
     def cutoff_mpa(self) -> float:
         """The range under which a cycle does no damage; 0 for a curve without a cut-off."""
         return self.range_at(math.inf)

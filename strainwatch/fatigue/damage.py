@@ -14,6 +14,9 @@ from strainwatch.schemas.words import figure
 
 Floats = NDArray[np.float64]
 
+# No structural metal bears a larger range.
+LARGEST_RANGE_MPA = 2000.0
+
 
 @dataclass(frozen=True, repr=False)
 class DamageRule:
@@ -173,7 +176,7 @@ def impossible_range(range_mpa: float) -> list[str]:
     """Give a warning if a range is beyond any structural steel."""
     mend = "Check the unit, and the record for a sensor fault."
     told = f"No structure survives a range of {figure(range_mpa)} MPa. {mend}"
-    return [told] if range_mpa > 2000 else []
+    return [told] if range_mpa > LARGEST_RANGE_MPA else []
 
 
 def _thickness_factor(curve: Curve, resistance: Resistance) -> float:

@@ -43,9 +43,6 @@ class Fit(NamedTuple):
     log_likelihood: float = math.nan
     levels: tuple[Level, ...] = ()
 
-    def level(self, years: ArrayLike, blocks_per_year: float) -> Floats:
-        return self.at(-np.log1p(-1 / np.asarray(years, dtype=float)) / blocks_per_year)
-
     def at(self, passings: ArrayLike) -> Floats:
         """The level that is passed so many times in a block on average."""
         return self.location + self.scale * _reach(self.shape, passings)
@@ -95,7 +92,7 @@ def fit_return_levels(
         fit = Fit(law, location, scale, shape, -_misfit(values, location, scale, shape))
         levels = []
         for years in periods_years:
-            passings = -math.log1p(-1 / years) / blocks_per_year
+            passings = passings_a_block(years, blocks_per_year)
             ends = (_interval_end(values, fit, passings, drop, side) for side in (-1, 1))
             own = (mean + spread * each for each in (float(fit.at(passings)), *ends))
             levels.append(Level(years, *own))
@@ -111,6 +108,11 @@ def _reach(shape: float, passings: ArrayLike) -> Floats:
     """How many scales a level lies above the location."""
     reduced = -np.log(np.asarray(passings, dtype=float))
     return np.expm1(shape * reduced) / shape if abs(shape) > 1e-12 else reduced
+
+
+def passings_a_block(years: float, blocks_per_year: float) -> float:
+    """How often the level of a return period is passed in one block, on average."""
+    return -math.log1p(-1 / years) / blocks_per_year
 
 
 def _misfit(values: Floats, location: float, scale: float, shape: float) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from strainwatch.fatigue.rainflow import count_cycles
 from strainwatch.fatigue.residue import ResidueRule
-from strainwatch.fatigue.tally import CYCLE, POINT, Records, open_cycles, pair_up
+from strainwatch.fatigue.tally import CYCLE, POINT, Records, joined, open_cycles, pair_up
 
 # A closing cycle looks at four points, so three untouched ones shield all that lie beneath.
 _SHIELD = 3
@@ -60,8 +60,8 @@ class Fold:
                 closed.append(open_cycles(self.residue, self._rule, self._gate_mpa))
                 self._replace_from(0, np.empty(0, POINT))
             closed.append(self._push(points[stretch]))
-        popped = np.concatenate([np.empty(0, POINT), *reversed(self._popped)])
-        return FoldStep(np.concatenate(closed), self._kept, popped)
+        popped = joined([np.empty(0, POINT), *reversed(self._popped)])
+        return FoldStep(joined(closed), self._kept, popped)
 
     def _is_broken_before(self, time_ns: int) -> bool:
         last_ns = self.residue["time_ns"][-1] if self._depth else time_ns
@@ -72,16 +72,16 @@ class Fold:
         reach = len(points) + 16
         while True:
             base = max(self._depth - reach, 0)
-            joined = np.concatenate([self.residue[base:], points])
-            counted = count_cycles(joined["stress_mpa"], self._gate_mpa)
+            both = joined([self.residue[base:], points])
+            counted = count_cycles(both["stress_mpa"], self._gate_mpa)
             left = counted.residue_positions
             untouched = int(np.count_nonzero(left == np.arange(len(left))))
             if base == 0 or untouched >= _SHIELD:
                 break
             reach *= 2
         untouched = min(untouched, self._depth - base)
-        self._replace_from(base + untouched, joined[left[untouched:]])
-        return pair_up(joined, counted.starts, counted.ends, 1.0)
+        self._replace_from(base + untouched, both.take(left[untouched:]))
+        return pair_up(both, counted.starts, counted.ends, 1.0)
 
     def _replace_from(self, depth: int, points: Records) -> None:
         if depth < self._kept:
@@ -89,5 +89,5 @@ class Fold:
             self._kept = depth
         self._depth = depth + len(points)
         if self._depth > len(self._stack):
-            self._stack = np.resize(self._stack, 2 * self._depth)
+            self._stack = joined([self._stack[:depth], np.empty(2 * self._depth - depth, POINT)])
         self._stack[depth : self._depth] = points

@@ -84,7 +84,9 @@ def probe(stress_mpa: Floats, gate_mpa: float, has_nan: bool = True) -> Probes:
 
 def weigh_probes(probes: Probes, rule: DamageRule) -> Resolution:
     harmless_mpa, sizes_mpa = rule.harmless_mpa, probes["range_mpa"]
-    probes = probes[(sizes_mpa >= _SMALLEST_SHARE * harmless_mpa) & (sizes_mpa < _ABSURD_MPA)]
+    probes = probes.compress(
+        (sizes_mpa >= _SMALLEST_SHARE * harmless_mpa) & (sizes_mpa < _ABSURD_MPA)
+    )
     if (is_halved := probes["is_halved"]).all():
         return Resolution()
     lost_mpa = probes["lost_mpa"]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -22,6 +23,8 @@ Records = NDArray[Any]
 # Bins serve the figures only, and are part of the store's format too. The lower edge is closed.
 RANGE_BINS_A_DECADE = 40
 MEAN_BIN_MPA = 2.0
+# Among up to so many bins, those in use are found sooner by counting than by sorting.
+_MOST_COUNTED_BINS = 20_000
 
 
 def pair_up(points: Records, starts: Records, ends: Records, counts: Records | float) -> Records:
@@ -34,9 +37,18 @@ def pair_up(points: Records, starts: Records, ends: Records, counts: Records | f
     return cycles
 
 
+def joined(parts: Sequence[Records]) -> Records:
+    """Concatenate records of one type. As plain bytes they are copied many times as fast."""
+    kind = parts[0].dtype
+    return np.concatenate([part.view(f"V{kind.itemsize}") for part in parts]).view(kind)
+
+
 def open_cycles(residue: Records, rule: ResidueRule, gate_mpa: float) -> Records:
     counted = residue_cycles(residue["stress_mpa"], rule, gate_mpa)
-    return pair_up(residue, counted.starts, counted.ends, counted.counts)
+    pairs = counted.starts, counted.ends, counted.counts
+    # A residue may have millions of points.
+    del counted
+    return pair_up(residue, *pairs)
 
 
 def ranges_and_means(cycles: Records) -> tuple[Records, Records]:
@@ -72,8 +84,10 @@ def by_day(cycles: Records) -> Iterator[tuple[int, Records]]:
     """Group cycles by the UTC day of their second turning point."""
     days_ns = cycles["end_ns"] // DAY_NS * DAY_NS
     order = np.argsort(days_ns, kind="stable")
-    found, firsts = np.unique(days_ns[order], return_index=True)
-    yield from zip(found.tolist(), np.split(cycles[order], firsts[1:]), strict=False)
+    edges = [0, *(np.flatnonzero(np.diff(days_ns[order])) + 1).tolist(), len(order)]
+    # A day at a time, as a copy of a residue's cycles may be large.
+    for start, stop in pairwise(edges if len(order) else ()):
+        yield int(days_ns[order[start]]), cycles.take(order[start:stop])
 
 
 def binned(cycles: Records) -> dict[str, Records]:
@@ -86,10 +100,17 @@ def bin_ranges(
 ) -> dict[str, Records]:
     range_bins = np.floor(np.log10(ranges_mpa) * RANGE_BINS_A_DECADE).astype(np.int64)
     mean_bins = np.floor(means_mpa / MEAN_BIN_MPA).clip(-(2**30), 2**30).astype(np.int64)
-    keys, members = np.unique((range_bins << 32) + mean_bins + 2**31, return_inverse=True)
+    lowest = [int(bins.min(initial=0)) for bins in (range_bins, mean_bins)]
+    width = int(mean_bins.max(initial=0)) - lowest[1] + 1
+    keys = (range_bins - lowest[0]) * width + (mean_bins - lowest[1])
+    if keys.max(initial=0) < _MOST_COUNTED_BINS:
+        is_used = np.bincount(keys) > 0
+        used, members = np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[keys]
+    else:
+        used, members = np.unique(keys, return_inverse=True)
     return {
-        "range_bin": keys >> 32,
-        "mean_bin": (keys & 0xFFFF_FFFF) - 2**31,
+        "range_bin": used // width + lowest[0],
+        "mean_bin": used % width + lowest[1],
         "count": np.bincount(members, counts),
         "damage": np.bincount(members, damages),
     }
@@ -119,8 +140,9 @@ class Tally(NamedTuple):
             return cls()
         ranges_mpa, means_mpa = ranges_and_means(cycles)
         largest, recurs = ranges_mpa.argmax(), recurring(cycles, once)
-        damaging = cycles[recurs & (cycles["damage"] > 0)]
-        hourly = np.bincount(damaging["end_ns"] // HOUR_NS % 24, damaging["damage"], 24)
+        damaging = np.flatnonzero(recurs & (cycles["damage"] > 0))
+        hours = cycles["end_ns"][damaging] // HOUR_NS % 24
+        hourly = np.bincount(hours, cycles["damage"][damaging], 24)
         return cls(
             float(cycles["count"].sum()),
             float(cycles["damage"].sum()),

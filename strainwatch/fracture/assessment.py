@@ -10,17 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
+from strainwatch.fatigue.damage import LARGEST_RANGE_MPA
 from strainwatch.fracture.crack import ENDS_OF_VALIDITY, LIMIT_WORDS, USUAL_ASPECT, Crack
 from strainwatch.fracture.growth import Paths, first_reaching, trace_paths
 from strainwatch.fracture.inspection import Method, Population, method_of, scatter_of
 from strainwatch.fracture.laws import LAWS, Floats, Spectrum
 from strainwatch.schemas.crack import CrackModel
-from strainwatch.schemas.errors import UsageError
+from strainwatch.schemas.errors import UsageError, placed_problem
 from strainwatch.schemas.words import figure
 
 NO_GROWTH = "That does not show an infinite life: a larger range or a larger crack would grow."
-# No structural metal bears a larger range.
-LARGEST_RANGE_MPA = 2000.0
 # An own law is held against the named ones at this ΔK, and may lie this many times outside them.
 _USUAL_DELTA_K, _MOST_LAW_RATIO = 500.0, 10
 # A smaller threshold is likely to be in MPa√m.
@@ -44,9 +43,7 @@ def assess_crack(ranges_mpa: ArrayLike, counts: ArrayLike, **keys: Any) -> "Crac
     try:
         crack = Crack(CrackModel(**keys))
     except ValidationError as invalid:
-        error = invalid.errors()[0]
-        words = [*map(str, error["loc"]), error["msg"].removeprefix("Value error, ")]
-        raise UsageError(": ".join(words)) from None
+        raise UsageError(placed_problem(invalid.errors()[0])) from None
     return CrackAssessment(crack, Spectrum(crack.law, ranges_mpa, counts), crack.initial)
 
 

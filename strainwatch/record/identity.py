@@ -9,7 +9,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection, Row, bindparam, select
 
 from strainwatch.connectors.discovery import list_matches, local_copy
-from strainwatch.record.content import Content, anchor_sizes, digests, read_content
+from strainwatch.record.content import Content, anchor_size, anchor_sizes, digests, read_content
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.site import Site
 from strainwatch.store.schema import inputs, seen_paths
@@ -108,12 +108,15 @@ class Lineage:
 
     def content(self, path: Path, size: int, more_sizes: Iterable[int]) -> Content:
         """A file's content, digested at every size at which an input may have ended."""
-        content = read_content(path, size, [*self._unanchored, *more_sizes])
+        sizes = {0, *self._unanchored, *more_sizes}
+        content = read_content(path, size, sizes)
         anchors = [content.beginnings[each] for each in anchor_sizes(content.size)]
         anchored = self._connection.scalars(_SIZES_BY_ANCHOR, {"anchors": anchors})
         more = {each for each in anchored if each < content.size}
         if more - content.beginnings.keys():
             content.beginnings |= digests(content.file, more)
+        sizes |= {*more, content.size, anchor_size(content.size)}
+        content.beginnings = {at: each for at, each in content.beginnings.items() if at in sizes}
         return content
 
     def kin(

@@ -10,10 +10,9 @@ from strainwatch.connectors.discovery import local_copy
 from strainwatch.connectors.inputs import read_input
 from strainwatch.record.content import readable_size
 from strainwatch.record.identity import Lineage
-from strainwatch.record.input_rows import look_at_its_files, update_input
+from strainwatch.record.input_rows import inputs_by_id, look_at_its_files, update_input
 from strainwatch.record.sample_writer import SampleWriter
 from strainwatch.record.segments import files_of_input, need_merge, segment_lengths_ns
-from strainwatch.record.zipped import inputs_by_id
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.tables import INPUT_ID, TIME

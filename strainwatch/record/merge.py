@@ -13,11 +13,12 @@ import polars as pl
 from sqlalchemy import Connection, Row
 
 from strainwatch.record.identity import known_id
+from strainwatch.record.input_rows import inputs_by_id
 from strainwatch.record.overlap import Conflict, Run, merge_runs
 from strainwatch.record.segments import Segment
 from strainwatch.record.spelling import spelled_alike
 from strainwatch.record.zip_search import ZipSearch
-from strainwatch.record.zipped import inputs_by_id, settle_zips, within
+from strainwatch.record.zipped import settle_zips, within
 from strainwatch.schemas.errors import StoreError
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.tables import INPUT_ID, TIME
@@ -54,12 +55,13 @@ def merge_batch(site: Site, batch: Sequence[Segment], most_files: int = MOST_FIL
             search = ZipSearch(
                 connection, store.folder, site, source, (min(starts_ns), max(starts_ns))
             )
-            for segment_ns in starts_ns:
+            files = stored.files_by_segment(connection, RECORD_KINDS, source, starts_ns)
+            for segment_ns, found in files.items():
                 outcome = Merged(source, segment_ns)
                 try:
                     # Packing changes no row, so it has nothing new to find.
                     outcome.zips = list(search.find(segment_ns)) if most_files > 1 else []
-                    _merge(connection, store.folder, site, outcome, most_files)
+                    _merge(connection, store.folder, site, outcome, found, most_files)
                 except StoreError as error:
                     if isinstance(error, OSError):
                         raise
@@ -69,9 +71,13 @@ def merge_batch(site: Site, batch: Sequence[Segment], most_files: int = MOST_FIL
 
 
 def _merge(
-    connection: Connection, folder: Folder, site: Site, outcome: Merged, most_files: int
+    connection: Connection,
+    folder: Folder,
+    site: Site,
+    outcome: Merged,
+    found: list[StoredFile],
+    most_files: int,
 ) -> None:
-    found = stored.files_of_segment(connection, RECORD_KINDS, outcome.source, outcome.segment_ns)
     known = inputs_by_id(connection, (each for file in found for each in file.input_ids or ()))
     outcome.yields = {input_id: row.yields for input_id, row in known.items()}
     known |= inputs_by_id(

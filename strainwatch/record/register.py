@@ -8,10 +8,9 @@ from sqlalchemy import Connection, Row, select
 
 from strainwatch.record.identity import inputs_with
 from strainwatch.record.ingest import Ingested
-from strainwatch.record.input_rows import input_row, update_input
+from strainwatch.record.input_rows import input_row, inputs_by_id, update_input
 from strainwatch.record.input_states import Withdrawn, decisions_changed, note_withdrawal, supersede
 from strainwatch.record.segments import need_merge
-from strainwatch.record.zipped import inputs_by_id
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.units import all_stated
 from strainwatch.store import files as stored

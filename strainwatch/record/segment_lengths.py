@@ -21,7 +21,8 @@ LONG_SEGMENT_ROWS = 2500
 
 def choose_segment_length_ns(time_ns: NDArray[np.int64], columns: int) -> int:
     """From years for daily readings, down to ten minutes for very wide and fast loggers."""
-    stamps = np.unique(time_ns)
+    stamps = np.sort(time_ns, kind="stable")
+    stamps = np.append(stamps[:1], stamps[1:][stamps[1:] != stamps[:-1]])
     if len(stamps) < 2:
         # A lone row on a whole minute is a slow logger's, whose next row an hour would not reach.
         return LONG_SEGMENTS_NS[0] if len(time_ns) == 1 and stamps[0] % MINUTE_NS == 0 else HOUR_NS

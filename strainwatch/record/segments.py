@@ -17,6 +17,8 @@ from strainwatch.store.store import Store
 # Merging files larger than this would cost more than it saves.
 SMALL_FILE_BYTES = 4_000_000
 
+_LENGTHS = select(sources.c.source, sources.c.segment_length_ns)
+
 
 class Segment(NamedTuple):
     source: str
@@ -25,8 +27,7 @@ class Segment(NamedTuple):
 
 def segment_lengths_ns(connection: Connection) -> dict[str, int]:
     """The length of a segment, for each source that has samples."""
-    rows = connection.execute(select(sources.c.source, sources.c.segment_length_ns))
-    return {source: length_ns for source, length_ns in rows if length_ns}
+    return {source: length_ns for source, length_ns in connection.execute(_LENGTHS) if length_ns}
 
 
 def stated_length_ns(site: Site, source: str) -> int | None:

@@ -4,29 +4,23 @@ A merge finds the pairs. Which rows are held then follows from the pairs, the in
 their whole spans, so it does not depend on where segments are cut.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from sqlalchemy import Connection, Row, select
 
-from strainwatch.record.input_rows import update_input
+from strainwatch.record.input_rows import inputs_by_id, update_input
 from strainwatch.record.segments import files_of_input, need_merge
 from strainwatch.schemas.columns import find_column
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.times import EARLIEST_NS, LATEST_NS
-from strainwatch.store.database import in_chunks
-from strainwatch.store.schema import inputs, zips
+from strainwatch.store.schema import zips
 
 
 def covered_share(row: Row, by: Row) -> float:
     """How much of one input's time lies within another's."""
     common_ns = min(row.last_good_ns, by.last_good_ns) - max(row.first_good_ns, by.first_good_ns)
     return 0.0 if common_ns < 0 else (common_ns + 1) / (row.last_good_ns - row.first_good_ns + 1)
-
-
-def inputs_by_id(connection: Connection, ids: Iterable[int]) -> dict[int, Row]:
-    queries = (select(inputs).where(inputs.c.id.in_(chunk)) for chunk in in_chunks(set(ids), 500))
-    return {row.id: row for query in queries for row in connection.execute(query)}
 
 
 def settle_zips(connection: Connection, site: Site) -> None:

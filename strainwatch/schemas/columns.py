@@ -15,6 +15,7 @@ ColumnName = str | tuple[str, ...]
 _WITH_UNIT = re.compile(r"(.*\S)\s*[(\[]\s*(?![\d, ]+[)\]])([^()\[\]]+?)\s*[)\]]")
 
 
+@lru_cache(4096)
 def split_unit(name: str) -> tuple[str, str | None]:
     """The name without a closing "(unit)" or "[unit]", and that unit."""
     match = _WITH_UNIT.fullmatch(name.strip())

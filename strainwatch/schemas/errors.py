@@ -45,6 +45,16 @@ def safe_message(error: Exception) -> str:
     return str(error) if isinstance(error, SAFE_TO_SHOW) else type(error).__name__
 
 
+def problem_text(problem: Mapping[str, Any]) -> str:
+    """What Pydantic says of one problem, without the prefix that it gives to our own words."""
+    return problem["msg"].removeprefix("Value error, ")
+
+
+def placed_problem(problem: Mapping[str, Any]) -> str:
+    """The same after the keys that lead to it."""
+    return ": ".join([*map(str, problem["loc"]), problem_text(problem)])
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """Return " Did you mean 'x'?" for the nearest known name, or "" where none is near."""
     by_folded = {option.casefold(): option for option in known}

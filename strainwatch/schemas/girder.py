@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
+from strainwatch.schemas.errors import placed_problem
 from strainwatch.schemas.masks import Dated
 from strainwatch.schemas.ranges import within
 from strainwatch.schemas.section import Section
@@ -109,8 +110,8 @@ def first_mistake(keys: dict[str, Any], is_whole: bool) -> str | None:
             is_missing = error["type"] == "missing"
             # Keys that do not fit together may yet be overridden.
             if is_whole or (not is_missing and (error["loc"] or error["type"] == "unknown_key")):
-                message = "this key is required" if is_missing else error["msg"]
-                return ": ".join([*map(str, error["loc"]), message.removeprefix("Value error, ")])
+                required = {"msg": "this key is required"} if is_missing else {}
+                return placed_problem({**error, **required})
     return None
 
 

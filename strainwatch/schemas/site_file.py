@@ -12,7 +12,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from strainwatch.schemas.alert import RECORD_RULE_KEYS, RuleKeys
-from strainwatch.schemas.errors import UsageError, suggest
+from strainwatch.schemas.errors import UsageError, problem_text, suggest
 from strainwatch.schemas.section import Section, fingerprint
 from strainwatch.schemas.site import Site
 from strainwatch.schemas.version import __version__
@@ -178,8 +178,8 @@ def _toml_mend(error: Exception) -> str:
 def _explain(problem: Any, more_tables: Iterable[str]) -> str:
     # Pydantic puts the member of a union among the keys, by its type's name.
     keys = [key for key in problem["loc"] if not re.search(r"^\w+(-\w+)?\[.*\]$", str(key))]
-    message = _PLAIN_WORDS.get(problem["type"], problem["msg"])
-    message = message.removeprefix("Value error, ").replace("Input should be", "must be")
+    message = _PLAIN_WORDS.get(problem["type"], problem_text(problem))
+    message = message.replace("Input should be", "must be")
     if problem["type"] == "unknown_key":
         key, mend = problem["ctx"]["key"], problem["ctx"]["mend"]
         if not keys:

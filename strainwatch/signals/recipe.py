@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from typing import Any, Self
 
 from strainwatch.schemas.channel import Channel
@@ -34,13 +35,16 @@ class Input:
     # The longest time over which it is interpolated to the time base.
     max_gap_ns: int
 
+    @cached_property
+    def _undated(self) -> dict[str, Any]:
+        own = self.channel.model_dump(mode="json", exclude={"calibrations", "exclude", "breaks"})
+        return own | self.masks.model_dump(mode="json", include=_UNDATED_MASKS)
+
     def settings_between(self, start_ns: int, end_ns: int) -> dict[str, Any]:
         channel, masks = self.channel, self.masks
-        undated = channel.model_dump(mode="json", exclude={"calibrations", "exclude", "breaks"})
         calibrations = _within(channel.calibrations, start_ns, end_ns)
         return {
-            **undated,
-            **masks.model_dump(mode="json", include=_UNDATED_MASKS),
+            **self._undated,
             "name": self.name,
             "min_jump": self.min_jump,
             "max_gap_ns": self.max_gap_ns,

@@ -50,6 +50,11 @@ class Stress:
     components_mpa: Sequence[Values]
 
     @property
+    def suspect_flags(self) -> list[Flag]:
+        """The flags that cast doubt on samples which are still there."""
+        return [flag for flag in self.flags if not flag.is_removed and flag.kind != STANDING]
+
+    @property
     def masked(self) -> dict[str, int]:
         return {reason: len(times_ns) for reason, times_ns in self.masked_ns.items()}
 

@@ -97,7 +97,10 @@ def connect(url: URL) -> Engine:
     """Make an engine of snapshot transactions. `execution_options(writes=True)` marks a writing one."""
     if url.get_backend_name() != "sqlite":
         return _postgres_engine(url)
-    engine = create_engine(url, connect_args={"timeout": BUSY_TIMEOUT_S}, hide_parameters=True)
+    # A connection for every worker, however many. A catalog in memory has only one.
+    pool: dict[str, Any] = {"max_overflow": -1} if url.database else {}
+    options = {"timeout": BUSY_TIMEOUT_S}
+    engine = create_engine(url, connect_args=options, hide_parameters=True, **pool)
     # Each opening has an engine of its own, which would compile every statement anew.
     engine.dialect = _SQLITE_DIALECTS.get(url.drivername, engine.dialect)
     engine.update_execution_options(compiled_cache=_COMPILED)

@@ -14,15 +14,18 @@ ROW_GROUP_ROWS = 65_536
 
 def encode(frame: pl.DataFrame) -> bytes:
     """Encode a frame. Dictionaries suit quantised readings, and leave little for a slower codec to gain."""
-    times = [name for name, kind in frame.schema.items() if kind == pl.Datetime]
-    even = [name for name in times if _has_even_steps(frame[name])]
-    plain = {*times, *(column.name for column in frame.get_columns() if _is_counter(column))}
+    columns = {column.name: column for column in frame.get_columns()}
+    times = [name for name, column in columns.items() if column.dtype == pl.Datetime]
+    even = [name for name in times if _has_even_steps(columns[name])]
+    plain = {*times, *(name for name, column in columns.items() if _is_counter(column))}
+    # One by one, as Polars would hand a whole frame to its threads and wait.
+    arrays = [column.to_arrow(compat_level=pl.CompatLevel.oldest()) for column in columns.values()]
     sink = pa.BufferOutputStream()
     pq.write_table(
-        frame.to_arrow(compat_level=pl.CompatLevel.oldest()),
+        pa.Table.from_arrays(arrays, list(columns)),
         sink,
-        compression={name: "zstd" if name in plain else "snappy" for name in frame.columns},
-        use_dictionary=[name for name in frame.columns if name not in plain],
+        compression={name: "zstd" if name in plain else "snappy" for name in columns},
+        use_dictionary=[name for name in columns if name not in plain],
         column_encoding=dict.fromkeys(even, "DELTA_BINARY_PACKED"),
         write_statistics=times,
         row_group_size=ROW_GROUP_ROWS,

@@ -8,9 +8,10 @@ import uuid
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from datetime import datetime
+from functools import cache
 from typing import TYPE_CHECKING, Any, Literal
 
-from sqlalchemy import Connection, func, or_, select
+from sqlalchemy import Connection, Select, bindparam, func, or_, select
 
 from strainwatch.schemas.errors import StoreError
 from strainwatch.schemas.period import Period
@@ -119,7 +120,8 @@ def _distinct(column: "pl.Series") -> list[Any]:
     lowest = column.min()
     if lowest is not None and lowest == column.max():
         return [lowest]
-    return sorted(column.unique().to_list())
+    # Polars would hand even a few rows to its pool of threads, and wait.
+    return sorted({*(column if len(column) < 2000 else column.unique()).to_list()})
 
 
 def read_bytes(folder: Folder, file: StoredFile) -> bytes:
@@ -170,14 +172,22 @@ def find_files(
     where: Any = None,
 ) -> list[StoredFile]:
     """Registered files in time order, then in order of arrival. `starting` is of their segments."""
+    query = _query(tuple(states), kinds is not None, source is not None, starting is not None)
+    query = query if where is None else query.where(where)
+    values = {"kinds": [*(kinds or ())], "source": source, **(starting or Period())._asdict()}
+    return [StoredFile(*row) for row in connection.execute(query, values).all()]
+
+
+@cache
+def _query(states: tuple[str, ...], has_kinds: bool, has_source: bool, has_period: bool) -> Select:
+    """The statement is kept, as making it takes longer than running it."""
     own = stored_files.c
     # As a plain equality, a single state lets SQLite use the index of staged files.
     query = _FILES.where(or_(*(own.state == state for state in states)))
-    query = query if kinds is None else query.where(own.kind.in_(kinds))
-    query = query if source is None else query.where(own.source == source)
-    query = query if starting is None else query.where(starting.holds(own.segment_ns))
-    query = query if where is None else query.where(where)
-    return [StoredFile(*row) for row in connection.execute(query)]
+    query = query.where(own.kind.in_(bindparam("kinds", expanding=True))) if has_kinds else query
+    query = query.where(own.source == bindparam("source")) if has_source else query
+    period = own.segment_ns >= bindparam("start_ns"), own.segment_ns < bindparam("end_ns")
+    return query.where(*period) if has_period else query
 
 
 def segments_touching(connection: Connection, source: str | None, period: Period) -> Period:
@@ -194,6 +204,17 @@ def files_of_segment(
 ) -> list[StoredFile]:
     """One segment's files of some kinds that are not retired."""
     return find_files(connection, kinds, IN_USE, source, Period(at_ns, at_ns + 1))
+
+
+def files_by_segment(
+    connection: Connection, kinds: Collection[str], source: str, starts_ns: Collection[int]
+) -> dict[int, list[StoredFile]]:
+    """The same for a batch of segments."""
+    found: dict[int, list[StoredFile]] = {at_ns: [] for at_ns in starts_ns}
+    chosen = stored_files.c.segment_ns.in_(starts_ns)
+    for file in find_files(connection, kinds, IN_USE, source, where=chosen):
+        found[file.segment_ns].append(file)
+    return found
 
 
 def register(connection: Connection, files: Iterable[StoredFile], state: State) -> None:

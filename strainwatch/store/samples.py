@@ -28,19 +28,26 @@ def record_files(
     """The files that hold the record in [start, end), in time order. They never overlap."""
     starting = segments_touching(connection, source, Period(start_ns, end_ns))
     found = find_files(connection, RECORD_KINDS, source=source, starting=starting)
-    return overlapping(found, start_ns, end_ns)
+    return [file for file in found if file.meets(start_ns, end_ns - 1)]
 
 
-def overlapping(files: Sequence[StoredFile], start_ns: int, end_ns: int) -> list[StoredFile]:
-    return [file for file in files if file.meets(start_ns, end_ns - 1)]
+def as_numpy(column: Any) -> NDArray[Any]:
+    """An Arrow column of floats, signed integers, times or booleans, without nulls.
 
+    Arrow's own conversion would import pandas first.
+    """
+    import pyarrow as pa
 
-def as_numpy(column: Any, kind: type) -> NDArray[Any]:
-    """An Arrow column without nulls. Arrow's own conversion would import pandas first."""
-    size = np.dtype(kind).itemsize
-    chunks = filter(len, column.chunks)
-    parts: Any = (np.frombuffer(c.buffers()[1], kind, len(c), c.offset * size) for c in chunks)
-    return np.concatenate([np.empty(0, kind), *parts])
+    is_boolean = pa.types.is_boolean(column.type)
+    code = "f" if pa.types.is_floating(column.type) else "i"
+    kind = np.dtype(bool if is_boolean else f"{code}{column.type.bit_width // 8}")
+    parts = [np.empty(0, kind)]
+    for chunk in filter(len, column.chunks):
+        stop, data = chunk.offset + len(chunk), chunk.buffers()[1]
+        if is_boolean:
+            data = np.unpackbits(np.frombuffer(data, np.uint8), count=stop, bitorder="little")
+        parts.append(np.frombuffer(data, kind, stop)[chunk.offset :])
+    return np.concatenate(parts)
 
 
 class _RowGroup:
@@ -84,7 +91,7 @@ def _meant(name: ColumnName, fitting: list[str], table: Any) -> Any:
         return table.column(fitting[0]) if fitting else None
     import polars as pl
 
-    input_ids = as_numpy(table.column(INPUT_ID), np.int64)
+    input_ids = as_numpy(table.column(INPUT_ID))
     if input_ids.min() == input_ids.max():
         return (found := find_column(name, fitting)) and table.column(found)
     columns = {each: pl.Series(table.column(each)) for each in fitting}
@@ -106,9 +113,14 @@ class RecordReader:
     """Reads consecutive windows, decoding what two of them share only once."""
 
     def __init__(self, folder: Folder, files: Sequence[StoredFile]) -> None:
-        self.files = files
-        self._folder = folder
+        self._folder, self._files = folder, files
+        self._spans_ns = np.array([file.span for file in files], np.int64).reshape(-1, 2).T
         self._groups: dict[str, list[_RowGroup]] = {}
+
+    def files_in(self, start_ns: int, end_ns: int) -> list[StoredFile]:
+        firsts_ns, lasts_ns = self._spans_ns
+        meeting = np.flatnonzero((firsts_ns < end_ns) & (lasts_ns >= start_ns))
+        return [self._files[at] for at in meeting.tolist()]
 
     def release(self, before_ns: int) -> None:
         """Free what no later window needs."""
@@ -124,13 +136,13 @@ class RecordReader:
     ) -> tuple[NDArray[np.int64], dict[str, Any]]:
         """Stamps and columns in [start, end). A column is null where a file lacks it."""
         times, pieces = [np.empty(0, np.int64)], []
-        for file in overlapping(self.files, start_ns, end_ns):
+        for file in self.files_in(start_ns, end_ns):
             if file.path not in self._groups:
                 self._groups[file.path] = _RowGroup.all_of(read_bytes(self._folder, file))
             for group in self._groups[file.path]:
                 if group.first_ns < end_ns and group.last_ns >= start_ns:
                     taken = group.take([TIME, *columns])
-                    time_ns = as_numpy(taken[TIME], np.int64)
+                    time_ns = as_numpy(taken[TIME])
                     first, stop = (int(at) for at in np.searchsorted(time_ns, (start_ns, end_ns)))
                     times.append(time_ns[first:stop])
                     pieces.append((taken, first, stop - first))

@@ -4,7 +4,7 @@ import logging
 import os
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 from sqlalchemy import URL, Connection, Engine, func, select
@@ -25,6 +25,12 @@ ADVISORY_LOCK = 0x5354_5257
 WAITING = "Another run is writing to this store; waiting for it to end."
 
 log = logging.getLogger(__name__)
+
+# The catalogs that this process is writing to. Its workers read by the same connections, as SQLite
+# parses the whole schema for each new one.
+_LOCKED: dict[URL, Engine] = {}
+_WRITER = select(schema.header.c.writer).with_for_update()
+_OWNER = select(schema.header.c.owner)
 
 
 class CatalogUnavailable(StoreError, OSError):
@@ -56,11 +62,13 @@ class Store:
     @contextmanager
     def writing(self) -> Iterator[Connection]:
         """Open a writing transaction. A run whose lock has passed to another cannot commit."""
-        with self._explained(), self.engine.execution_options(writes=True).begin() as connection:
-            if self._writer is not None:
-                current = connection.scalar(select(schema.header.c.writer).with_for_update())
-                if current != self._writer:
-                    raise StoreError("another run has taken over the store; this one stops")
+        with (
+            self._explained(),
+            self.engine.connect() as connection,
+            connection.execution_options(writes=True).begin(),
+        ):
+            if self._writer is not None and connection.scalar(_WRITER) != self._writer:
+                raise StoreError("another run has taken over the store; this one stops")
             yield connection
 
     def identity(self) -> str:
@@ -181,6 +189,16 @@ def absent_files(connection: Connection, folder: Folder) -> str | None:
 def open_store(site: Site) -> Iterator[Store]:
     """Open for reading. Where nothing has run yet, the store is empty and nothing is made."""
     folder, url = _locate(site)
+    engine = _LOCKED.get(url)
+    with nullcontext(Store(folder, engine)) if engine else _opened(folder, url) as store:
+        with store.reading() as connection:
+            owner = connection.scalar(_OWNER)
+        ownership.refuse_other_site(owner, site, folder, is_writer=False)
+        yield store
+
+
+@contextmanager
+def _opened(folder: Folder, url: URL) -> Iterator[Store]:
     path = Path(str(url.database)) if url.get_backend_name() == "sqlite" else None
     is_absent = path is not None and not path.exists()
     if path and not is_absent and not all(os.access(each, os.W_OK) for each in (path, path.parent)):
@@ -194,9 +212,6 @@ def open_store(site: Site) -> Iterator[Store]:
             store.engine = database.connect(database.sqlite_url(None))
             with store.writing() as connection:
                 database.create_catalog(connection)
-        with store.reading() as connection:
-            owner = connection.scalar(select(schema.header.c.owner))
-        ownership.refuse_other_site(owner, site, folder, is_writer=False)
         yield store
     finally:
         database.release(store.engine)
@@ -222,7 +237,11 @@ def lock_store(site: Site) -> Iterator[Store]:
     """Open as the only writer, waiting for any other. The lock ends with its process."""
     with lock_place(site) as store:
         store.take_over(site)
-        yield store
+        _LOCKED[store.engine.url] = store.engine
+        try:
+            yield store
+        finally:
+            _LOCKED.pop(store.engine.url, None)
 
 
 @contextmanager

@@ -156,3 +156,12 @@ def test_only_a_place_is_suggested_as_a_zone(count, tmp_path, zone, hint):
     outcome = count(write(tmp_path / "log.csv", 0, 3), "--timezone", zone)
     assert outcome.status == 2
     assert outcome.err.partition("Did you mean ")[2].strip() == hint
+
+
+def test_files_without_time_out_of_the_order_of_their_names(count, tmp_path):
+    paths = [tmp_path / f"run{number}.csv" for number in (1, 10, 2)]
+    for at, path in enumerate(paths):
+        path.write_text(f"a\n0\n{10 * at + 10}\n0\n")
+    [warning] = count(*paths).json()["warnings"]
+    assert "in the order given" in warning and "run10.csv" in warning
+    assert count(tmp_path).json()["warnings"] == []

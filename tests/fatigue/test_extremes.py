@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 from strainwatch import StrainwatchError
 from strainwatch.api import return_levels
-from strainwatch.fatigue.extremes import Fit
+from strainwatch.fatigue.extremes import Fit, passings_a_block
 
 EVEN = np.arange(0.5, 400) / 400
 
@@ -22,9 +22,9 @@ def test_the_sea_levels_of_port_pirie_give_the_published_fit(real_data):
 
 
 def test_a_level_counts_the_blocks_of_a_year():
-    assert Fit("gumbel", 100, 5, 0).level(100, 250) == approx(150.608, abs=5e-4)
+    assert Fit("gumbel", 100, 5, 0).at(passings_a_block(100, 250)) == approx(150.608, abs=5e-4)
     expected = stats.genextreme(-0.1, 100, 5).ppf(0.99 ** (1 / 250))
-    assert Fit("gev", 100, 5, 0.1).level(100, 250) == approx(expected)
+    assert Fit("gev", 100, 5, 0.1).at(passings_a_block(100, 250)) == approx(expected)
 
 
 @pytest.mark.parametrize("shape", [-0.2, 0.1])

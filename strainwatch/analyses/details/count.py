@@ -18,11 +18,11 @@ from strainwatch.fatigue.tally import (
     Records,
     Tally,
     binned,
+    joined,
     pair_up,
     ranges_and_means,
     weigh,
 )
-from strainwatch.signals.limits import STANDING
 from strainwatch.signals.stress import Flag
 
 
@@ -30,7 +30,7 @@ def count_detail(signal: SegmentSignal) -> SegmentResult:
     """Return the sums and the rows of the cycles that close in the segment, and its residue."""
     subject = cast(DetailSubject, signal.subject)
     time_ns, stress_mpa = signal.samples()
-    flags = [flag for flag in signal.stress.flags if not flag.is_removed and flag.kind != STANDING]
+    flags = signal.stress.suspect_flags
     closed, residues = [np.empty(0, CYCLE)], [np.empty(0, POINT)]
     for stretch in split_at_breaks(time_ns, subject.recipe.breaks_ns):
         if signal.is_long:
@@ -50,17 +50,17 @@ def count_detail(signal: SegmentSignal) -> SegmentResult:
         recurring_mpa = np.where(period.holds(time_ns), np.nan, recurring_mpa)
     has_nan = bool(signal.stress.masked or subject.once)
     probes = probe(recurring_mpa, subject.settings["probe_gate_mpa"], has_nan)
-    fields, rows, _ = _weighed(subject, np.concatenate(closed), probes, steps_ns)
-    fields["fold_input"] = np.concatenate(residues).tobytes()
+    fields, rows, _ = _weighed(subject, joined(closed), probes, steps_ns)
+    fields["fold_input"] = joined(residues).tobytes()
     own = {"probes": [probes[name] for name in probes.dtype.names or ()]} if len(probes) else {}
     return SegmentResult(fields, {**rows, **own})
 
 
 def weigh_again(subject: DetailSubject, row: Any, rows_of: RowsOf) -> SegmentResult | None:
     """Weigh a segment's stored cycles with another curve or other factors."""
-    cycles, columns = cycles_from(rows_of("cycles")), rows_of("probes")
-    probes = np.empty(len(columns[0]), PROBE)
-    for name, column in zip(probes.dtype.names or (), columns, strict=True):
+    cycles = cycles_from(columns) if (columns := rows_of("cycles")) else np.empty(0, CYCLE)
+    probes = np.empty(len(columns[0]) if (columns := rows_of("probes") or ()) else 0, PROBE)
+    for name, column in zip(probes.dtype.names or (), columns, strict=False):
         probes[name] = column
     if row.flags and row.has_undefined:
         # A cycle may be suspect for its readings or for the earlier rule, and only they can tell.

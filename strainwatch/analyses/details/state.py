@@ -68,7 +68,8 @@ class DetailState:
 
     def residue_cycles(self, rule: ResidueRule) -> Records:
         cycles = open_cycles(self.residue, rule, self.recorded["gate_mpa"])
-        cycles = cycles[self.period.holds(cycles["end_ns"])]
+        is_within = self.period.holds(cycles["end_ns"])
+        cycles = cycles if is_within.all() else cycles[is_within]
         return weigh(cycles, self.rule, self.recorded["signal"]["range_limit_mpa"], self.steps_ns)
 
     @cached_property

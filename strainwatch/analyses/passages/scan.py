@@ -10,7 +10,6 @@ from strainwatch.analyses.passages.subject import PassageSubject
 from strainwatch.analyses.protocol import SegmentResult
 from strainwatch.analyses.signal import SegmentSignal
 from strainwatch.fatigue.passages import Counter, Piece, pieces_to_bytes
-from strainwatch.signals.limits import STANDING
 from strainwatch.signals.movement import find_movements
 from strainwatch.signals.stress import Stress
 
@@ -26,7 +25,7 @@ def cut_into_pieces(subject: PassageSubject, stress: Stress) -> Iterator[Piece]:
     breaks_ns, counter = subject.recipe.breaks_ns, Counter(subject.rule, subject.gate_mpa)
     found = find_movements(stress.time_ns, stress.stress_mpa, subject.sensitivity, breaks_ns)
     first, last = found.time_ns.searchsorted([inside_ns[0], inside_ns[-1] + 1])
-    flags = [flag for flag in stress.flags if not flag.is_removed and flag.kind != STANDING]
+    flags = stress.suspect_flags
     flag_starts_ns = np.sort([flag.start_ns for flag in flags])
     flag_ends_ns = np.sort([flag.end_ns for flag in flags])
     # Rests and movements take turns, from a rest that may be empty.

@@ -14,7 +14,6 @@ from strainwatch.cli.input_flags import add_reading_flags, in_flags, read_settin
 from strainwatch.cli.output import print_json, print_table
 from strainwatch.connectors.discovery import named_files
 from strainwatch.connectors.inputs import read_input
-from strainwatch.connectors.names import in_natural_order
 from strainwatch.connectors.reading import NeedsSetting
 from strainwatch.fatigue.rainflow import turning_points
 from strainwatch.members.alloy import LARGEST_STRAIN, Alloy, AlloyLife, Damper, Values
@@ -190,11 +189,6 @@ def _from_files(arguments: argparse.Namespace, settings: ReadSettings) -> Record
         raise InputError(f"every reading in column {column!r} is missing.")
     record.has_coverage, record.about = series.is_timed, {"column": column, "unit": unit}
     record.warnings += [in_flags(note, paths) for note in notes]
-    if not series.is_timed and paths != sorted(paths, key=lambda each: in_natural_order(str(each))):
-        record.warnings.append(
-            "Files without a common clock are joined in the order given, which is not that of "
-            f"their names: {some([each.name for each in paths])}. For that order, give their folder."
-        )
     record.warnings += [
         f"The reading {code:.0f} is used, but looks like a code for a missing one. If it is, add "
         f"--missing-values={code:.0f}"

@@ -21,7 +21,7 @@ from strainwatch.fatigue.traffic_history import overlaid
 from strainwatch.flows.launch import run_reprocess
 from strainwatch.flows.runner import direct_runner
 from strainwatch.flows.what_if import has_spectra_of, refuse_other_cycles, what_if
-from strainwatch.schemas.errors import UsageError, suggest
+from strainwatch.schemas.errors import UsageError, placed_problem, suggest
 from strainwatch.schemas.outlook import TrafficPeriod
 from strainwatch.schemas.site import Detail
 from strainwatch.schemas.times import to_ns
@@ -135,8 +135,7 @@ def _parse_period(text: str) -> TrafficPeriod:
     except tomllib.TOMLDecodeError:
         fault = 'write it as in "start=2030-01-01, weight=0.9"'
     except ValidationError as error:
-        first = error.errors()[0]
-        fault = ": ".join([*map(str, first["loc"]), first["msg"].removeprefix("Value error, ")])
+        fault = placed_problem(error.errors()[0])
     raise UsageError(f"--traffic {text}: {fault}")
 
 

@@ -138,7 +138,9 @@ def _is_in_blocks(cells: pl.Series) -> bool:
 
 
 def _judge(cells: pl.Series, rows: Rows, shared: float) -> Finding | None:
-    name, count, is_text = cells.name, cells.n_unique(), cells.dtype == pl.String
+    name, is_text = cells.name, cells.dtype == pl.String
+    # Polars would sort a few numbers in its pool of threads.
+    count = len(set(cells.to_list())) if len(cells) <= _KEPT_ROWS else cells.n_unique()
     if not 1 < count <= 0.6 * len(rows):
         return None
     words = cells.unique().sort().to_list() if is_text else []

@@ -1,6 +1,7 @@
 """What the name of a column, or the words in it, say about its part in a table."""
 
 import re
+from functools import lru_cache
 
 from strainwatch.schemas.columns import split_unit
 
@@ -42,6 +43,7 @@ def is_counter_name(name: str) -> bool:
     return bool(_COUNTER.fullmatch(name))
 
 
+@lru_cache(4096)
 def is_id_name(name: str) -> bool:
     return len(name) < 60 and bool(_ID.fullmatch(name)) and not is_counter_name(name)
 

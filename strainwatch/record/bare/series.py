@@ -12,6 +12,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from strainwatch.connectors.inputs import read_input
+from strainwatch.connectors.names import in_natural_order
 from strainwatch.connectors.reading import Reading, Rows, Times
 from strainwatch.connectors.spool import Spool
 from strainwatch.record.overlap import Run, find_zipped, merge_runs
@@ -21,7 +22,7 @@ from strainwatch.schemas.reading import ReadSettings
 from strainwatch.schemas.tables import INPUT_ID, TIME
 from strainwatch.schemas.times import HOUR_NS
 from strainwatch.schemas.units import units_contradict
-from strainwatch.schemas.words import plural
+from strainwatch.schemas.words import plural, some
 
 Samples = tuple[Times | None, NDArray[np.float64]]
 _Part = tuple[Times, NDArray[np.floating]]
@@ -114,6 +115,13 @@ class FileSeries:
             self.is_timed &= is_one_clock
             if len(clocks) > 1:
                 self.notes.append("Not all files have times, so they are taken in the order given.")
+            paths = [file.path for file in files]
+            if not is_one_clock and paths != sorted(paths, key=lambda p: in_natural_order(str(p))):
+                self.notes.append(
+                    "Files without a common clock are joined in the order given, which is not that "
+                    f"of their names: {some([each.name for each in paths])}. For that order, give "
+                    "their folder."
+                )
             for group in groups:
                 if len(group) == 1:
                     yield from map(_as_samples, spool.drain(str(group[0].index)))

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any, Literal
 
 import polars as pl
@@ -42,6 +43,8 @@ _LABEL = re.compile(
 )
 
 
+# The first rows are asked about by one test after another.
+@lru_cache(256)
 def kind_of(cell: str) -> Kind:
     cell = cell.strip(TRIM)
     if _NUMBER.fullmatch(cell):

@@ -1,6 +1,7 @@
 """Finding the columns of a table that hold its time, and how they are to be read."""
 
 import re
+from functools import lru_cache
 
 import numpy as np
 import polars as pl
@@ -53,6 +54,7 @@ _CAMPBELL = ["SECONDS", "NANOSECONDS"]
 _BY_POSITION = ("year", "month", "day", "hour", "minute", "second")
 
 
+@lru_cache(4096)
 def is_time_name(name: str) -> bool:
     return len(name) < 200 and bool(_TIME_NAME.fullmatch(split_unit(name)[0]))
 
