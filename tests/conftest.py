@@ -1,6 +1,8 @@
 import gc
 import json
 import os
+import shutil
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,6 +10,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from strainwatch.cli.main import main
+from strainwatch.cli.program import tune_allocator
+from tests.servers import stop_prefect
 from tests.sites import Site
 
 settings.register_profile(
@@ -21,8 +25,36 @@ settings.load_profile("seeded")
 
 # The libraries make millions of lasting objects, which the collector would walk again and again.
 gc.set_threshold(50_000, 20, 100)
+tune_allocator(is_service=False)
 
 ROOT = Path(__file__).parent.parent
+MEMORY = Path("/dev/shm")
+
+
+def pytest_configure(config):
+    """Keep the temporary files in memory if there is room, as the tests sync thousands."""
+    has_room = os.access(MEMORY, os.W_OK) and shutil.disk_usage(MEMORY).free > 8e9
+    if has_room and "TMPDIR" not in os.environ:
+        folder = tempfile.tempdir = os.environ["TMPDIR"] = tempfile.mkdtemp(dir=MEMORY)
+        # Some tests run as another user.
+        Path(folder).chmod(0o1777)
+        config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+    # As in the program itself: idle BLAS threads spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, as many tests wait for a server."""
+    return min((os.cpu_count() or 1) + 1, 5)
+
+
+def pytest_runtest_teardown(item, nextitem):
+    # A worker gets its tests on Prefect in a row, and an idle server takes a tenth of a core.
+    if hasattr(item.config, "workerinput") and "prefect" not in getattr(
+        nextitem, "fixturenames", ()
+    ):
+        stop_prefect(item.config)
 
 
 @pytest.fixture

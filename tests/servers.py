@@ -14,6 +14,9 @@ import pytest
 
 from strainwatch.flows.environment import DEFAULTS
 
+# Making a client takes far longer than a request on loopback.
+_HTTP = httpx.Client(timeout=60, limits=httpx.Limits(max_keepalive_connections=0))
+
 
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as server:
@@ -93,7 +96,7 @@ class Prefect:
     def post(self, path, **body):
         def answer():
             # On SQLite the server answers 503 while its database is busy.
-            got = httpx.post(f"{self.url}/{path}", json=body, timeout=60)
+            got = _HTTP.post(f"{self.url}/{path}", json=body)
             return None if got.status_code == 503 else got
 
         return wait_for(answer, "the Prefect server").raise_for_status().json()
@@ -128,25 +131,31 @@ def prefect_server(home):
         def is_up():
             assert server.poll() is None, "the Prefect server ended"
             with suppress(httpx.TransportError):
-                return httpx.get(f"{prefect.url}/health").is_success
+                return _HTTP.get(f"{prefect.url}/health").is_success
 
         wait_for(is_up, "the Prefect server")
         yield prefect
 
 
-_PREFECT = pytest.StashKey[Prefect]()
+_PREFECT = pytest.StashKey[tuple[Prefect, ExitStack]]()
 on_prefect = pytest.mark.xdist_group("prefect")
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture
 def prefect(pytestconfig, tmp_path_factory):
     """One real server for all tests that are marked `on_prefect`, whichever folder imports this."""
     if _PREFECT not in pytestconfig.stash:
         stack = ExitStack()
         pytestconfig.add_cleanup(stack.close)
         server = prefect_server(tmp_path_factory.mktemp("prefect"))
-        pytestconfig.stash[_PREFECT] = stack.enter_context(server)
-    return pytestconfig.stash[_PREFECT]
+        pytestconfig.stash[_PREFECT] = stack.enter_context(server), stack
+    return pytestconfig.stash[_PREFECT][0]
+
+
+def stop_prefect(config):
+    if _PREFECT in config.stash:
+        config.stash[_PREFECT][1].close()
+        del config.stash[_PREFECT]
 
 
 @contextmanager
@@ -206,5 +215,5 @@ def s3(monkeypatch):
     }.items():
         monkeypatch.setenv(name, value)
     bucket = f"strainwatch-{uuid.uuid4().hex}"
-    httpx.put(f"{endpoint}/{bucket}", timeout=60).raise_for_status()
+    _HTTP.put(f"{endpoint}/{bucket}").raise_for_status()
     return f"s3://{bucket}"
