@@ -38,7 +38,7 @@ class Outline(NamedTuple):
         if not len(self.signal) + len(self.channel):
             return None
         count = len(self.signal).to_bytes(4, "little")
-        return zlib.compress(count + by_place(np.concatenate(self)), 1)
+        return zlib.compress(count + by_place(np.concatenate(self, dtype=BUCKET)), 1)
 
     @classmethod
     def from_bytes(cls, packed: bytes) -> "Outline":
@@ -105,7 +105,9 @@ def _summed(
     blocks: dict[tuple[str, int], bytes | None] = {}
     for start_ns, keys in subjects_of.items():
         for key in keys:
-            sides = map(np.concatenate, zip(*parts[key, start_ns], strict=True))
+            sides = (
+                np.concatenate(s, dtype=BUCKET) for s in zip(*parts[key, start_ns], strict=True)
+            )
             whole = [joined(side, start_ns, length_ns // BUCKETS) for side in sides]
             blocks[key, start_ns] = Outline(*whole).to_bytes() if whole else None
     return blocks

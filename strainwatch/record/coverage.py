@@ -97,7 +97,7 @@ class Coverage:
     def joined(cls, parts: Iterable[Self]) -> Self:
         """Join stretches that follow one another, and settle the intervals between them."""
         parts = [cls(), *parts]
-        hours = _summed(np.concatenate([part.hours for part in parts]))
+        hours = _summed(np.concatenate([part.hours for part in parts], dtype=HOUR))
         time_ns = np.concatenate([part.ends_ns for part in parts])
         is_open = np.concatenate([_IS_OPEN[len(part.ends_ns)] for part in parts])
         at = np.flatnonzero(is_open & ~_is_open(len(time_ns)))

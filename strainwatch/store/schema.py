@@ -238,6 +238,8 @@ stale = Table(
 )
 
 results = _results("results")
+# Most readers know a subject and a time, and not its source.
+Index("results_by_segment", results.c.subject, results.c.segment_ns)
 staged = _results("staged")
 
 days = Table("days", metadata, key_column("subject"), key_column("day_ns", BigInteger), *_extent())

@@ -129,6 +129,14 @@ def _candidates(rows: Rows, names: Sequence[str], takes_all: bool = False) -> It
             yield cells
 
 
+def _distinct(cells: pl.Series) -> int:
+    """How many values a column without gaps has. NumPy sorts numbers several times as fast."""
+    if cells.dtype != pl.Float64 or not len(cells):
+        return cells.n_unique()
+    values = np.sort(cells.to_numpy())
+    return 1 + int(np.count_nonzero(values[1:] != values[:-1]))
+
+
 def _changes(cells: pl.Series) -> int:
     return int((cells.tail(-1) != cells.head(-1)).sum())
 
@@ -138,9 +146,7 @@ def _is_in_blocks(cells: pl.Series) -> bool:
 
 
 def _judge(cells: pl.Series, rows: Rows, shared: float) -> Finding | None:
-    name, is_text = cells.name, cells.dtype == pl.String
-    # Polars would sort a few numbers in its pool of threads.
-    count = len(set(cells.to_list())) if len(cells) <= _KEPT_ROWS else cells.n_unique()
+    name, count, is_text = cells.name, _distinct(cells), cells.dtype == pl.String
     if not 1 < count <= 0.6 * len(rows):
         return None
     words = cells.unique().sort().to_list() if is_text else []

@@ -85,6 +85,7 @@ def _add_custody() -> None:
     op.create_index(
         "files_listed", "files", ["source", "is_pending", "path", "size", "modified_ns"]
     )
+    op.create_index("results_by_segment", "results", ["subject", "segment_ns"])
     op.create_index("inputs_by_arrival", "inputs", ["source", "id"])
     op.create_index("inputs_by_rank", "inputs", ["rank"])
     op.create_index("inputs_by_anchor", "inputs", ["anchor"])
