@@ -37,3 +37,5 @@ def tune_allocator(is_service: bool) -> None:
         # Freed arrays are not handed back to the kernel, as the next pays for every page.
         mallopt(_M_MMAP_THRESHOLD, 16 << 20)
         mallopt(_M_TRIM_THRESHOLD, 64 << 20)
+        # Arrow's own allocator would hand them back all the same.
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")

@@ -46,7 +46,7 @@ class Axis:
         spacing = series.spacing or Spacing(series.time_ns)
         time_ns, step_ns, gaps = series.time_ns, spacing.step_ns, spacing.gaps
         cuts = time_ns.searchsorted(np.array(breaks_ns, np.int64))
-        borders = np.unique(np.concatenate(([0, len(time_ns)], gaps, cuts)))
+        borders = np.array(sorted({0, len(time_ns), *gaps.tolist(), *cuts.tolist()}), np.intp)
         return cls(time_ns, step_ns, gaps, borders)
 
     def during(self, period: Dated) -> slice:
