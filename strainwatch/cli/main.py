@@ -58,16 +58,19 @@ SUBJECTS = {
 
 
 def build_parser(argv: Sequence[str] = ()) -> argparse.ArgumentParser:
-    """List every command, but import only the one that `argv` names, as some are slow to load."""
+    """List the commands that `argv` may mean. Only the one that it names is imported, as some are slow."""
     parser = argparse.ArgumentParser(
         prog="strainwatch",
         description="Fatigue damage of bridges and tensile excursions in dams, from logger files.",
         epilog=f"New here? Try `strainwatch demo`, then read {pointer('tutorial')}.",
     )
     parser.add_argument("--version", action="version", version=f"strainwatch {__version__}")
-    commands = _add_choices(parser, "commands", "COMMAND", COMMANDS)
-    commands["assess"].description = "Assess from a table or from given values. No site is needed."
-    subjects = _add_choices(commands["assess"], "what to assess", "SUBJECT", SUBJECTS)
+    is_plain = bool(argv) and argv[0] in COMMANDS and argv[0] != "assess"
+    listed = {argv[0]: COMMANDS[argv[0]]} if is_plain else COMMANDS
+    commands, subjects = _add_choices(parser, "commands", "COMMAND", listed), {}
+    if assess := commands.get("assess"):
+        assess.description = "Assess from a table or from given values. No site is needed."
+        subjects = _add_choices(assess, "what to assess", "SUBJECT", SUBJECTS)
     match [word for word in argv if not word.startswith("-")]:
         case ["assess", name, *_] if name in subjects:
             _load(f"assess.{name}", subjects[name])

@@ -263,8 +263,8 @@ def _add_finer(parts: Parts, head: pl.DataFrame, named: _Named, is_stated: bool)
     elif own:
         if not any(map(free, _FINER)):
             return
-        texts = as_text(head[parts.get("stamp") or parts["clock"]])
-        has_fraction = texts.str.contains(r":\d\d?[.,]\d").any()
+        texts = as_text(head[parts.get("stamp") or parts["clock"]]).to_list()
+        has_fraction = re.search(r":\d\d?[.,]\d", "\n".join(filter(None, texts)))
         level = len(_FINER) if has_fraction else 3 if own["second"] else 2
     elif parts and (packed := _packed_clock(head, parts, named, is_stated)):
         parts |= packed
