@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, settings
 
 from strainwatch.cli.main import main
 from strainwatch.cli.program import tune_allocator
-from tests.servers import stop_prefect
+from tests.servers import on_prefect, stop_prefect
 from tests.sites import Site
 
 settings.register_profile(
@@ -32,28 +32,27 @@ MEMORY = Path("/dev/shm")
 
 
 def pytest_configure(config):
-    """Keep the temporary files in memory if there is room, as the tests sync thousands."""
+    """In a parallel run, keep the temporary files in memory, as the tests sync thousands."""
     has_room = os.access(MEMORY, os.W_OK) and shutil.disk_usage(MEMORY).free > 8e9
-    if has_room and "TMPDIR" not in os.environ:
+    if has_room and config.getoption("numprocesses", None) and "TMPDIR" not in os.environ:
         folder = tempfile.tempdir = os.environ["TMPDIR"] = tempfile.mkdtemp(dir=MEMORY)
         # Some tests run as another user.
         Path(folder).chmod(0o1777)
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
-    # As in the program itself: idle BLAS threads spin.
+    # For the workers, as in the program itself: idle BLAS threads spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_auto_num_workers():
     """One more than the cores, as many tests wait for a server."""
-    return min((os.cpu_count() or 1) + 1, 5)
+    return int(os.environ.get("PYTEST_XDIST_AUTO_NUM_WORKERS", min((os.cpu_count() or 1) + 1, 5)))
 
 
 def pytest_runtest_teardown(item, nextitem):
     # A worker gets its tests on Prefect in a row, and an idle server takes a tenth of a core.
-    if hasattr(item.config, "workerinput") and "prefect" not in getattr(
-        nextitem, "fixturenames", ()
-    ):
+    is_needed = nextitem is not None and on_prefect.mark in nextitem.iter_markers()
+    if hasattr(item.config, "workerinput") and not is_needed:
         stop_prefect(item.config)
 
 

@@ -15,7 +15,7 @@ import pytest
 from strainwatch.flows.environment import DEFAULTS
 
 # Making a client takes far longer than a request on loopback.
-_HTTP = httpx.Client(timeout=60, limits=httpx.Limits(max_keepalive_connections=0))
+_HTTP = httpx.Client(timeout=60, trust_env=False, limits=httpx.Limits(max_keepalive_connections=0))
 
 
 def free_port():

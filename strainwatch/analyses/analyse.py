@@ -63,7 +63,8 @@ def analyse_batch(plan: Plan, batch: Sequence[Work], writes: bool = True) -> lis
             blank = dict.fromkeys(staged.c.keys()) | place
             rows = {key: blank | {"subject": key} for key in work.subjects}
             subjects = [subject for key, subject in own.items() if key in rows]
-            old, length_ns = files[work.segment_ns], reader.length_ns(source)
+            old = sorted(files[work.segment_ns], key=lambda file: file.id or 0)
+            length_ns = reader.length_ns(source)
             revised = revise_segment(plan, store.folder, earlier[work.segment_ns], old, length_ns)
             subjects = [subject for subject in subjects if subject.key not in revised]
             drawn: dict[str, bytes | None] = {}
@@ -154,7 +155,6 @@ def _write_files(
     work, kinds, prefix = outcome.work, analysis.segment_files(), analysis.prefix
     keys = (row["subject"] for row in outcome.rows if row["subject"].startswith(prefix))
     redone = {key.removeprefix(prefix): found.get(key) for key in keys}
-    old = sorted(old, key=lambda file: file.id or 0)
     for kind, (schema, _) in kinds.items():
         own = {name: new for name, new in redone.items() if not (new and kind in new.keeps)}
         if not own:

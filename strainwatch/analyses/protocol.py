@@ -37,7 +37,8 @@ Day = tuple[int, Sequence[Any]]
 # Gives a stress with its recipe's baseline taken off, or None if that has none.
 Baselines = Callable[["Recipe", "Stress"], "Baseline | None"]
 
-# Gives a subject's stored rows in a segment by their kind, as the arrays of `SegmentResult.rows`.
+# Gives a subject's stored rows in a segment by their kind, as the arrays of `SegmentResult.rows`,
+# or None where it has none.
 RowsOf = Callable[[str], Sequence[Any] | None]
 
 

@@ -25,9 +25,9 @@ def revisable_results(
     found: dict[int, dict[str, Row]] = defaultdict(dict)
     keys = {each.key for each in subjects if each.revisable}
     wanted = {(work.segment_ns, key) for work in batch for key in work.subjects if key in keys}
+    starts_ns = [work.segment_ns for work in batch]
 
     def here(own: Any) -> tuple[Any, ...]:
-        starts_ns = {at_ns for at_ns, _ in wanted}
         return own.subject.in_(keys), own.source == batch[0].source, own.segment_ns.in_(starts_ns)
 
     if wanted:
@@ -43,8 +43,11 @@ def revisable_results(
 def revise_segment(
     plan: Plan, folder: Folder, rows: dict[str, Row], files: Sequence[StoredFile], length_ns: int
 ) -> dict[str, SegmentResult]:
-    """The new results, with all their fields, for those of a segment's that can do without the samples."""
-    newest = {file.kind: file for file in sorted(files, key=lambda file: file.id or 0)}
+    """The new results, with all their fields, for those of a segment's that can do without the samples.
+
+    `files` are the segment's, the oldest first.
+    """
+    newest = {file.kind: file for file in files}
     table = cache(lambda kind: read_by_subject(folder, newest[kind]) if kind in newest else {})
 
     def rows_of(name: str, kind: str) -> Sequence[Any] | None:

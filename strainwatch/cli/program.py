@@ -1,4 +1,4 @@
-"""The process around the command line. These settings are for our own process only, never a
+"""The process around the command line. These settings are for our own processes only, never a
 notebook's."""
 
 import ctypes

@@ -75,7 +75,8 @@ class Curve:
         left = np.flatnonzero(~(ranges < self.cutoff_mpa))
         for branch in reversed(self.branches):
             on_or_above = ranges[left]
-            damage[left] = (on_or_above / branch.range_mpa) ** branch.slope / branch.cycles
+            with np.errstate(over="ignore"):
+                damage[left] = (on_or_above / branch.range_mpa) ** branch.slope / branch.cycles
             left = left[on_or_above >= branch.range_mpa]
         return damage.reshape(shaped.shape)
 

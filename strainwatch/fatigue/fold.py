@@ -7,7 +7,7 @@ import numpy as np
 
 from strainwatch.fatigue.rainflow import count_cycles
 from strainwatch.fatigue.residue import ResidueRule
-from strainwatch.fatigue.tally import CYCLE, POINT, Records, joined, open_cycles, pair_up
+from strainwatch.fatigue.tally import CYCLE, POINT, Records, concatenated, open_cycles, pair_up
 
 # A closing cycle looks at four points, so three untouched ones shield all that lie beneath.
 _SHIELD = 3
@@ -60,8 +60,8 @@ class Fold:
                 closed.append(open_cycles(self.residue, self._rule, self._gate_mpa))
                 self._replace_from(0, np.empty(0, POINT))
             closed.append(self._push(points[stretch]))
-        popped = joined([np.empty(0, POINT), *reversed(self._popped)])
-        return FoldStep(joined(closed), self._kept, popped)
+        popped = concatenated([np.empty(0, POINT), *reversed(self._popped)])
+        return FoldStep(concatenated(closed), self._kept, popped)
 
     def _is_broken_before(self, time_ns: int) -> bool:
         last_ns = self.residue["time_ns"][-1] if self._depth else time_ns
@@ -72,7 +72,7 @@ class Fold:
         reach = len(points) + 16
         while True:
             base = max(self._depth - reach, 0)
-            both = joined([self.residue[base:], points])
+            both = concatenated([self.residue[base:], points])
             counted = count_cycles(both["stress_mpa"], self._gate_mpa)
             left = counted.residue_positions
             untouched = int(np.count_nonzero(left == np.arange(len(left))))
@@ -89,5 +89,7 @@ class Fold:
             self._kept = depth
         self._depth = depth + len(points)
         if self._depth > len(self._stack):
-            self._stack = joined([self._stack[:depth], np.empty(2 * self._depth - depth, POINT)])
+            self._stack = concatenated(
+                [self._stack[:depth], np.empty(2 * self._depth - depth, POINT)]
+            )
         self._stack[depth : self._depth] = points

@@ -37,7 +37,7 @@ def pair_up(points: Records, starts: Records, ends: Records, counts: Records | f
     return cycles
 
 
-def joined(parts: Sequence[Records]) -> Records:
+def concatenated(parts: Sequence[Records]) -> Records:
     """Concatenate records of one type. As plain bytes they are copied many times as fast."""
     kind = parts[0].dtype
     return np.concatenate([part.view(f"V{kind.itemsize}") for part in parts]).view(kind)
@@ -98,8 +98,12 @@ def binned(cycles: Records) -> dict[str, Records]:
 def bin_ranges(
     ranges_mpa: Records, means_mpa: Records, counts: Records, damages: Records
 ) -> dict[str, Records]:
-    range_bins = np.floor(np.log10(ranges_mpa) * RANGE_BINS_A_DECADE).astype(np.int64)
-    mean_bins = np.floor(means_mpa / MEAN_BIN_MPA).clip(-(2**30), 2**30).astype(np.int64)
+    places = np.log10(ranges_mpa) * RANGE_BINS_A_DECADE, means_mpa / MEAN_BIN_MPA
+    # Garbled readings may give an infinite range or mean. Each still needs a bin that is a number.
+    range_bins, mean_bins = (
+        np.fmin(np.fmax(np.floor(each), -most), most).astype(np.int64)
+        for each, most in zip(places, (300 * RANGE_BINS_A_DECADE, 2**30), strict=True)
+    )
     lowest = [int(bins.min(initial=0)) for bins in (range_bins, mean_bins)]
     width = int(mean_bins.max(initial=0)) - lowest[1] + 1
     keys = (range_bins - lowest[0]) * width + (mean_bins - lowest[1])

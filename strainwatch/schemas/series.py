@@ -8,6 +8,9 @@ import numpy as np
 
 from strainwatch.schemas.errors import UsageError, suggest
 
+# Some loggers write the largest float for infinity. A range between two such is no number.
+INFINITE_READING = 1e300
+
 
 def as_series(values: Any) -> np.ndarray:
     """Return contiguous float64 values with NaN for whatever is missing, copying only if needed.

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from strainwatch.schemas.channel import FlagKind
 from strainwatch.schemas.masks import Dated
+from strainwatch.schemas.series import INFINITE_READING
 from strainwatch.signals import limits
 from strainwatch.signals.calibration import calibrate
 from strainwatch.signals.flats import find_flat_tops, find_stuck
@@ -69,10 +70,10 @@ class Cleaned:
             self.values = np.where(is_bad, np.nan, self.values)
 
     def mask_non_finite(self, reason: str) -> None:
-        is_finite = np.isfinite(self.values)
-        if not is_finite.all():
-            self.masks.append((reason, ~is_finite))
-            self.mask(reason, np.isinf(self.values))
+        values = self.values
+        if not max(values.max(initial=0), -values.min(initial=0)) < INFINITE_READING:
+            self.masks.append((reason, ~(abs(values) < INFINITE_READING)))
+            self.mask(reason, abs(values) >= INFINITE_READING)
 
 
 def clean(item: Input, series: Series, axis: Axis) -> Cleaned:

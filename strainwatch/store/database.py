@@ -1,6 +1,7 @@
 """Connecting to the catalog, SQLite or PostgreSQL, and bringing it to the current format."""
 
 import atexit
+import sqlite3
 import threading
 import time
 import uuid
@@ -10,6 +11,7 @@ from importlib import import_module
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
+from weakref import WeakSet
 
 import sqlalchemy
 from sqlalchemy import (
@@ -93,15 +95,40 @@ def postgres_url(text: str) -> URL:
     return url.set(drivername="postgresql+psycopg")
 
 
+class _SqliteConnection(sqlite3.Connection):
+    """Closes its cursors with each transaction. One that is half read would keep the old snapshot."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._cursors: WeakSet[sqlite3.Cursor] = WeakSet()
+
+    def cursor(self, *factory: Any) -> Any:
+        self._cursors.add(cursor := super().cursor(*factory))
+        return cursor
+
+    def commit(self) -> None:
+        self._close_cursors()
+        super().commit()
+
+    def rollback(self) -> None:
+        self._close_cursors()
+        super().rollback()
+
+    def _close_cursors(self) -> None:
+        for cursor in list(self._cursors):
+            cursor.close()
+        self._cursors.clear()
+
+
 def connect(url: URL) -> Engine:
     """Make an engine of snapshot transactions. `execution_options(writes=True)` marks a writing one."""
     if url.get_backend_name() != "sqlite":
         return _postgres_engine(url)
     # A connection for every worker, however many. A catalog in memory has only one.
     pool: dict[str, Any] = {"max_overflow": -1} if url.database else {}
-    options = {"timeout": BUSY_TIMEOUT_S}
+    options = {"timeout": BUSY_TIMEOUT_S, "factory": _SqliteConnection}
     engine = create_engine(url, connect_args=options, hide_parameters=True, **pool)
-    # Each opening has an engine of its own, which would compile every statement anew.
+    # Each new engine would compile every statement anew.
     engine.dialect = _SQLITE_DIALECTS.get(url.drivername, engine.dialect)
     engine.update_execution_options(compiled_cache=_COMPILED)
 

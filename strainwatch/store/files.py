@@ -209,7 +209,7 @@ def files_of_segment(
 def files_by_segment(
     connection: Connection, kinds: Collection[str], source: str, starts_ns: Collection[int]
 ) -> dict[int, list[StoredFile]]:
-    """The same for a batch of segments."""
+    """Each of some segments' files of some kinds that are not retired."""
     found: dict[int, list[StoredFile]] = {at_ns: [] for at_ns in starts_ns}
     chosen = stored_files.c.segment_ns.in_(starts_ns)
     for file in find_files(connection, kinds, IN_USE, source, where=chosen):

@@ -1,6 +1,7 @@
 """However the record arrives, the pipeline gives the cycles of one pass over all of it."""
 
 import shutil
+from collections import Counter
 from itertools import pairwise
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 import rainflow
 
 import strainwatch
+from strainwatch.fatigue.tally import bin_ranges
 from tests.conftest import ROOT
 from tests.faults.size import IS_FULL
 from tests.sites import Site, peer_cycles, peer_damage, stamps
@@ -152,3 +154,33 @@ def test_files_of_several_row_groups(site, monkeypatch):
     site.run()
     assert site.cycles() == peer_cycles(values)
     assert site.weld()["samples"] == 3000
+
+
+def test_the_largest_float_is_a_missing_reading_as_infinity_is(site, cli, tmp_path):
+    most = np.finfo(float).max
+    values = [0, 50, 0, most, -most, 40, 10, 60, 0, np.inf, 5, 0]
+    path = site.add("a.csv", range(12), values)
+    assert site.run().exit_status == 0
+    sound = [each for each in values if abs(each) < most]
+    assert site.cycles() == peer_cycles(sound) and site.weld()["masked"] == {"missing": 3}
+    assert cli("report", site.path, "-o", tmp_path / "report.html").status == 0
+    flags = ["--column", "s", "--unit", "MPa", "--curve", "EN1993:71", "--json"]
+    counted = cli("count", path, *flags).json()
+    assert counted["damage"] == pytest.approx(peer_damage(peer_cycles(sound)))
+
+
+@pytest.mark.parametrize("spread_mpa", [3, 1e5, np.inf])
+def test_each_cycle_is_summed_in_its_own_bin(spread_mpa):
+    random = np.random.default_rng(2)
+    ranges, means = random.lognormal(2, 1, 500), random.normal(0, 20, 500)
+    ranges[0] = means[0] = spread_mpa
+    bins = bin_ranges(ranges, means, np.ones(500), ranges)
+    found = dict(
+        zip(zip(bins["range_bin"], bins["mean_bin"], strict=True), bins["count"], strict=True)
+    )
+    places = zip(
+        np.floor(40 * np.log10(ranges)).clip(max=12_000),
+        np.floor(means / 2).clip(max=2**30),
+        strict=True,
+    )
+    assert found == Counter(places) and list(found) == sorted(found)

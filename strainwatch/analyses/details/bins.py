@@ -54,7 +54,7 @@ class CycleReader:
             for file in batch:
                 try:
                     contents.append(read_bytes(self._folder, file))
-                except (StoreError, OSError) as error:
+                except StoreError as error:
                     spoilt |= self._note(error, file)
             if contents:
                 summed = pl.scan_parquet(contents).group_by(_KEYS).sum().collect()
@@ -76,7 +76,7 @@ class CycleReader:
                 continue
             try:
                 frame = read_file(self._folder, file)
-            except (StoreError, OSError) as error:
+            except StoreError as error:
                 self._note(error, file)
                 worst = {name: cycles for name, cycles in worst.items() if name not in names}
                 continue
@@ -88,7 +88,7 @@ class CycleReader:
     def _files(self, kind: str) -> list[StoredFile]:
         return live_files(self._connection, kind, self._parts.keys(), self._period)
 
-    def _note(self, error: Exception, file: StoredFile) -> set[str]:
+    def _note(self, error: StoreError, file: StoredFile) -> set[str]:
         self.faults.append(str(error))
         return set(file.subject_names or ())
 

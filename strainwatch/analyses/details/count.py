@@ -18,7 +18,7 @@ from strainwatch.fatigue.tally import (
     Records,
     Tally,
     binned,
-    joined,
+    concatenated,
     pair_up,
     ranges_and_means,
     weigh,
@@ -50,17 +50,18 @@ def count_detail(signal: SegmentSignal) -> SegmentResult:
         recurring_mpa = np.where(period.holds(time_ns), np.nan, recurring_mpa)
     has_nan = bool(signal.stress.masked or subject.once)
     probes = probe(recurring_mpa, subject.settings["probe_gate_mpa"], has_nan)
-    fields, rows, _ = _weighed(subject, joined(closed), probes, steps_ns)
-    fields["fold_input"] = joined(residues).tobytes()
+    fields, rows, _ = _weighed(subject, concatenated(closed), probes, steps_ns)
+    fields["fold_input"] = concatenated(residues).tobytes()
     own = {"probes": [probes[name] for name in probes.dtype.names or ()]} if len(probes) else {}
     return SegmentResult(fields, {**rows, **own})
 
 
 def weigh_again(subject: DetailSubject, row: Any, rows_of: RowsOf) -> SegmentResult | None:
     """Weigh a segment's stored cycles with another curve or other factors."""
-    cycles = cycles_from(columns) if (columns := rows_of("cycles")) else np.empty(0, CYCLE)
-    probes = np.empty(len(columns[0]) if (columns := rows_of("probes") or ()) else 0, PROBE)
-    for name, column in zip(probes.dtype.names or (), columns, strict=False):
+    filed_cycles, filed_probes = rows_of("cycles"), rows_of("probes")
+    cycles = cycles_from(filed_cycles) if filed_cycles else np.empty(0, CYCLE)
+    probes = np.empty(len(filed_probes[0]) if filed_probes else 0, PROBE)
+    for name, column in zip(PROBE.names or (), filed_probes, strict=True) if filed_probes else ():
         probes[name] = column
     if row.flags and row.has_undefined:
         # A cycle may be suspect for its readings or for the earlier rule, and only they can tell.

@@ -75,10 +75,8 @@ def _follow_rises(rows: Rows, rises: dict[str, tuple[float, int] | None]) -> Non
         if (rise := rises.get(name, (-np.inf, 0))) is None:
             continue
         cells, rises[name] = rows.columns[name], None
-        if (
-            cells.dtype.is_numeric()
-            and (np.diff(cells.head(50).to_numpy().astype(float)) > 0).all()
-        ):
+        head = cells.head(50).to_numpy() if cells.dtype.is_numeric() else None
+        if head is not None and (head[1:] > head[:-1]).all():
             values = cells.to_numpy()
             if values[0] > rise[0] and (values[1:] > values[:-1]).all():
                 rises[name] = float(values[-1]), rise[1] + len(values)

@@ -18,6 +18,7 @@ from strainwatch.record.bare.coverage import CoverageMeter
 from strainwatch.record.bare.series import FileSeries
 from strainwatch.schemas.errors import InputError
 from strainwatch.schemas.reading import ReadSettings
+from strainwatch.schemas.series import INFINITE_READING
 from strainwatch.schemas.units import stress_per_unit_mpa
 from strainwatch.schemas.words import figure, percent, plural
 
@@ -143,8 +144,8 @@ def _count(paths: Sequence[Path], settings: ReadSettings, request: Request) -> C
     count, damages, infinite = Count(request), [], 0
     suspects: set[float] = set()
     for time_ns, values in record.samples():
-        infinite += int(np.isinf(values).sum())
-        is_valid = np.isfinite(values) & ~np.isin(values, request.missing_values)
+        infinite += int((abs(values) >= INFINITE_READING).sum())
+        is_valid = (abs(values) < INFINITE_READING) & ~np.isin(values, request.missing_values)
         values = np.where(is_valid, values, np.nan)
         suspects |= {np.fmin.reduce(values), np.fmax.reduce(values)} & set(MISSING_CODES)
         closed = counter.feed(values * per_unit_mpa)

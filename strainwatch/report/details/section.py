@@ -213,7 +213,7 @@ def _worst_table(view: DetailView, period: Period, units: Units) -> Table | None
         ends = display.second(cycle["end_ns"]) + " †" * bool(cycle["is_suspect"])
         lasts = display.duration(cycle["end_ns"] - cycle["start_ns"])
         count = "½" if cycle["count"] < 1 else "1"
-        own_share = share(cycle["damage"] / damage if damage else None)
+        own_share = share(cycle["damage"] / damage if damage and damage < float("inf") else None)
         rows.append([ends, lasts, units.bare(range_mpa), units.bare(mean_mpa), count, own_share])
     notes = {
         f"The share is of the damage {scope(period)}.": damage,
