@@ -42,6 +42,6 @@ def measure(site: Path) -> Row:
         fold_s(True)
         took = medians({"ahead": partial(fold_s, True), "within": partial(fold_s, False)}, runs=3)
     folded = (
-        f"Folding and publishing that year's {len(work) * len(plan.subjects):,} results, on Dask"
+        f"Joining and saving that year's results for {len(plan.subjects)} details, on Dask"
     )
     return faster(folded, took["ahead"], "in one process", took["within"])

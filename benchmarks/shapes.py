@@ -66,7 +66,7 @@ def measure(folder: Path) -> Iterator[Row]:
     yield at_two_sizes(folder, "Ten years of 10-minute readings, 4 gauges", "two years", 10, slow)
     for name, direction in (("growing", 1), ("dying", -1)):
         work = f"A {name} oscillation: a residue of 2.5 million points over 290 days"
-        yield at_two_sizes(folder, work, "a fifth of it", 2_500_000, oscillation(direction))
+        yield at_two_sizes(folder, work, "half a million points", 2_500_000, oscillation(direction))
 
 
 def measure_history(folder: Path) -> Iterator[Row]:
@@ -91,12 +91,14 @@ def measure_history(folder: Path) -> Iterator[Row]:
         "One new 10-minute file, on a year of history", took["year"], "on a day", took["day"]
     )
     each_ms = 1000 * (first_s[365] - first_s[1]) / (364 * FILES_A_DAY)
-    yield Row("A small file, less start-up", f"{each_ms:.1f} ms", "", "")
+    yield Row("A small file of 30 rows and 4 gauges, less start-up", f"{each_ms:.1f} ms", "", "")
     yield growth(
         f"{365 * FILES_A_DAY:,} files in one folder, first run",
-        "a tenth",
+        "those of 36 days",
         first_s[36],
         first_s[365],
     )
-    yield growth("A late file at the start of that year", "of a tenth", late_s[36], late_s[365])
+    yield growth(
+        "A late file at the start of that year", "at the start of 36 days", late_s[36], late_s[365]
+    )
     yield folding.measure(folder / "365")

@@ -22,6 +22,7 @@ from strainwatch.schemas.times import DAY_NS
 from strainwatch.signals.stress import Flag
 from strainwatch.store import files as stored
 from strainwatch.store.database import upsert_rows
+from strainwatch.store.faults import note_faults
 from strainwatch.store.files import StoredFile
 from strainwatch.store.folder import Folder, synced_together
 from strainwatch.store.schema import results, staged, stale
@@ -39,6 +40,8 @@ class Analysed:
     replaced: list[StoredFile] = field(default_factory=list)
     outlines: list[Changed] = field(default_factory=list)
     failure: str | None = None
+    # What is wrong with the segment's files of results, by path, where one could not be read.
+    faults: dict[str, str | None] = field(default_factory=dict)
 
 
 def analyse_batch(plan: Plan, batch: Sequence[Work], writes: bool = True) -> list[Analysed]:
@@ -87,7 +90,8 @@ def analyse_batch(plan: Plan, batch: Sequence[Work], writes: bool = True) -> lis
             except StoreError as error:
                 if isinstance(error, OSError):
                     raise
-                outcome = Analysed(work, failure=str(error))
+                faults = {file.path: stored.fault_of(store.folder, file) for file in old}
+                outcome = Analysed(work, failure=str(error), faults=faults)
             outcomes.append(outcome)
     return outcomes
 
@@ -175,6 +179,9 @@ def _write_files(
 
 def stage_results(store: Store, batch: Sequence[Analysed]) -> None:
     """Enter the results and files of a batch as staged, and take its segments off the stale list."""
+    if faults := {path: fault for each in batch for path, fault in each.faults.items()}:
+        with store.writing() as connection:
+            note_faults(connection, faults)
     done = [outcome for outcome in batch if outcome.rows]
     rows = [row for outcome in done for row in outcome.rows]
     if not rows:

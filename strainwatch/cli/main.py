@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from strainwatch.cli.output import print_to_file, tell
-from strainwatch.schemas.errors import StrainwatchError
+from strainwatch.schemas.errors import StrainwatchError, suggest
 from strainwatch.schemas.manual import pointer
 from strainwatch.schemas.version import __version__
 
@@ -33,8 +33,9 @@ COMMANDS = {
     "manifest": "list the store's files for DuckDB or pandas",
     "manual": "list the pages of the manual, or show one",
     "repair": "make damaged or missing parts of the store again",
+    "replace": "let a corrected file replace what was stored, or bring back a withdrawn one",
     "report": "write the report as one HTML file",
-    "reprocess": "recompute history from the stored samples",
+    "reprocess": "recompute history from the stored samples, or try other settings on it",
     "restore": "put a backup into the store that the site file names",
     "run": "take a site's new files and update its results",
     "schema": "write the site file's JSON Schema, with which an editor checks and explains its keys",
@@ -43,7 +44,6 @@ COMMANDS = {
     "status": "show where everything stands",
     "verify": "check the store's files and recount against the ledger",
     "withdraw": "take a file's samples out of the results",
-    "replace": "let a corrected file replace what was stored, or bring back a withdrawn one",
 }
 # Those of `assess`, in `cli/assess`.
 SUBJECTS = {
@@ -83,13 +83,16 @@ def _add_choices(
     parser: argparse.ArgumentParser, title: str, metavar: str, helps: dict[str, str]
 ) -> dict[str, argparse.ArgumentParser]:
     choices = parser.add_subparsers(title=title, metavar=metavar, required=True)
-    return {name: choices.add_parser(name, help=text) for name, text in helps.items()}
+    return {
+        name: choices.add_parser(name, help=text, description=f"{text[0].upper()}{text[1:]}.")
+        for name, text in helps.items()
+    }
 
 
 def _load(module: str, parser: argparse.ArgumentParser) -> None:
     command = import_module(f"strainwatch.cli.{module}")
     command.add_arguments(parser)
-    parser.set_defaults(run=command.run)
+    parser.set_defaults(run=command.run, parser=parser)
 
 
 class _ToStandardError(logging.Handler):
@@ -109,12 +112,15 @@ def _show_own_logs() -> None:
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = build_parser(argv)
+    if argv and not argv[0].startswith("-") and argv[0] not in COMMANDS:
+        hint = suggest(argv[0], COMMANDS)
+        parser.error(f"there is no command {argv[0]!r}.{hint} `strainwatch --help` lists them.")
     arguments, rest = parser.parse_known_args(argv)
     # Where a command's names are optional, argparse leaves over those that follow a flag.
     if "late_names" in arguments and not any(word.startswith("-") for word in rest):
         arguments.late_names = rest
     elif rest:
-        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+        vars(arguments).get("parser", parser).error(f"unrecognized arguments: {' '.join(rest)}")
     return arguments
 
 

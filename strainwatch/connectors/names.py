@@ -5,9 +5,10 @@ import re
 from pathlib import Path
 
 
-def in_natural_order(name: str) -> list[tuple[str, int]]:
-    """A key that sorts run2 before run10."""
-    return [(text, int(digits or -1)) for text, digits in re.findall(r"(\D*)(\d{0,30})", name)]
+def in_natural_order(name: str) -> tuple[list[tuple[str, int]], str]:
+    """A key that sorts run2 before run10, and both before Run11."""
+    parts = re.findall(r"(\D*)(\d{0,30})", name.casefold())
+    return [(text, int(digits or -1)) for text, digits in parts], name
 
 
 def spelled(name: str) -> str:

@@ -89,3 +89,21 @@ def test_samples_are_read_where_the_cycles_will_not_do(tmp_path, reads, cli, mis
     assert reads
     assert site.weld()["damage"] == pytest.approx(peer_damage(peer_cycles(values, 1), 56))
     assert site.cycles() == peer_cycles(values, 1)
+
+
+def test_a_damaged_file_that_an_edit_meets_is_listed(tmp_path, monkeypatch, cli):
+    site = filled(tmp_path, values := loads(has_spike=False))
+    monkeypatch.setattr("strainwatch.store.faults.MOST_FILES", 0)
+    damaged = min(site.folder.glob("store/cycles/*/*/*.parquet"))
+    damaged.write_bytes(damaged.read_bytes()[:-1])
+    site.edit(curve="EN1993:56")
+    assert site.run().exit_status == 1
+    assert any(damaged.name in each for each in site.status()["problems"])
+    assert cli("repair", site.path).status == site.run().exit_status == 0
+    assert site.status()["problems"] == []
+    assert site.weld()["damage"] == pytest.approx(peer_damage(peer_cycles(values, 1), 56))
+
+
+def test_sums_over_the_cycles_are_the_same_to_the_last_digit_every_time(tmp_path):
+    tables = filled(tmp_path, loads()).tables
+    assert len({tuple(tables.table("spectrum").collect().rows()) for _ in range(5)}) == 1

@@ -165,3 +165,15 @@ def test_files_without_time_out_of_the_order_of_their_names(count, tmp_path):
     [warning] = count(*paths).json()["warnings"]
     assert "in the order given" in warning and "run10.csv" in warning
     assert count(tmp_path).json()["warnings"] == []
+
+
+def test_capitals_do_not_change_the_order_of_a_folder(count, tmp_path):
+    for name, part in zip(("run1", "run2", "Run3", "run10"), np.split(VALUES, 4), strict=True):
+        np.savetxt(tmp_path / name, part, header="a", comments="")
+    assert_whole_record(count(tmp_path).json())
+
+
+def test_a_slip_in_a_command_or_a_flag_shows_what_there_is(cli):
+    assert "'status'" in (done := cli("stauts")).err and done.status == 2
+    assert "--direct" in (done := cli("run", "site.toml", "--drect")).err and done.status == 2
+    assert "Take a site's new files" in cli("run", "--help").out

@@ -22,7 +22,8 @@ def distinct_cycles(cycles: pl.LazyFrame) -> DistinctCycles:
     # Halves stay apart from full cycles: two that rise are not one that rises and falls.
     half = pl.when(pl.col("count") < 1).then("start_utc").alias("half")
     keys = "stress_range_mpa", "stress_mean_mpa", rising, half
-    grouped = cycles.group_by(*keys).agg(pl.col("count").sum()).collect()
+    # In a fixed order, so that sums over them are the same to the last digit every time.
+    grouped = cycles.group_by(*keys).agg(pl.col("count").sum()).sort(pl.all()).collect()
     columns = ("stress_range_mpa", "stress_mean_mpa", "count", "is_rising")
     return DistinctCycles(*(grouped[name].to_numpy() for name in columns))
 

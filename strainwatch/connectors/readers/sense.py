@@ -75,7 +75,7 @@ def _follow_rises(rows: Rows, rises: dict[str, tuple[float, int] | None]) -> Non
         if (rise := rises.get(name, (-np.inf, 0))) is None:
             continue
         cells, rises[name] = rows.columns[name], None
-        head = cells.head(50).to_numpy() if cells.dtype.is_numeric() else None
+        head = cells.head(50).to_numpy().astype(float) if cells.dtype.is_numeric() else None
         if head is not None and (head[1:] > head[:-1]).all():
             values = cells.to_numpy()
             if values[0] > rise[0] and (values[1:] > values[:-1]).all():

@@ -118,9 +118,9 @@ class FileSeries:
             paths = [file.path for file in files]
             if not is_one_clock and paths != sorted(paths, key=lambda p: in_natural_order(str(p))):
                 self.notes.append(
-                    "Files without a common clock are joined in the order given, which is not that "
-                    f"of their names: {some([each.name for each in paths])}. For that order, give "
-                    "their folder."
+                    "Files without a common clock are joined in the order given: "
+                    f"{some([each.name for each in paths])}. To join them in the order of their "
+                    "names instead, give their folder."
                 )
             for group in groups:
                 if len(group) == 1:
