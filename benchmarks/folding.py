@@ -41,7 +41,5 @@ def measure(site: Path) -> Row:
 
         fold_s(True)
         took = medians({"ahead": partial(fold_s, True), "within": partial(fold_s, False)}, runs=3)
-    folded = (
-        f"Joining and saving that year's results for {len(plan.subjects)} details, on Dask"
-    )
+    folded = f"Joining and saving that year's results for {len(plan.subjects)} details, on Dask"
     return faster(folded, took["ahead"], "in one process", took["within"])
