@@ -44,9 +44,9 @@ def prefect_environment(home, api_url=None):
     )
 
 
-def run_strainwatch(*arguments, env=None):
+def run_strainwatch(*arguments, **options):
     command = [sys.executable, "-m", "strainwatch", *map(str, arguments)]
-    return subprocess.run(command, env=env, capture_output=True, text=True, timeout=300)
+    return subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
 
 
 @contextmanager
@@ -150,6 +150,13 @@ def prefect(pytestconfig, tmp_path_factory):
         server = prefect_server(tmp_path_factory.mktemp("prefect"))
         pytestconfig.stash[_PREFECT] = stack.enter_context(server), stack
     return pytestconfig.stash[_PREFECT][0]
+
+
+def without_server(tmp_path_factory):
+    """An environment with no server configured. Its tests share a database, which is slow to make."""
+    home = tmp_path_factory.getbasetemp() / "no-server"
+    home.mkdir(exist_ok=True)
+    return prefect_environment(home)
 
 
 def stop_prefect(config):

@@ -27,12 +27,13 @@ import pytest
 from jsonschema import Draft7Validator
 
 from strainwatch.analyses.registry import load_plan, own_tables, rule_keys
-from strainwatch.cli.main import build_parser, main
+from strainwatch.cli.main import build_parser
 from strainwatch.fatigue.damage import DamageRule
 from strainwatch.schemas import manual
 from strainwatch.schemas.json_schema import site_schema
 from strainwatch.schemas.site import Site
 from tests.conftest import ROOT
+from tests.servers import run_strainwatch, without_server
 
 PAGES = sorted(ROOT.glob("docs/*.md"))
 READMES = [ROOT / "README.md", *sorted(ROOT.glob("examples/*/README.md"))]
@@ -78,11 +79,18 @@ def test_each_block_says_how_it_is_checked(page):
 
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
+    """The demo as a new user gets it, with no Prefect server: its folder, and what it printed."""
     folder = tmp_path_factory.mktemp("demo")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.chdir(folder)
-        assert main(DEMO) == 0
-    return folder
+    done = run_strainwatch(*DEMO[:2], env=without_server(tmp_path_factory), cwd=folder)
+    assert done.returncode == 0, done.stderr
+    return folder, done
+
+
+@pytest.mark.xdist_group("no-server")
+def test_the_demo_on_the_embedded_server(demo):
+    _, done = demo
+    assert done.stderr.count("starting the embedded one") == 1
+    assert "file by file" in done.stdout
 
 
 def run_command(line, cli):
@@ -153,10 +161,10 @@ def runs(page):
     return any(each.kind in ("sh", "python", "pycon") for each in blocks(page))
 
 
-@pytest.mark.xdist_group("manual")
+@pytest.mark.xdist_group("no-server")
 @pytest.mark.parametrize("page", [*filter(runs, PAGES)], ids=name_of)
 def test_the_page_runs(page, demo, cli, tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(demo, tmp_path / "work"))
+    monkeypatch.chdir(shutil.copytree(demo[0], tmp_path / "work"))
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     names = {"__name__": "__main__"}
     failed = [

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from tests.servers import on_prefect, run_strainwatch, wait_for
+from tests.servers import on_prefect, wait_for
 from tests.sites import peer_cycles
 
 VALUES = [0.0, 50, -10, 80, 5, 60, -30, 20]
@@ -99,14 +99,6 @@ def test_another_error_is_not_blamed_on_the_server():
 
     with pytest.raises(RuntimeError, match="a bug"), server_explained(""):
         raise RuntimeError("a bug")
-
-
-@pytest.mark.xdist_group("no-server")
-def test_the_demo_on_the_embedded_server(tmp_path, no_server):
-    done = run_strainwatch("demo", tmp_path / "demo", env=no_server)
-    assert done.returncode == 0, done.stderr
-    assert done.stderr.count("starting the embedded one") == 1
-    assert "file by file" in done.stdout
 
 
 def test_the_demo_leaves_a_real_site_alone(site, cli):
