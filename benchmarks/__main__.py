@@ -1,6 +1,6 @@
 """Measure strainwatch against its peers: python -m benchmarks [PART...]
 
-Prints the table of docs/performance.md. All data are simulated. All parts take about 40 minutes
+Prints the table of docs/performance.md. All data are simulated. All parts take about 35 minutes
 on two cores, and 12 GB in the temporary folder.
 """
 
