@@ -203,7 +203,7 @@ def files_of_segment(
     connection: Connection, kinds: Collection[str], source: str, at_ns: int
 ) -> list[StoredFile]:
     """One segment's files of some kinds that are not retired."""
-    return find_files(connection, kinds, IN_USE, source, Period(at_ns, at_ns + 1))
+    return files_by_segment(connection, kinds, source, [at_ns])[at_ns]
 
 
 def files_by_segment(
